@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint soak bench clean
+
+demo: .venv/has-demo
+	$(BIN)/taktd demo $(ARGS)
+
+test: .venv/has-dev
+	$(BIN)/pytest -n 3 $(ARGS)
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+soak: .venv/has-dev
+	$(BIN)/pytest -m soak -n 2 -rP $(ARGS)
+
+bench: .venv/has-dev .venv/has-bench
+	PYTHONPATH=tests $(BIN)/python -m bench $(ARGS)
+
+clean:
+	rm -rf .venv dist
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.PRECIOUS: .venv/has-%
+.venv/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@

@@ -1,0 +1,1 @@
+"""Text, times and tables as people and machines write them."""

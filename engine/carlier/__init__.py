@@ -1,0 +1,1 @@
+"""Exact scheduling of tasks of equal duration."""

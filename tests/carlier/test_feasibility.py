@@ -1,0 +1,106 @@
+import random
+from itertools import combinations
+
+import pytest
+
+from carlier._barriers import fill
+from carlier._frontier import sweep
+from carlier._preference import join, meet, preferable
+from support.exhaustive import assert_valid, can_all_be_on_time, random_instance
+
+PAPER = [(32, 1, 0), (35, 2, 2), (22, 3, 7), (20, 4, 9), (23, 5, 10), (30, 6, 24)]
+
+
+def show(slots):
+    return " ".join(f"{job[1]}@{at}" for at, job in zip(slots.starts, slots.order, strict=True))
+
+
+def windows(jobs):
+    return [(release, deadline) for deadline, _, release in jobs]
+
+
+def test_the_papers_example_row_by_row():
+    rows = []
+    result = sweep(PAPER, 5, 0, trace=rows.append)
+    assert [(row.starts[-1] + 5, show(row)) for row in rows] == [
+        (5, "1@0"),
+        (10, "1@0 2@5"),
+        (12, "1@0 3@7"),
+        (14, "1@0 4@9"),
+        (15, "1@0 2@5 4@10"),
+        (17, "1@0 3@7 4@12"),
+        (19, "1@0 4@9 3@14"),
+        (20, "1@0 2@5 4@10 3@15"),
+        (22, "1@0 3@7 4@12 5@17"),
+        (27, "1@0 3@7 4@12 5@17 2@22"),
+        (29, "1@0 3@7 4@12 5@17 6@24"),
+        (34, "1@0 3@7 4@12 5@17 6@24 2@29"),
+    ]
+    assert show(result) == show(rows[-1])
+
+
+def test_the_machine_idles_on_purpose():
+    jobs = [(30, 0, 0), (15, 1, 1)]
+    assert show(sweep(jobs, 10, 0)) == show(fill(jobs, 10, [0])) == "1@1 0@11"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_both_methods_agree_with_exhaustive_search(seed):
+    rng, outcomes = random.Random(seed), set()
+    for _ in range(2500):
+        jobs, duration, free, next_start = random_instance(rng)
+        feasible = can_all_be_on_time(windows(jobs), duration, free, next_start)
+        outcomes.add(feasible)
+        results = [fill(jobs, duration, free, next_start)]
+        if len(free) == 1:
+            results.append(sweep(jobs, duration, free[0], next_start))
+        for result in results:
+            assert (result is not None) == feasible
+            if result:
+                assert_valid(result, jobs, duration, free, next_start)
+    assert outcomes == {True, False}
+
+
+def test_the_frontier_keeps_within_corollary_5():
+    rng, reached = random.Random(5), 0
+    for _ in range(5000):
+        jobs, duration, free, next_start = random_instance(rng, most_jobs=12, most_machines=1)
+        if result := sweep(jobs, duration, free[0], next_start):
+            assert 1 <= result.stored <= min(duration, len(jobs))
+            reached += result.stored == min(duration, len(jobs)) > 1
+    assert reached
+    assert sweep([(9, 0, 0), (8, 1, 2)], 3, 0).stored <= 2
+
+
+def test_wide_frontiers_agree_with_barriers():
+    rng, widths = random.Random(1), []
+    for _ in range(300):
+        count, duration = rng.randint(20, 40), 100
+        jobs = [(duration * (count - k + 1) + rng.randint(-60, 200), k, k) for k in range(count)]
+        result = sweep(jobs, duration, 0)
+        assert (result is None) == (fill(jobs, duration, [0]) is None)
+        if result:
+            assert_valid(result, jobs, duration, [0])
+            widths.append(result.stored)
+    assert max(widths) > 16
+
+
+def test_the_visits_do_not_depend_on_the_time_unit():
+    unit, rows = 10**12, []
+    jobs = [(deadline * unit, serial, release * unit) for deadline, serial, release in PAPER]
+    result = sweep(jobs, 5 * unit, 0, trace=rows.append)
+    assert len(rows) == 12
+    assert result.starts == [start * unit for start in (0, 7, 12, 17, 24, 29)]
+
+
+def test_preference_is_a_distributive_lattice():
+    assert preferable([2, 4, 7, 8, 10], [3, 6, 7, 9])
+    assert not preferable([3, 6, 7, 9], [2, 4, 7, 8, 10])
+    sets = [list(chosen) for size in range(5) for chosen in combinations(range(4), size)]
+    for a in sets:
+        for b in sets:
+            assert preferable(a, b) == preferable(set(a) - set(b), set(b) - set(a))
+            for c in sets:
+                assert preferable(c, meet(a, b)) == (preferable(c, a) and preferable(c, b))
+                assert preferable(join(a, b), c) == (preferable(a, c) and preferable(b, c))
+                assert join(meet(a, b), c) == meet(join(a, c), join(b, c))

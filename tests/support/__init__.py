@@ -1,0 +1,1 @@
+"""Oracles, brokers and drivers that the tests share."""
