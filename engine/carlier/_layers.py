@@ -1,0 +1,203 @@
+"""The search that the repaired §4 and total tardiness share: partial schedules, layer by layer.
+
+Layer k holds schedules of k tasks, where the paper has the single F(x, k). What matters of one
+for its future is when each machine comes free and which tasks it has used.
+
+Invariant: some schedule of each layer extends to an optimum. A schedule is extended by the most
+urgent task at hand, or waits less than a duration for a more urgent one; an exchange of two tasks
+turns any other choice into one of these at no cost. It is dropped only if another dominates it.
+
+A layer wider than the cap is cut down in one of two ways. Dropping schedules breaks the invariant
+but leaves real ones, and gives a plan. Merging them into one that dominates them all keeps the
+invariant but leaves schedules that may not exist, and gives a bound. A pass that never meets the
+cap gives both.
+
+Sets of tasks are integers: bit i is the task of rank `base + i` in order of urgency, and `base`
+moves past the tasks that no longer matter, so a set is only as long as the work in play.
+"""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import TypeAlias
+
+from carlier._model import Job
+from carlier._problem import Budget, Problem
+
+# The rank of the last task, and the chain before it.
+Chain: TypeAlias = "tuple[int, Chain] | None"
+# The sum of the free times, the cost, the tasks used, the free times (ascending), the chain.
+# In this order a schedule sorts before those that it dominates.
+State: TypeAlias = tuple[int, int, int, tuple[int, ...], Chain]
+
+_SORT_KEY = itemgetter(0, 1, 2)
+_GROWTH = 4
+
+
+@dataclass(slots=True)
+class Incumbent:
+    """The best order known, its cost, and a proven lower bound on any cost."""
+
+    order: list[Job]
+    cost: int
+    bound: int
+
+
+class Search(ABC):
+    """One objective's search. `kept` flags, by rank, the tasks that break ties between plans."""
+
+    def __init__(self, problem: Problem, kept: list[bool], budget: Budget) -> None:
+        self.problem = problem
+        self.kept = kept
+        self.budget = budget
+        self.duration = problem.duration
+        self.deadlines = [job[0] for job in problem.jobs]
+        releases = [job[2] for job in problem.jobs]
+        self.arrivals = sorted(range(len(releases)), key=releases.__getitem__)
+        self.releases = sorted(releases)
+        self.base = 0
+
+    @abstractmethod
+    def settled(self, layer: list[State]) -> int:
+        """How many more of the most urgent tasks no schedule of the layer can still place."""
+
+    @abstractmethod
+    def extend(self, state: State, released: int, arrived: int, children: list[State]) -> None:
+        """Append the extensions of a state, given the tasks released when it first comes free."""
+
+    @abstractmethod
+    def dominated(self, state: State, rivals: list[State]) -> bool:
+        """Tell whether one of the rivals, whose free times are no later, dominates the state."""
+
+    @abstractmethod
+    def merged(self, first: State, second: State) -> State:
+        """Return a state that dominates both."""
+
+    @abstractmethod
+    def promise(self, state: State) -> int:
+        """Guess how good a state is within its layer; less is better."""
+
+    @abstractmethod
+    def final_cost(self, state: State, placed: int) -> int:
+        """The cost of a schedule of the last layer."""
+
+    def improve(self, best: Incumbent) -> None:
+        """Widen the cap in rounds until `best` is proved or the budget is spent."""
+        cap = 8
+        while best.bound < best.cost and self.budget.left > 0:
+            self._pass(best, cap, merge=False)
+            if best.bound < best.cost:
+                self._pass(best, cap, merge=True)
+            cap *= _GROWTH
+
+    def _pass(self, best: Incumbent, cap: int, *, merge: bool) -> None:
+        arrivals, releases, budget = self.arrivals, self.releases, self.budget
+        count, free = len(arrivals), self.problem.free
+        layer: list[State] = [(sum(free), 0, 0, free, None)]
+        base = self.base = placed = floor_released = floor_arrived = 0
+        exact = True
+        while True:
+            if len(layer) > 1 and len(free) > 1:
+                layer.sort(key=itemgetter(3))
+            if shift := self.settled(layer):
+                base = self.base = base + shift
+                floor_released >>= shift
+                layer = [(s[0], s[1], s[2] >> shift, s[3], s[4]) for s in layer]
+            released, arrived = floor_released, floor_arrived
+            children: list[State] = []
+            for state in layer:
+                now = state[3][0]
+                while arrived < count and releases[arrived] <= now:
+                    if arrivals[arrived] >= base:
+                        released |= 1 << arrivals[arrived] - base
+                    arrived += 1
+                if state is layer[0]:
+                    floor_released, floor_arrived = released, arrived
+                self.extend(state, released, arrived, children)
+            if not children:
+                break
+            size = 10 + len(free) // 2 + (released.bit_length() >> 9)
+            budget.left -= len(children) * size + arrived - floor_arrived
+            if len(children) > 1:
+                children = self._undominated(children)
+            if budget.left <= 0:
+                return
+            if len(children) > cap:
+                exact = False
+                children = self._narrow(children, cap, merge)
+            layer = children
+            placed += 1
+
+        state = min(layer, key=itemgetter(1))
+        cost = self.final_cost(state, placed)
+        if exact or merge:
+            best.bound = max(best.bound, cost)
+        if (exact or not merge) and cost < best.cost:
+            best.order, best.cost = [], cost
+            chain = state[4]
+            while chain:
+                best.order.append(self.problem.jobs[chain[0]])
+                chain = chain[1]
+            best.order.reverse()
+
+    def _undominated(self, states: list[State]) -> list[State]:
+        states.sort(key=_SORT_KEY)
+        survivors: list[State] = []
+        budget, machines = self.budget, len(self.problem.free)
+        if machines == 1:
+            for state in states:
+                if not survivors or not self.dominated(state, survivors):
+                    survivors.append(state)
+                if budget.left <= 0:
+                    break
+            return survivors
+
+        # With the free times packed into one integer, a single subtraction compares them all.
+        origin = min(state[3][0] for state in states)
+        width = (max(state[3][-1] for state in states) - origin).bit_length() + 1
+        guards = ((1 << width * machines) - 1) // ((1 << width) - 1) << width - 1
+        packed: list[tuple[int, State]] = []
+        for state in states:
+            times = 0
+            for time in state[3]:
+                times = times << width | time - origin
+            raised = times | guards
+            rivals = [rival for theirs, rival in packed if (raised - theirs) & guards == guards]
+            budget.left -= len(packed) >> 2
+            if not rivals or not self.dominated(state, rivals):
+                packed.append((times, state))
+            if budget.left <= 0:
+                break
+        return [state for _, state in packed]
+
+    def _narrow(self, states: list[State], cap: int, merge: bool) -> list[State]:
+        states.sort(key=self.promise)
+        narrowed = states[:cap]
+        if merge:
+            for state in states[cap:]:
+                narrowed[-1] = self.merged(narrowed[-1], state)
+        narrowed.sort(key=_SORT_KEY)
+        return narrowed
+
+    def advance(self, free: tuple[int, ...], start: int) -> tuple[int, ...]:
+        """The free times once a task starts at `start`; none lies before it, as starts ascend."""
+        next_start = self.problem.next_start
+        end = next_start(start + self.duration) if next_start else start + self.duration
+        if len(free) == 1:
+            return (end,)
+        idle, busy = bisect_right(free, start), bisect_left(free, end)
+        return (start,) * (idle - 1) + free[idle:busy] + (end,) + free[busy:]
+
+
+def meet(first: int, second: int) -> int:
+    """The used set that leaves at least as much to choose from as either (§2.4)."""
+    common = first & second
+    first ^= common
+    second ^= common
+    while first and second:
+        ours, theirs = 1 << first.bit_length() - 1, 1 << second.bit_length() - 1
+        common |= min(ours, theirs)
+        first ^= ours
+        second ^= theirs
+    return common

@@ -1,0 +1,230 @@
+"""The public entry points: they check the arguments, choose the algorithm and build the result."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from operator import index
+from typing import Any, Literal, get_args
+
+from carlier._conflict import explain
+from carlier._feasibility import sequence
+from carlier._late_count import fewest_late
+from carlier._lateness import least_max_lateness
+from carlier._model import Job, NextStart, Slots
+from carlier._placement import insert_late, name_machines
+from carlier._problem import Budget, Decide, Problem
+from carlier._tardiness import least_tardiness
+from carlier._vectors import check_size, tabulate
+
+Objective = Literal["late-count", "feasible", "tardiness", "max-lateness"]
+Method = Literal["auto", "carlier"]
+
+DEFAULT_BUDGET = 10_000_000
+"""Units of work that `solve` may spend by default."""
+
+
+@dataclass(frozen=True, slots=True)
+class Conflict:
+    """Tasks that cannot all be on time."""
+
+    tasks: tuple[int, ...]
+    """Their indexes in the input, ascending."""
+    minimal: bool
+    """They can be on time without any one of them. False if the budget ran out before the proof."""
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """A schedule, its value, and what is proved about it."""
+
+    objective: Objective
+    feasible: bool
+    """All tasks can be on time. This is exact whatever the budget."""
+    value: int
+    """The objective's value for this schedule. For "feasible" it is 0 for yes and 1 for no."""
+    bound: int
+    """No schedule has a lower value."""
+    optimal: bool
+    """The value equals the bound."""
+    starts: tuple[int, ...]
+    """Each task's start, in input order. Empty when the objective "feasible" fails."""
+    machines: tuple[int, ...]
+    """Each task's machine, from 0, in input order. Empty when `starts` is."""
+    conflict: Conflict | None = None
+    """Why the objective "feasible" failed; None in every other case."""
+    stored_schedules: int = 0
+    """The most partial schedules that Carlier's method held, if it produced the schedule."""
+
+
+def solve(
+    tasks: Iterable[tuple[int, int]],
+    duration: int,
+    *,
+    machines: int | Sequence[int] = 1,
+    objective: Objective = "late-count",
+    method: Method = "auto",
+    budget: int = DEFAULT_BUDGET,
+    keep: Collection[int] = (),
+    next_start: NextStart | None = None,
+) -> Result:
+    """Schedule tasks of one duration on identical machines. All times are integers in one unit.
+
+    Args:
+        tasks: A (release, deadline) pair for each task. It is on time if it ends by its deadline.
+        duration: How long every task takes.
+        machines: How many there are, or the time from which each is free.
+        objective: What to minimise; "feasible" only asks whether all tasks can be on time.
+        method: "carlier" decides feasibility on several machines by §5 instead of barriers.
+        budget: The units of work that the search may spend. The result does not depend on a clock.
+        keep: Indexes of tasks to keep on time where that costs "late-count" or "tardiness" nothing.
+        next_start: Maps a time to the first time, at or after it, at which a task may start.
+
+    Raises:
+        TooLargeError: The instance is too large for `method="carlier"`.
+        ValueError: An argument is not as described.
+    """
+    windows = _windows(tasks)
+    duration = _integer(duration, "duration", least=1)
+    free = _free_times(machines, windows)
+    _choice(objective, "objective", get_args(Objective))
+    _choice(method, "method", get_args(Method))
+    work = Budget(_integer(budget, "budget", least=0))
+    kept = frozenset(_integer(task, "an index in keep", least=0) for task in keep)
+    if kept and max(kept) >= len(windows):
+        raise ValueError(f"keep names task {max(kept)}, but there are {len(windows)} tasks")
+    if not windows:
+        return Result(objective, True, 0, 0, True, (), ())
+
+    problem = _problem(windows, duration, free, next_start)
+    decide = _decider(problem, method, work)
+    on_time = decide(problem.jobs)
+    feasible = on_time is not None
+    if objective == "max-lateness":
+        slots, bound = least_max_lateness(problem, on_time, decide, work)
+    elif on_time is not None:
+        slots, bound = on_time, 0
+    elif objective == "feasible":
+        jobs, minimal = explain(problem, decide, work)
+        conflict = Conflict(tuple(sorted(job[1] for job in jobs)), minimal)
+        return Result(objective, False, 1, 1, True, (), (), conflict)
+    elif objective == "tardiness":
+        slots, bound = least_tardiness(problem, kept, work)
+    else:
+        slots, bound = fewest_late(problem, kept, work)
+
+    order = slots.order
+    if len(order) < len(windows):
+        placed = set(order)
+        order = insert_late(problem, slots, [job for job in problem.jobs if job not in placed])
+    starts, names = name_machines(order, duration, free, next_start)
+    lateness = [start + duration - task[1] for start, task in zip(starts, windows, strict=True)]
+    if objective == "max-lateness":
+        value = max(lateness)
+    elif objective == "tardiness":
+        value = sum(late for late in lateness if late > 0)
+    else:
+        value = sum(late > 0 for late in lateness)
+    return Result(
+        objective, feasible, value, bound, value == bound, starts, names, None, slots.stored
+    )
+
+
+def earliest_end(
+    tasks: Iterable[tuple[int, int]],
+    duration: int,
+    release: int,
+    *,
+    machines: int | Sequence[int] = 1,
+    next_start: NextStart | None = None,
+) -> int:
+    """Return the earliest deadline with which one more task fits, all the others staying on time.
+
+    `release` is the new task's. The other arguments are those of `solve`.
+
+    Raises:
+        ValueError: `tasks` cannot all be on time, or an argument is not as described.
+    """
+    windows = _windows(tasks)
+    duration = _integer(duration, "duration", least=1)
+    release = _integer(release, "release")
+    free = _free_times(machines, [*windows, (release, release)])
+    jobs = [(due, serial, ready) for serial, (ready, due) in enumerate(windows)]
+    slots = sequence(jobs, duration, free, next_start)
+    if slots is None:
+        raise ValueError("the tasks cannot all be on time, even without one more")
+    low = release
+    high = max(release, *free, *(start + duration for start in slots.starts))
+    high = (next_start(high) if next_start else high) + duration
+    while high - low > 1:
+        middle = (low + high) // 2
+        if sequence([*jobs, (middle, len(jobs), release)], duration, free, next_start):
+            high = middle
+        else:
+            low = middle
+    return high
+
+
+def _problem(
+    windows: list[tuple[int, int]], duration: int, free: list[int], next_start: NextStart | None
+) -> Problem:
+    # More machines than tasks only lengthen every vector of free times.
+    free = sorted(free)[: len(windows)]
+    first = free[0]
+    releases = [release if release > first else first for release, _ in windows]
+    if next_start:
+        asked = [*free, *releases]
+        allowed = [_integer(next_start(time), f"next_start({time})", least=time) for time in asked]
+        free, releases = allowed[: len(free)], allowed[len(free) :]
+    jobs = sorted((task[1], serial, releases[serial]) for serial, task in enumerate(windows))
+    return Problem(jobs, duration, tuple(free), next_start)
+
+
+def _decider(problem: Problem, method: Method, budget: Budget) -> Decide:
+    by_vectors = method == "carlier" and len(problem.free) > 1
+    if by_vectors:
+        check_size(len(problem.jobs), len(problem.free))
+
+    def decide(jobs: Sequence[Job]) -> Slots | None:
+        if by_vectors:
+            return tabulate(problem, jobs, budget)
+        budget.left -= 8 * len(jobs)
+        return sequence(jobs, problem.duration, problem.free, problem.next_start)
+
+    return decide
+
+
+def _integer(value: Any, name: str, least: int | None = None) -> int:
+    try:
+        number = index(value)
+    except TypeError:
+        raise ValueError(f"{name} must be an integer, not {value!r}") from None
+    if least is not None and number < least:
+        raise ValueError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
+def _choice(value: str, name: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def _windows(tasks: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    windows = []
+    for position, task in enumerate(tasks):
+        try:
+            release, deadline = task
+            windows.append((index(release), index(deadline)))
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"task {position} must be a (release, deadline) pair of integers, not {task!r}"
+            ) from None
+    return windows
+
+
+def _free_times(machines: int | Sequence[int], windows: list[tuple[int, int]]) -> list[int]:
+    if not isinstance(machines, Iterable):
+        count = _integer(machines, "machines", least=1)
+        return [min(windows)[0]] * min(count, len(windows)) if windows else []
+    free = [_integer(time, "a machine's free time") for time in machines]
+    if not free:
+        raise ValueError("machines must hold at least one free time")
+    return free
