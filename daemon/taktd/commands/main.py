@@ -4,9 +4,11 @@ import sys
 
 import typer
 
+from taktd.commands.solve import solve
 from taktd.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(solve)
 
 
 @app.callback()

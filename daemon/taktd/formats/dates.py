@@ -80,7 +80,7 @@ _TIME = re.compile(
         (?: [ ]? (?P<half>[ap]) \.?m\.? | [ ]uhr )?
     )?
     (?: [ ]? (?P<utc>z|utc|gmt|ut) )?
-    (?: [ ]? (?P<sign>[+-]) (?P<offset_hours>\d\d?) (?: :? (?P<offset_minutes>[0-5]\d) )?
+    (?: [ ]? (?P<sign>[+-]) (?P<offset_hours>\d\d|\d(?!\d)) (?: :? (?P<offset_minutes>[0-5]\d) )?
         (?: [ ][a-z]{3,5} | [ ]\([a-z ]+\) )? )?
     """,
     re.VERBOSE,

@@ -1,0 +1,174 @@
+"""`taktd solve`: plan one file."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import carlier
+from taktd.commands import table_options as reading
+from taktd.commands.solve_text import plan_as_text, summarise
+from taktd.errors import InputError, RunError
+from taktd.formats.quoting import printable
+from taktd.tables.export import plan_as_csv, plan_as_json
+from taktd.tables.instance import Instance, load_instance
+from taktd.tables.plan import PlacedTask, SolvedPlan
+
+Objective = Literal["late-count", "feasible", "tardiness", "max-lateness"]
+Method = Literal["auto", "carlier"]
+
+_STANDARD_OUTPUT = Path("-")
+
+
+def solve(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="CSV, TSV, xlsx, JSON or JSON Lines; - is standard input."
+        ),
+    ],
+    duration: Annotated[
+        str,
+        typer.Option(
+            metavar="D",
+            help="What each task takes. With a unit (90s, 1h30m) the file holds dates; "
+            "with a bare number it holds plain numbers.",
+        ),
+    ],
+    machines: Annotated[
+        int, typer.Option(min=1, metavar="P", help="How many identical machines there are.")
+    ] = 1,
+    objective: Annotated[
+        Objective, typer.Option(help="What to minimise; feasible only asks if all can be on time.")
+    ] = "late-count",
+    method: Annotated[
+        Method, typer.Option(help="carlier uses the 1981 method on several machines too.")
+    ] = "auto",
+    budget: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Units of work that the search may spend.")
+    ] = carlier.DEFAULT_BUDGET,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Nothing starts before this. By default the file's first release, or else now.",
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="F.csv", help="Write the plan as CSV; - is standard output."),
+    ] = None,
+    id_column: reading.IdColumn = None,
+    release_column: reading.ReleaseColumn = None,
+    deadline_column: reading.DeadlineColumn = None,
+    timezone: reading.Timezone = "UTC",
+    date_order: reading.DateOrderOption = None,
+    decimal_mark: reading.DecimalMarkOption = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+    skip_bad_rows: reading.SkipBadRows = False,
+) -> None:
+    """Plan a file of tasks once.
+
+    Each row needs a deadline, and may have an id and a release. A date without a time is 00:00.
+
+    Example: taktd solve orders.xlsx --duration 45m --machines 3 --out plan.csv
+    """
+    if out is not None:
+        _check_destination(out, file, as_json=as_json)
+    options = reading.read_options(
+        id_column=id_column,
+        release_column=release_column,
+        deadline_column=deadline_column,
+        timezone=timezone,
+        date_order=date_order,
+        decimal_mark=decimal_mark,
+        encoding=encoding,
+        sheet=sheet,
+        skip_bad_rows=skip_bad_rows,
+    )
+    now = time.time_ns() // 1_000_000
+    instance = load_instance(file, options, duration=duration, start=start, now=now)
+    reading.report_reading(instance.source, instance.notes, instance.skipped)
+    plan = plan_instance(instance, machines, objective, method, budget)
+    _deliver(plan, out, as_json=as_json)
+    if plan.conflict:
+        raise typer.Exit(1)
+
+
+def plan_instance(
+    instance: Instance, machines: int, objective: Objective, method: Method, budget: int
+) -> SolvedPlan:
+    windows, duration = instance.windows, instance.duration
+    try:
+        result = carlier.solve(
+            [(task.release, task.deadline) for task in windows],
+            duration,
+            machines=machines,
+            objective=objective,
+            method=method,
+            budget=budget,
+        )
+    except carlier.TooLargeError as error:
+        raise InputError(f"--method carlier: {error}") from None
+    conflict = result.conflict
+    return SolvedPlan(
+        source=instance.source,
+        scale=instance.scale,
+        duration=duration,
+        machines=machines,
+        objective=objective,
+        feasible=result.feasible,
+        value=result.value,
+        bound=result.bound,
+        optimal=result.optimal,
+        tasks=[
+            PlacedTask(
+                task.id, task.line, task.release, task.deadline, machine + 1, at, at + duration
+            )
+            for task, machine, at in zip(windows, result.machines, result.starts, strict=False)
+        ],
+        conflict=[windows[index] for index in conflict.tasks] if conflict else [],
+        conflict_is_minimal=conflict is not None and conflict.minimal,
+        skipped=instance.skipped,
+        notes=instance.notes,
+    )
+
+
+def _check_destination(out: Path, file: Path, *, as_json: bool) -> None:
+    """Refuse a bad `--out` before the search, not after it."""
+    name = printable(str(out))
+    if out == _STANDARD_OUTPUT:
+        if as_json:
+            raise InputError("--json and --out - both want standard output; give --out a file")
+        return
+    try:
+        if out.is_dir() or not out.parent.is_dir():
+            raise InputError(f"--out: {name} is not a file in a folder that exists")
+        if out.exists() and file.exists() and out.samefile(file):
+            raise InputError(f"--out: {name} is the file being read; choose another name")
+    except OSError as error:
+        raise InputError(f"--out: {name}: {error.strerror}") from None
+    if out.suffix.lower() in (".xlsx", ".xls", ".json", ".html"):
+        raise InputError(f"--out writes CSV, so {name} would not open; end its name in .csv")
+
+
+def _deliver(plan: SolvedPlan, out: Path | None, *, as_json: bool) -> None:
+    if out == _STANDARD_OUTPUT:
+        typer.echo(plan_as_csv(plan), nl=False)
+        print(plan_as_text(plan) if plan.conflict else summarise(plan), file=sys.stderr)
+        return
+    if out is not None:
+        try:
+            out.write_bytes(plan_as_csv(plan))
+        except OSError as error:
+            raise RunError(f"--out: cannot write {printable(str(out))}: {error.strerror}") from None
+    if as_json:
+        typer.echo(plan_as_json(plan), nl=False)
+        return
+    text = plan_as_text(plan) if out is None or plan.conflict else summarise(plan)
+    encoding = sys.stdout.encoding or "utf-8"
+    typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -1,0 +1,82 @@
+"""The options of every command that reads a planner's file."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from taktd.formats.dates import DateOrder
+from taktd.formats.zones import parse_zone
+from taktd.tables import BadRow, DecimalMark, ReadOptions, describe_bad_rows
+from taktd.tables.instance import naming_flag
+
+_PANEL = "Reading the file"
+
+
+def _option(flag: str, text: str, metavar: str | None = None) -> object:
+    return typer.Option(flag, help=text, metavar=metavar, rich_help_panel=_PANEL)
+
+
+IdColumn = Annotated[
+    str | None, _option("--id-column", "Header of the ids; '' numbers the rows.", "NAME")
+]
+ReleaseColumn = Annotated[
+    str | None, _option("--release-column", "Header of the earliest starts; '' for none.", "NAME")
+]
+DeadlineColumn = Annotated[
+    str | None, _option("--deadline-column", "Header of the latest ends.", "NAME")
+]
+Timezone = Annotated[
+    str | None,
+    _option("--timezone", "Zone of times that have none, such as Europe/Berlin.", "ZONE"),
+]
+DateOrderOption = Annotated[
+    DateOrder | None, _option("--date-order", "How to read 03/04/27, if the file does not show.")
+]
+DecimalMarkOption = Annotated[
+    DecimalMark | None, _option("--decimal-mark", "How to read 1,250, if the file does not show.")
+]
+Encoding = Annotated[
+    str | None, _option("--encoding", "Encoding of a text file, such as cp1251.", "NAME")
+]
+Sheet = Annotated[str | None, _option("--sheet", "Sheet of a workbook.", "NAME")]
+SkipBadRows = Annotated[
+    bool, _option("--skip-bad-rows", "List the rows that cannot be used, and go on without them.")
+]
+
+
+def read_options(
+    *,
+    id_column: str | None,
+    release_column: str | None,
+    deadline_column: str | None,
+    timezone: str | None,
+    date_order: DateOrder | None,
+    encoding: str | None,
+    sheet: str | None,
+    skip_bad_rows: bool,
+    decimal_mark: DecimalMark | None = None,
+) -> ReadOptions:
+    with naming_flag("--timezone"):
+        zone = parse_zone("UTC" if timezone is None else timezone)
+    return ReadOptions(
+        id_column=id_column,
+        release_column=release_column,
+        deadline_column=deadline_column,
+        zone=zone,
+        date_order=date_order,
+        decimal_mark=decimal_mark,
+        encoding=encoding,
+        sheet=sheet,
+        skip_bad_rows=skip_bad_rows,
+    )
+
+
+def report_reading(source: str, notes: list[str], skipped: list[BadRow]) -> None:
+    """Say on standard error how the file was read, and which rows were left out."""
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+    if skipped:
+        count = len({bad.line for bad in skipped})
+        rows = "1 row" if count == 1 else f"{count:,} rows"
+        print(f"{source}: skipped {rows}\n{describe_bad_rows(skipped)}", file=sys.stderr)
