@@ -11,112 +11,167 @@ then copy any future of B, with the match in the place of each task that it has 
 
 from bisect import bisect_left
 from dataclasses import replace
+from functools import partial
+from heapq import heappop, heappush
+from operator import itemgetter
 
+from carlier._bounds import late_in_cells, late_in_slots
+from carlier._feasibility import sequence
 from carlier._greedy import most_urgent_first
-from carlier._layers import Incumbent, Search, State, meet
-from carlier._model import Slots
+from carlier._layers import Incumbent, Move, Search, State, meet
+from carlier._model import Job, Slots
 from carlier._problem import Budget, Problem
 
 
 def fewest_late(problem: Problem, keep: frozenset[int], budget: Budget) -> tuple[Slots, int]:
     """Return a schedule of the on-time jobs of an infeasible problem, and a bound on the late."""
-    total = len(problem.jobs)
     jobs = [job for job in problem.jobs if job[2] + problem.duration <= job[0]]
+    hopeless = len(problem.jobs) - len(jobs)
     problem = replace(problem, jobs=jobs)
+    if hopeless and (slots := _all_on_time(problem)):
+        return slots._replace(stored=0), hopeless
+
     order = most_urgent_first(problem, drop_late=True).order
-    best = Incumbent(order, len(jobs) - len(order), int(len(jobs) == total))
-    _LateCount(problem, [False] * len(jobs), budget).improve(best)
-    bound = best.bound + total - len(jobs)
-    kept = [job[1] in keep for job in jobs]
-    if any(kept):
-        search = _LateCount(problem, kept, budget)
-        cost = best.cost * search.weight + sum(kept) - sum(job[1] in keep for job in best.order)
-        best = Incumbent(best.order, cost, best.bound * search.weight)
-        search.improve(best)
-    return problem.timed(best.order), bound
+    # Without this start, a search cut short could do worse than the plan that it replaces.
+    kept = replace(problem, jobs=[job for job in jobs if job[1] in keep])
+    as_told = _all_on_time(kept)
+    if as_told and len(as_told.order) >= len(order):
+        order = as_told.order
+    best = Incumbent(order, len(jobs) - len(order), max(1, late_in_slots(problem)))
+    if best.bound < best.cost:
+        search = _LateCount(problem, [False] * len(jobs), budget)
+        search.improve(best, partial(late_in_cells, problem, budget))
+    if not set(best.order).issuperset(kept.jobs):
+        _favour(problem, kept, 0 if as_told else max(1, late_in_slots(kept)), best, budget)
+    return problem.timed(best.order), hopeless + best.bound
+
+
+def _all_on_time(problem: Problem) -> Slots | None:
+    return sequence(problem.jobs, problem.duration, problem.free, problem.next_start)
+
+
+def _favour(problem: Problem, kept: Problem, doomed: int, best: Incumbent, budget: Budget) -> None:
+    """Search again with ties broken for the kept jobs, of which `doomed` at least are late."""
+    keep = set(kept.jobs)
+    order = _swap_in(problem.timed(best.order), kept)
+    jobs = sorted(problem.jobs, key=lambda job: (job[0], job not in keep))
+    search = _LateCount(replace(problem, jobs=jobs), [job in keep for job in jobs], budget)
+    doomed = max(doomed, len(keep) - len(jobs) + best.bound)
+    cost = best.cost * search.weight + len(keep.difference(order))
+    weighted = Incumbent(order, cost, best.bound * search.weight + doomed)
+    search.improve(weighted)
+    best.order, best.bound = weighted.order, weighted.bound // search.weight
+
+
+def _swap_in(slots: Slots, kept: Problem) -> list[Job]:
+    """Refill the same slots with as many kept jobs as they can hold.
+
+    The kept jobs are matched to the slots on their own. Each one that is not in the schedule then
+    takes its match, and so in turn does any matched job that this puts out.
+    """
+    arrivals = sorted(kept.jobs, key=itemgetter(2), reverse=True)
+    ready: list[Job] = []
+    match: dict[Job, int] = {}
+    for slot, start in enumerate(slots.starts):
+        while arrivals and arrivals[-1][2] <= start:
+            heappush(ready, arrivals.pop())
+        while ready and ready[0][0] < start + kept.duration:
+            heappop(ready)
+        if ready:
+            match[heappop(ready)] = slot
+    order = slots.order.copy()
+    for job in sorted(match.keys() - set(order)):
+        while job in match:
+            slot = match[job]
+            order[slot], job = job, order[slot]
+    return order
 
 
 class _LateCount(Search):
-    """A state's cost is minus the number of kept tasks that it has placed."""
+    """A state's cost is minus the number of prized tasks that it has placed."""
 
-    def __init__(self, problem: Problem, kept: list[bool], budget: Budget) -> None:
-        super().__init__(problem, kept, budget)
-        self.latest = [deadline - self.duration for deadline in self.deadlines]
-        self.weight = sum(kept) + 1
-        self.kept_set = int("0" + "".join("01"[flag] for flag in reversed(kept)), 2)
+    def __init__(self, problem: Problem, prized: list[bool], budget: Budget) -> None:
+        super().__init__(problem, prized, budget)
+        self.latest = [job[0] - self.duration for job in problem.jobs]
+        self.weight = sum(prized) + 1
+        self.prized_set = 0
+        if self.weight > 1:
+            self.prized_set = int("".join("01"[flag] for flag in reversed(prized)), 2)
 
     def settled(self, layer: list[State]) -> int:
         return bisect_left(self.latest, layer[0][3][0], self.base) - self.base
 
+    def last_chance(self, rank: int) -> float:
+        return self.latest[rank]
+
     def extend(self, state: State, released: int, arrived: int, children: list[State]) -> None:
         _, cost, used, free, chain = state
-        base, arrivals, releases, kept = self.base, self.arrivals, self.releases, self.kept
-        count, now = len(arrivals), free[0]
+        base, prized, now = self.base, self.prized, free[0]
         alive = bisect_left(self.latest, now, base)
         waiting = (released & ~used) >> alive - base
-        moves = []
-        urgent = urgent_kept = count
+        moves: list[Move] = []
+        urgent = urgent_prized = len(prized)
         if waiting:
             urgent = alive + (waiting & -waiting).bit_length() - 1
             moves.append((now, urgent))
-            if kept[urgent]:
-                urgent_kept = urgent
-            elif self.kept_set and (waiting := waiting & self.kept_set >> alive):
-                urgent_kept = alive + (waiting & -waiting).bit_length() - 1
-                moves.append((now, urgent_kept))
-        for position in range(arrived, count):
-            release, rank = releases[position], arrivals[position]
-            if moves and release >= moves[0][0] + self.duration:
-                break
-            if rank < (urgent_kept if kept[rank] else urgent) and not used >> rank - base & 1:
-                moves.append((release, rank))
-                urgent = min(urgent, rank)
-                if kept[rank]:
-                    urgent_kept = rank
+            if prized[urgent]:
+                urgent_prized = urgent
+            elif self.prized_set and (waiting := waiting & self.prized_set >> alive):
+                urgent_prized = alive + (waiting & -waiting).bit_length() - 1
+                moves.append((now, urgent_prized))
+        self.add_waits(moves, state, arrived, urgent, urgent_prized)
         for start, rank in moves:
             after = self.advance(free, start)
-            dead = bisect_left(self.latest, after[0], base) - base
-            live = (used | 1 << rank - base) >> dead << dead
-            children.append((sum(after), cost - kept[rank], live, after, (rank, chain)))
+            children.append(
+                (sum(after), cost - prized[rank], used | 1 << rank - base, after, (rank, chain))
+            )
 
     def dominated(self, state: State, rivals: list[State]) -> bool:
         _, cost, used, free, _ = state
-        latest, kept = self.latest, self.kept
-        alive = bisect_left(latest, free[0], self.base)
+        prized = self.prized
+        alive = bisect_left(self.latest, free[0], self.base)
         dead = alive - self.base
         used >>= dead
-        self.budget.left -= len(rivals)
+        steps = 0
         for rival in reversed(rivals):
-            spare = cost - rival[1]
-            if spare < 0:
+            steps += 1
+            # Each prized task that must be matched by a plain one uses up the rival's lead.
+            lead = cost - rival[1]
+            theirs = rival[2] >> dead
+            if lead < 0 or theirs > used:
                 continue
-            differ = (rival[2] >> dead) ^ used
-            needed = differ & ~used
-            plain = prized = 0
+            differ = theirs ^ used
+            needed = differ & theirs
+            spare_plain = spare_prized = 0
             while needed:
+                steps += 1
                 top = differ.bit_length() - 1
                 bit = 1 << top
                 differ ^= bit
-                is_kept = kept[alive + top]
+                is_prized = prized[alive + top]
                 if not needed & bit:
-                    prized += is_kept
-                    plain += not is_kept
+                    spare_prized += is_prized
+                    spare_plain += not is_prized
                     continue
-                if prized and (is_kept or not plain):
-                    prized -= 1
-                elif plain and spare >= is_kept:
-                    plain -= 1
-                    spare -= is_kept
+                if spare_prized and (is_prized or not spare_plain):
+                    spare_prized -= 1
+                elif spare_plain and lead >= is_prized:
+                    spare_plain -= 1
+                    lead -= is_prized
                 else:
                     break
                 needed ^= bit
             else:
+                self.budget.left -= steps * self.stride
                 return True
+        self.budget.left -= steps * self.stride
         return False
 
     def merged(self, first: State, second: State) -> State:
         free = tuple(map(min, first[3], second[3]))
-        used = first[2] & second[2] if self.kept_set else meet(first[2], second[2])
+        prized = self.prized_set >> self.base
+        used = meet(first[2] & prized, second[2] & prized)
+        used |= meet(first[2] & ~prized, second[2] & ~prized)
         return sum(free), min(first[1], second[1]), used, free, None
 
     def promise(self, state: State) -> int:

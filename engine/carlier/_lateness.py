@@ -5,6 +5,7 @@ alternate between one below the value, which ends the search as soon as the valu
 whatever the time unit, and halfway, which limits the worst case.
 """
 
+from carlier._bounds import earliest_slots
 from carlier._greedy import most_urgent_first
 from carlier._model import Slots
 from carlier._problem import Budget, Decide, Problem
@@ -24,7 +25,7 @@ def least_max_lateness(
     if on_time:
         best = min(on_time, best, key=lateness)
     value = lateness(best)
-    earliest = problem.earliest_starts(sorted(job[2] for job in jobs))
+    earliest = earliest_slots(problem)
     bound = max(lateness(Slots(earliest, jobs)), duration + max(job[2] - job[0] for job in jobs))
     if on_time is None:
         bound = max(bound, 1)

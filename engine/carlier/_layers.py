@@ -18,8 +18,10 @@ moves past the tasks that no longer matter, so a set is only as long as the work
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
-from operator import itemgetter
+from math import inf
+from operator import itemgetter, lt
 from typing import TypeAlias
 
 from carlier._model import Job
@@ -30,8 +32,12 @@ Chain: TypeAlias = "tuple[int, Chain] | None"
 # The sum of the free times, the cost, the tasks used, the free times (ascending), the chain.
 # In this order a schedule sorts before those that it dominates.
 State: TypeAlias = tuple[int, int, int, tuple[int, ...], Chain]
+# A start, and the rank of the task that takes it.
+Move: TypeAlias = tuple[int, int]
 
 _SORT_KEY = itemgetter(0, 1, 2)
+_FREE_TIMES = itemgetter(3)
+_FIRST_CAP = 16
 _GROWTH = 4
 
 
@@ -45,18 +51,19 @@ class Incumbent:
 
 
 class Search(ABC):
-    """One objective's search. `kept` flags, by rank, the tasks that break ties between plans."""
+    """One objective's search. `prized` flags, by rank, tasks that are worth more than the rest."""
 
-    def __init__(self, problem: Problem, kept: list[bool], budget: Budget) -> None:
+    def __init__(self, problem: Problem, prized: list[bool], budget: Budget) -> None:
         self.problem = problem
-        self.kept = kept
+        self.prized = prized
         self.budget = budget
         self.duration = problem.duration
-        self.deadlines = [job[0] for job in problem.jobs]
         releases = [job[2] for job in problem.jobs]
         self.arrivals = sorted(range(len(releases)), key=releases.__getitem__)
         self.releases = sorted(releases)
         self.base = 0
+        self.stride = 1
+        """The work of one operation on a set of the current layer."""
 
     @abstractmethod
     def settled(self, layer: list[State]) -> int:
@@ -82,25 +89,44 @@ class Search(ABC):
     def final_cost(self, state: State, placed: int) -> int:
         """The cost of a schedule of the last layer."""
 
-    def improve(self, best: Incumbent) -> None:
-        """Widen the cap in rounds until `best` is proved or the budget is spent."""
-        cap = 8
-        while best.bound < best.cost and self.budget.left > 0:
+    @abstractmethod
+    def last_chance(self, rank: int) -> float:
+        """The latest time at which starting the task is of any use."""
+
+    def improve(self, best: Incumbent, tighten: Callable[[], int] | None = None) -> None:
+        """Widen the cap in rounds until `best` is proved, or one more round is unaffordable.
+
+        `tighten` gives another bound, and is called only if the first pass leaves a gap.
+        """
+        budget = self.budget
+        narrowest = 3 * len(self.arrivals) * self._state_work()
+        cap = max(1, min(_FIRST_CAP, budget.left // (narrowest + 1)))
+        while best.bound < best.cost:
+            before = budget.left
             self._pass(best, cap, merge=False)
+            if tighten and best.bound < best.cost:
+                best.bound, tighten = max(best.bound, tighten()), None
             if best.bound < best.cost:
                 self._pass(best, cap, merge=True)
-            cap *= _GROWTH
+            growth = min(_GROWTH, budget.left // (before - budget.left + 1))
+            if growth < 2:
+                break
+            cap *= growth
+
+    def _state_work(self) -> int:
+        return 8 + len(self.problem.free) // 4
 
     def _pass(self, best: Incumbent, cap: int, *, merge: bool) -> None:
         arrivals, releases, budget = self.arrivals, self.releases, self.budget
-        count, free = len(arrivals), self.problem.free
+        count, free, work = len(arrivals), self.problem.free, self._state_work()
         layer: list[State] = [(sum(free), 0, 0, free, None)]
         base = self.base = placed = floor_released = floor_arrived = 0
         exact = True
         while True:
-            if len(layer) > 1 and len(free) > 1:
-                layer.sort(key=itemgetter(3))
-            if shift := self.settled(layer):
+            if len(free) > 1:
+                layer.sort(key=_FREE_TIMES)
+            # Every state is rebuilt when the base moves, so it moves in long steps.
+            if not placed & 15 and (shift := self.settled(layer)):
                 base = self.base = base + shift
                 floor_released >>= shift
                 layer = [(s[0], s[1], s[2] >> shift, s[3], s[4]) for s in layer]
@@ -114,19 +140,20 @@ class Search(ABC):
                     arrived += 1
                 if state is layer[0]:
                     floor_released, floor_arrived = released, arrived
+                if len(children) * work >= budget.left:
+                    budget.left = min(0, budget.left)
+                    return
                 self.extend(state, released, arrived, children)
             if not children:
                 break
-            size = 10 + len(free) // 2 + (released.bit_length() >> 9)
-            budget.left -= len(children) * size + arrived - floor_arrived
-            if len(children) > 1:
-                children = self._undominated(children)
+            stride = self.stride = 1 + (released.bit_length() >> 12)
+            budget.left -= len(children) * (work + 3 * stride) + (arrived - floor_arrived) * stride
+            layer = self._undominated(children) if len(children) > 1 else children
             if budget.left <= 0:
                 return
-            if len(children) > cap:
+            if len(layer) > cap:
                 exact = False
-                children = self._narrow(children, cap, merge)
-            layer = children
+                layer = self._narrow(layer, cap, merge)
             placed += 1
 
         state = min(layer, key=itemgetter(1))
@@ -164,7 +191,7 @@ class Search(ABC):
                 times = times << width | time - origin
             raised = times | guards
             rivals = [rival for theirs, rival in packed if (raised - theirs) & guards == guards]
-            budget.left -= len(packed) >> 2
+            budget.left -= len(packed) * (8 + machines) >> 6
             if not rivals or not self.dominated(state, rivals):
                 packed.append((times, state))
             if budget.left <= 0:
@@ -174,11 +201,72 @@ class Search(ABC):
     def _narrow(self, states: list[State], cap: int, merge: bool) -> list[State]:
         states.sort(key=self.promise)
         narrowed = states[:cap]
+        self.budget.left -= len(states)
         if merge:
             for state in states[cap:]:
+                differences = (narrowed[-1][2] ^ state[2]).bit_count()
+                self.budget.left -= self._state_work() + 2 * differences * self.stride
+                if self.budget.left <= 0:
+                    break
                 narrowed[-1] = self.merged(narrowed[-1], state)
         narrowed.sort(key=_SORT_KEY)
         return narrowed
+
+    def add_waits(
+        self, moves: list[Move], state: State, arrived: int, urgent: int, urgent_prized: int
+    ) -> None:
+        """Add to the moves at hand each wait for a task that is more urgent than any before it.
+
+        `urgent` and `urgent_prized` are the ranks to beat, or the number of tasks if there is none.
+        """
+        arrivals, releases, prized, base = self.arrivals, self.releases, self.prized, self.base
+        count, used, at_hand = len(arrivals), state[2], len(moves)
+        position = arrived
+        # A gap of a whole duration could hold the first move for nothing.
+        limit = moves[0][0] + self.duration if moves else inf
+        while position < count and releases[position] < limit:
+            rank = arrivals[position]
+            if (
+                base <= rank < (urgent_prized if prized[rank] else urgent)
+                and not used >> rank - base & 1
+            ):
+                if not moves:
+                    limit = releases[position] + self.duration
+                moves.append((releases[position], rank))
+                if rank < urgent:
+                    urgent = rank
+                if prized[rank]:
+                    urgent_prized = rank
+            position += 1
+        self.budget.left -= position - arrived >> 1
+        if len(moves) > (at_hand or 1) and len(state[3]) > 1 and state[3][1] < moves[-1][0]:
+            moves[:] = self._worth_idling(moves, state[3], arrived)
+
+    def _worth_idling(self, moves: list[Move], free: tuple[int, ...], arrived: int) -> list[Move]:
+        """Keep a wait only if every machine that it leaves idle has a better task coming.
+
+        Otherwise that machine could take the first move's task, and nothing would be worse.
+        """
+        arrivals, releases, prized = self.arrivals, self.releases, self.prized
+        now, first = moves[0]
+        stop = bisect_left(releases, moves[-1][0] + self.duration, arrived)
+        better = [
+            releases[position]
+            for position in range(arrived, stop)
+            if arrivals[position] < first or prized[arrivals[position]] > prized[first]
+        ]
+        willing = free[: bisect_right(free, self.last_chance(first))]
+        limits = [(time if time > now else now) + self.duration for time in willing]
+        self.budget.left -= (stop - arrived + len(moves) * len(free) >> 2) + 2 * len(moves)
+        worthwhile = []
+        for start, rank in moves:
+            idle = bisect_left(willing, start) if start > now else 0
+            coming = bisect_left(better, start)
+            if coming + idle <= len(better) and all(
+                map(lt, better[coming : coming + idle], limits)
+            ):
+                worthwhile.append((start, rank))
+        return worthwhile
 
     def advance(self, free: tuple[int, ...], start: int) -> tuple[int, ...]:
         """The free times once a task starts at `start`; none lies before it, as starts ascend."""

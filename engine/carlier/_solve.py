@@ -11,6 +11,7 @@ from carlier._late_count import fewest_late
 from carlier._lateness import least_max_lateness
 from carlier._model import Job, NextStart, Slots
 from carlier._placement import insert_late, name_machines
+from carlier._plan import Plan
 from carlier._problem import Budget, Decide, Problem
 from carlier._tardiness import least_tardiness
 from carlier._vectors import check_size, tabulate
@@ -151,16 +152,9 @@ def earliest_end(
     slots = sequence(jobs, duration, free, next_start)
     if slots is None:
         raise ValueError("the tasks cannot all be on time, even without one more")
-    low = release
-    high = max(release, *free, *(start + duration for start in slots.starts))
-    high = (next_start(high) if next_start else high) + duration
-    while high - low > 1:
-        middle = (low + high) // 2
-        if sequence([*jobs, (middle, len(jobs), release)], duration, free, next_start):
-            high = middle
-        else:
-            low = middle
-    return high
+    plan = Plan(duration, free, next_start)
+    plan.load(slots)
+    return plan.earliest_end(release, release)
 
 
 def _problem(

@@ -8,10 +8,13 @@ B has used, pairing them by urgency. With e the earliest end left to B, that cos
 d_b − d_a more if a is due first, and otherwise saves at least (e − d_b)⁺ − (e − d_a)⁺.
 """
 
+from bisect import bisect_left
 from dataclasses import replace
+from math import inf
 
+from carlier._bounds import tardiness_in_slots
 from carlier._greedy import most_urgent_first
-from carlier._layers import Incumbent, Search, State, meet
+from carlier._layers import Incumbent, Move, Search, State, meet
 from carlier._model import Job, Slots
 from carlier._problem import Budget, Problem
 
@@ -29,38 +32,46 @@ def least_tardiness(problem: Problem, keep: frozenset[int], budget: Budget) -> t
     jobs.sort(key=lambda job: (job[0], job[1] not in keep))
     problem = replace(problem, jobs=jobs)
 
-    search = _Tardiness(problem, [False] * len(jobs), budget)
     order = most_urgent_first(problem, drop_late=False).order
-    best = Incumbent(order, search.cost(order), int(not unavoidable))
-    search.improve(best)
-    bound = best.bound + unavoidable
-    if keep:
-        search = _Tardiness(problem, [job[1] in keep for job in jobs], budget)
-        best = Incumbent(best.order, search.cost(best.order), best.bound * search.weight)
-        search.improve(best)
-    return problem.timed([by_serial[job[1]] for job in best.order]), bound
+    bound = max(tardiness_in_slots(problem), int(not unavoidable))
+    best = Incumbent(order, _cost(problem, order, frozenset()), bound)
+    if best.bound < best.cost:
+        _Tardiness(problem, [False] * len(jobs), budget).improve(best)
+    weight = len(keep) + 1
+    if keep and (cost := _cost(problem, best.order, keep)) % weight:
+        weighted = Incumbent(best.order, cost, best.bound * weight)
+        _Tardiness(problem, [job[1] in keep for job in jobs], budget).improve(weighted)
+        best.order, best.bound = weighted.order, weighted.bound // weight
+    return problem.timed([by_serial[job[1]] for job in best.order]), best.bound + unavoidable
+
+
+def _cost(problem: Problem, order: list[Job], keep: frozenset[int]) -> int:
+    duration, weight = problem.duration, len(keep) + 1
+    starts = problem.earliest_starts([job[2] for job in order])
+    return sum(
+        (start + duration - job[0]) * weight + (job[1] in keep)
+        for start, job in zip(starts, order, strict=True)
+        if start + duration > job[0]
+    )
 
 
 class _Tardiness(Search):
     """A state's cost is its tardiness times `weight`, plus the kept tasks that it has made late."""
 
     def __init__(self, problem: Problem, kept: list[bool], budget: Budget) -> None:
-        super().__init__(problem, kept, budget)
+        # Tardiness comes first, so being kept only orders equal deadlines: none is prized.
+        super().__init__(problem, [False] * len(kept), budget)
+        self.kept = kept
+        self.deadlines = [job[0] for job in problem.jobs]
         self.weight = sum(kept) + 1
-        self.kept_due: dict[int, list[int]] = {}
+        self.kept_due: dict[int, range] = {}
+        """The ranks of the kept tasks with each deadline."""
         for rank, deadline in enumerate(self.deadlines):
             if kept[rank]:
-                self.kept_due.setdefault(deadline, []).append(rank)
+                self.kept_due[deadline] = range(bisect_left(self.deadlines, deadline), rank + 1)
 
-    def cost(self, order: list[Job]) -> int:
-        """The cost of a whole schedule."""
-        keep = {job for job, flag in zip(self.problem.jobs, self.kept, strict=True) if flag}
-        starts = self.problem.earliest_starts([job[2] for job in order])
-        return sum(
-            (start + self.duration - job[0]) * self.weight + (job in keep)
-            for start, job in zip(starts, order, strict=True)
-            if start + self.duration > job[0]
-        )
+    def last_chance(self, rank: int) -> float:
+        return inf
 
     def settled(self, layer: list[State]) -> int:
         common = -1
@@ -70,25 +81,19 @@ class _Tardiness(Search):
 
     def extend(self, state: State, released: int, arrived: int, children: list[State]) -> None:
         _, cost, used, free, chain = state
-        base, arrivals, releases = self.base, self.arrivals, self.releases
-        count, now = len(arrivals), free[0]
+        base, now = self.base, free[0]
         waiting = released & ~used
-        moves = []
-        urgent = count
+        moves: list[Move] = []
+        choice = urgent = len(self.kept)
         if waiting:
             choice = urgent = base + (waiting & -waiting).bit_length() - 1
-            for rank in self.kept_due.get(now + self.duration, ()):
-                if rank >= base and waiting >> rank - base & 1:
-                    choice = rank
-                    break
+            # A kept task that just fits goes ahead of those already late, at no cost in tardiness.
+            if due := self.kept_due.get(now + self.duration):
+                first = max(due.start, base)
+                if fitting := waiting >> first - base & (1 << max(0, due.stop - first)) - 1:
+                    choice = first + (fitting & -fitting).bit_length() - 1
             moves.append((now, choice))
-        for position in range(arrived, count):
-            release, rank = releases[position], arrivals[position]
-            if moves and release >= moves[0][0] + self.duration:
-                break
-            if base <= rank < urgent and not used >> rank - base & 1:
-                moves.append((release, rank))
-                urgent = rank
+        self.add_waits(moves, state, arrived, urgent, urgent)
         for start, rank in moves:
             after = self.advance(free, start)
             late = start + self.duration - self.deadlines[rank]
@@ -101,6 +106,7 @@ class _Tardiness(Search):
         end = state[3][0] + self.duration
         ours, theirs = state[2] & ~used, used & ~state[2]
         extra = lost = 0
+        self.budget.left -= 2 + 2 * ours.bit_count() * self.stride
         while ours:
             a, b = ours.bit_length(), theirs.bit_length()
             ours ^= 1 << a - 1
@@ -114,7 +120,6 @@ class _Tardiness(Search):
         return extra * self.weight + lost
 
     def dominated(self, state: State, rivals: list[State]) -> bool:
-        self.budget.left -= 4 * len(rivals)
         return any(r[1] + self._extra(r[2], state) <= state[1] for r in reversed(rivals))
 
     def merged(self, first: State, second: State) -> State:

@@ -1,0 +1,91 @@
+"""Lower bounds that need no search, so that a result under any budget says how far off it is."""
+
+from bisect import bisect_left, bisect_right
+from heapq import heappop, heappush
+
+from carlier._problem import Budget, Problem
+
+_MOST_GRIDS = 16
+
+
+def earliest_slots(problem: Problem) -> list[int]:
+    """No schedule has its k-th start before the k-th of these."""
+    return problem.earliest_starts(sorted(job[2] for job in problem.jobs))
+
+
+def tardiness_in_slots(problem: Problem) -> int:
+    """Bound the total tardiness by filling the earliest slots in order of urgency."""
+    duration = problem.duration
+    pairs = zip(earliest_slots(problem), problem.jobs, strict=True)
+    return sum(start + duration - job[0] for start, job in pairs if start + duration > job[0])
+
+
+def late_in_slots(problem: Problem) -> int:
+    """Bound the late count likewise. Both bounds are exact when every task is released."""
+    slots, duration = earliest_slots(problem), problem.duration
+    placed = 0
+    for job in problem.jobs:
+        if slots[placed] + duration <= job[0]:
+            placed += 1
+    return len(slots) - placed
+
+
+def late_in_cells(problem: Problem, budget: Budget) -> int:
+    """Bound the late count by cutting time into cells of one duration, each with p starts at most.
+
+    A grid shows stretches of time that hold more whole windows than starts. The excesses of
+    disjoint stretches add up, whichever grids they come from. One grid is used on any budget.
+    """
+    duration = problem.duration
+    windows = sorted((release, deadline - duration) for deadline, _, release in problem.jobs)
+    offsets = sorted({(release - problem.free[0]) % duration for release, _ in windows})
+    grids = min(len(offsets), _MOST_GRIDS, max(1, budget.left // (16 * len(windows) + 1)))
+    budget.left -= 3 * grids * len(windows)
+    stretches: list[tuple[int, int, int]] = []
+    for grid in range(grids):
+        origin = problem.free[0] + offsets[grid * len(offsets) // grids]
+        stretches += _crowded(problem, windows, origin)
+    stretches.sort()
+    ends: list[int] = []
+    totals = [0]
+    for end, start, excess in stretches:
+        total = totals[bisect_right(ends, start)] + excess
+        if total > totals[-1]:
+            ends.append(end)
+            totals.append(total)
+    return totals[-1]
+
+
+def _crowded(
+    problem: Problem, windows: list[tuple[int, int]], origin: int
+) -> list[tuple[int, int, int]]:
+    """Fill the cells by urgency. Return (end, start, excess) for each stretch that loses a task."""
+    duration, next_start, free = problem.duration, problem.next_start, problem.free
+    stretches = []
+    ready: list[int] = []
+    # Runs of full cells: the loosest latest start placed, the run's start, the losses before it.
+    runs: list[tuple[int, int, int]] = []
+    arrived = lost = cell = 0
+    while ready or arrived < len(windows):
+        if not ready:
+            runs.clear()
+            cell = windows[arrived][0] - (windows[arrived][0] - origin) % duration
+        end = cell + duration
+        while arrived < len(windows) and windows[arrived][0] < end:
+            heappush(ready, windows[arrived][1])
+            arrived += 1
+        loosest = cell
+        for _ in range(min(len(ready), bisect_left(free, end))):
+            loosest = heappop(ready)
+        following = next_start(end) if next_start else end
+        start, before = cell, lost
+        while runs and runs[-1][0] < max(following, loosest + 1):
+            _, start, before = runs.pop()
+        runs.append((loosest, start, before))
+        if ready and ready[0] < following:
+            while ready and ready[0] < following:
+                heappop(ready)
+                lost += 1
+            stretches.append((following, start, lost - before))
+        cell = following
+    return stretches
