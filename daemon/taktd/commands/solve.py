@@ -53,7 +53,7 @@ def solve(
         str | None,
         typer.Option(
             metavar="TIME",
-            help="Nothing starts before this. By default the file's first release, or else now.",
+            help="Nothing starts before this. Default: 0, or with dates the first release, or now.",
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
@@ -113,7 +113,7 @@ def plan_instance(
             budget=budget,
         )
     except carlier.TooLargeError as error:
-        raise InputError(f"--method carlier: {error}") from None
+        raise InputError(f"--method: {error}") from None
     conflict = result.conflict
     return SolvedPlan(
         source=instance.source,

@@ -50,7 +50,7 @@ def _explain_conflict(plan: SolvedPlan, machines: str) -> str:
             f"than the duration, {plan.scale.length(plan.duration)}."
         )
     proof = (
-        "Without any one of them, the others among them can."
+        "Take any one away, and the rest of these can."
         if plan.conflict_is_minimal
         else "The conflict is not proved minimal: a larger --budget may narrow it."
     )

@@ -102,7 +102,13 @@ def parse_date(text: str, zone: tzinfo, order: DateOrder | None = None) -> datet
 def readings(text: str) -> dict[DateOrder, date]:
     """Return the day that `text` means in each order that fits; none if order plays no part."""
     match = _ORDERED_DATE.match(_normalise(text))
-    return _readings(match) if match else {}
+    if not match:
+        return {}
+    days = _readings(match)
+    if match[2] != "-":
+        # Nearly every column like 25/03/27 would fit this order too, and few are meant so.
+        days.pop(DateOrder.YMD, None)
+    return days
 
 
 def localise(local: datetime, zone: tzinfo) -> datetime:
@@ -183,12 +189,12 @@ def _split_day(text: str, order: DateOrder | None) -> tuple[date, str]:
 
 
 def _readings(match: re.Match[str]) -> dict[DateOrder, date]:
-    first, mark, second, third = match.groups()
+    first, _, second, third = match.groups()
     days = {
         DateOrder.DMY: _calendar_day(third, int(second), int(first)),
         DateOrder.MDY: _calendar_day(third, int(first), int(second)),
     }
-    if len(first) == len(second) == len(third) == 2 and mark == "-":
+    if len(first) == len(second) == len(third) == 2:
         days[DateOrder.YMD] = _calendar_day(first, int(second), int(third))
     return {order: day for order, day in days.items() if day}
 

@@ -17,7 +17,7 @@ def _names(stems: str, endings: str = "") -> frozenset[str]:
     return frozenset(stem + end for stem in stems.split() for end in ["", *endings.split()])
 
 
-_WHEN = "date time datetime timestamp at by on from"
+_WHEN = "date time datetime timestamp at on from"
 _NUMBER = "id no nr num number name ref code"
 # A name in an earlier set wins over one in a later set.
 _SYNONYMS = {
@@ -34,11 +34,12 @@ _SYNONYMS = {
     ),
     "deadline": (
         _names("deadline"),
-        _names("deadline due latest latestend latestfinish", _WHEN),
-        _names("need needed required promised delivery finish end", _WHEN)
+        _names("deadline due latest latestend latestfinish", f"{_WHEN} by"),
+        _names("need needed required promised delivery finish end", f"{_WHEN} by")
         | _names("termin liefertermin frist fallig falligkeit echeance datelimite"),
     ),
 }
+_DURATION_NAMES = _names("duration processingtime servicetime cycletime dauer duree")
 _REMARK = re.compile(r"\(.*?\)|\[.*?\]")
 _LISTED_COLUMNS = 40
 
@@ -51,6 +52,7 @@ class Columns:
     release: int | None
     deadline: int
     data: int | None
+    duration: int | None
     release_lookalikes: list[int]
 
 
@@ -103,7 +105,10 @@ def find_columns(header: Sequence[str], options: ReadOptions) -> Columns:
             "if there is none, pass --release-column ''"
         )
     data = next((index for index, name in enumerate(header) if _key(name) == "data"), None)
-    return Columns(identifier, release, deadline, data, lookalikes)
+    duration = next(
+        (index for index, name in enumerate(free) if _bare_key(name) in _DURATION_NAMES), None
+    )
+    return Columns(identifier, release, deadline, data, duration, lookalikes)
 
 
 def _wanted(options: ReadOptions) -> dict[str, str | None]:

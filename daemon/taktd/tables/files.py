@@ -33,7 +33,11 @@ def read_grid(path: Path, options: ReadOptions) -> Grid:
         raise InputError("this is an old .xls or a protected workbook; save it as xlsx or CSV")
     text, assumed = _decode(raw, options.encoding)
     if "\0" in text:
-        raise InputError("this is not a text file; give CSV, TSV, xlsx, JSON or JSON Lines")
+        line = len(re.findall(r"\r\n?|\n", text.partition("\0")[0])) + 1
+        raise InputError(
+            f"line {line} holds a NUL byte, so the file is damaged or is not "
+            "CSV, TSV, xlsx, JSON or JSON Lines"
+        )
     if not text.replace("\ufeff", "").strip():
         raise InputError("the file is empty")
     is_json = _JSON_START.match(text) or path.suffix.lower() in _JSON_SUFFIXES
@@ -79,6 +83,16 @@ def _decode(raw: bytes, encoding: str | None) -> tuple[str, bool]:
     try:
         return decode(raw).lstrip("\ufeff"), False
     except InputError:
-        if sniff_encoding(raw) != "utf-8-sig" or raw.startswith(b"\xef\xbb\xbf"):
+        if sniff_encoding(raw) != "utf-8-sig" or _is_damaged_utf8(raw):
             raise
     return raw.rstrip(b"\0").decode("cp1252", errors="replace"), True
+
+
+def _is_damaged_utf8(raw: bytes) -> bool:
+    """Text in a code page seldom forms valid UTF-8 sequences by chance."""
+    if b"\0" in raw:
+        return False
+    text = raw.decode(errors="replace")
+    broken = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", errors="ignore")) - broken
+    return text.startswith("\ufeff") or valid >= broken

@@ -100,8 +100,8 @@ class MomentReader:
         fitting = sorted(self._orders & days.keys())
         if len({days[order] for order in fitting}) != 1:
             return self._options.date_order
-        if not self._options.date_order and len(set(days.values())) > 1:
-            self.notes[f"Dates are read as {_ORDER_WORDS[fitting[0]]}, as others show."] = None
+        if not self._options.date_order and len(fitting) == 1:
+            self.notes[f"Dates are read as {_ORDER_WORDS[fitting[0]]} (--date-order)."] = None
         return fitting[0]
 
     def _read_number(self, number: Decimal, cell: object) -> int:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import re
 from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
@@ -49,6 +50,8 @@ def plain_json(value: object) -> object:
             return {key: plain_json(item) for key, item in value.items()}
         case list():
             return [plain_json(item) for item in value]
+        case Decimal() if not math.isfinite(value):
+            raise InputError(f"{quote(value)} is not a number that JSON can carry")
         case Decimal():
             return int(value) if value.as_tuple().exponent == 0 else float(value)
         case None | str() | bool():
@@ -139,7 +142,7 @@ def _tabulate(records: list[_Object | Row]) -> Grid:
         for key, value in record.pairs:
             position = positions.setdefault(key.strip().casefold(), len(positions))
             if position == len(header):
-                header.append(key)
+                header.append(key.encode(errors="replace").decode())
             if position in cells:
                 fault = f"has the key {quote(key)} twice; keep one"
             cells[position] = value if key == "data" else tidy(value)

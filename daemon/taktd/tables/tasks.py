@@ -20,6 +20,8 @@ from taktd.tables.records import plain_json
 Time = TypeVar("Time", int, Decimal)
 Value = TypeVar("Value")
 
+_TOTAL_WORDS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "total général"}
+
 
 def read_dated_tasks(
     path: Path, options: ReadOptions, *, now: int | None = None, with_data: bool = False
@@ -85,14 +87,18 @@ class _TaskFile(Generic[Time]):
         for number, row in enumerate(self._rows, 1):
             if row.fault:
                 self._bad.append(BadRow(row.line, None, row.fault))
+            elif number == len(self._rows) > 1 and _is_total(row.cell(self._columns.id or 0)):
+                self._bad.append(
+                    BadRow(row.line, None, "looks like a total, not a task; delete it")
+                )
             elif task := self._task(row, number, read_release, read_deadline):
                 tasks.append(task)
         if self._bad and not (self._options.skip_bad_rows and tasks):
             count = len({bad.line for bad in self._bad})
-            fix = "\nMend them, or leave them out with --skip-bad-rows." if tasks else ""
+            fix = "; mend them, or leave them out with --skip-bad-rows" if tasks else ""
             raise InputError(
-                f"{count:,} of {len(self._rows):,} rows cannot be used\n"
-                f"{describe_bad_rows(self._bad)}{fix}"
+                f"{count:,} of {len(self._rows):,} rows cannot be used{fix}\n"
+                f"{describe_bad_rows(self._bad)}"
             )
         if not tasks:
             raise InputError("there are no tasks under the header")
@@ -121,7 +127,11 @@ class _TaskFile(Generic[Time]):
         else:
             for index in columns.release_lookalikes:
                 if row.cell(index) is not None:
-                    self._reject(row, index, "may be meant as the release, which is missing")
+                    self._reject(
+                        row,
+                        index,
+                        "may be the missing release; rename it, or pass --release-column",
+                    )
         if row.cell(columns.deadline) is None:
             self._reject(row, columns.deadline, "is empty; every task needs a deadline")
         else:
@@ -178,6 +188,9 @@ class _TaskFile(Generic[Time]):
             yield f"Read {', '.join(chosen)}."
         if columns.id is None and options.id_column is None:
             yield "There is no id column (--id-column): the rows are numbered from 1."
+        if columns.duration is not None:
+            name = quote(self.grid.header[columns.duration])
+            yield f"Column {name} is ignored: all tasks take the same time."
 
     def _encoding_notes(self, tasks: list[TaskRow[Time]]) -> Iterator[str]:
         """A code page matters only where it changes text that is passed on."""
@@ -196,6 +209,10 @@ class _TaskFile(Generic[Time]):
                 f"The file is not UTF-8. It is read as Windows-1252, which gives "
                 f"{quote(affected[0][1])}; if that is wrong, pass --encoding."
             )
+
+
+def _is_total(cell: object) -> bool:
+    return isinstance(cell, str) and cell.casefold().rstrip(" :") in _TOTAL_WORDS
 
 
 def _data(cell: object) -> object:

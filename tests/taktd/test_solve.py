@@ -1,0 +1,166 @@
+import csv
+import json
+import sys
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from taktd.commands.main import main
+from taktd.tables import ReadOptions
+from taktd.tables.instance import load_instance
+
+# The machine must wait for b, although a is ready first.
+IDLE = "id,release,deadline\na,0,30\nb,1,15\n"
+OVERLOADED = "id,release,deadline\na,0,10\nb,0,13\nc,50,90\n"
+DATED = "Order;Ready;Due date\na;25.03.2027 08:00;25.03.2027 09:00\nb;;25.03.2027 09:15\n"
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def json(self):
+        return json.loads(self.out, parse_float=Decimal)
+
+
+@pytest.fixture
+def solve(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def solve(content, flags):
+        if content is not None:
+            Path("tasks.csv").write_text(content, encoding="utf-8")
+        monkeypatch.setattr(sys, "argv", ["taktd", "solve", "tasks.csv", *flags.split()])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return Outcome(stopped.value.code, *capsys.readouterr())
+
+    return solve
+
+
+def test_the_table(solve):
+    assert solve(OVERLOADED.replace("b,0,13", "b,1,13"), "--duration 10 --objective tardiness") == (
+        0,
+        "Task  Machine  Start  End  Release  Deadline  Late by\n"
+        "a     1        0      10   0        10\n"
+        "b     1        10     20   1        13        7\n"
+        "c     1        50     60   50       90\n"
+        "\n"
+        "3 tasks on 1 machine: 2 on time, 1 late.\n"
+        "Total tardiness: 7, proved optimal.\n",
+        "",
+    )
+
+
+@pytest.mark.parametrize("method", ["auto", "carlier"])
+def test_the_json(solve, method):
+    keys = ["id", "machine", "start", "end", "late", "release", "deadline"]
+    rows = [("a", "1", 11, 21, False, 0, 30), ("b", "1", 1, 11, False, 1, 15)]
+    assert solve(IDLE, f"--duration 10 --json --method {method}").json() == {
+        "objective": "late-count",
+        "feasible": True,
+        "value": 0,
+        "bound": 0,
+        "optimal": True,
+        "tasks": [dict(zip(keys, row, strict=True)) for row in rows],
+    }
+
+
+@pytest.mark.parametrize(
+    ("flags", "value"),
+    [
+        ("--objective late-count", 1),
+        ("--objective max-lateness", 7),
+        ("--objective feasible --machines 2", 0),
+        ("--start 45", 2),
+    ],
+)
+def test_objectives(solve, flags, value):
+    outcome = solve(OVERLOADED, f"--duration 10 --json {flags}")
+    assert (outcome.status, outcome.json()["value"], len(outcome.json()["tasks"])) == (0, value, 3)
+
+
+def test_an_infeasible_file_shows_its_conflict(solve):
+    text = solve(OVERLOADED, "--duration 10 --objective feasible")
+    assert text.status == 1
+    assert "a     2     0        10\nb     3     0        13\n\nNot feasible" in text.out
+    outcome = solve(OVERLOADED, "--duration 10 --objective feasible --json")
+    assert (outcome.status, outcome.json()["tasks"]) == (1, [])
+    conflict = outcome.json()["conflict"]
+    assert ([task["id"] for task in conflict["tasks"]], conflict["minimal"]) == (["a", "b"], True)
+
+
+def test_decimals_are_exact(solve):
+    text = "release,deadline\n0.1,0.3\n1000000,1000000.199999999999999999999999\n"
+    result = solve(text, "--duration 0,2 --objective tardiness --json").json()
+    assert [task["late"] for task in result["tasks"]] == [False, True]
+    assert (result["tasks"][0]["end"], result["value"]) == (Decimal("0.3"), Decimal("1e-24"))
+
+
+def test_dates_are_local_in_the_table_and_utc_in_json(solve):
+    flags = "--duration 45m --timezone Europe/Berlin --objective tardiness"
+    assert "2027-03-25 08:45  2027-03-25 09:30" in solve(DATED, flags).out
+    outcome = solve(DATED, f"{flags} --json")
+    result = outcome.json()
+    assert (result["value"], result["unit"]) == (900_000, "ms")
+    assert result["tasks"][1]["start"] == "2027-03-25T07:45:00.000Z"
+    assert "without a release (1 of 2) may start at 2027-03-25 08:00" in outcome.err
+
+
+def test_without_any_release_the_plan_starts_now(tmp_path):
+    path = tmp_path / "tasks.csv"
+    path.write_text("due\n2027-03-02\n")
+    instance = load_instance(path, ReadOptions(), duration="1h", start=None, now=1_803_887_999_500)
+    assert instance.windows[0].release == 1_803_888_000_000
+
+
+def test_skipped_rows_are_reported_beside_clean_json(solve):
+    outcome = solve(IDLE + "c,9,soon\n", "--duration 10 --json --skip-bad-rows")
+    assert [bad["line"] for bad in outcome.json()["skipped"]] == [4]
+    assert "line 4, column 'deadline': 'soon' is not a number" in outcome.err
+
+
+def test_ids_stay_text(solve):
+    ids = ["=1+1", "@x", "[/bold]é", "\x1b[2J"]
+    text = "id,release,deadline\n" + "".join(f"{name},{at},9\n" for at, name in enumerate(ids))
+    table = solve(text, "--duration 1").out
+    assert "[/bold]é" in table
+    assert r"\x1b[2J" in table
+    assert solve(text, "--duration 1 --out plan.csv").out.startswith("4 tasks")
+    saved = Path("plan.csv").read_text(encoding="utf-8-sig")
+    assert [row["id"] for row in csv.DictReader(saved.splitlines())] == ["'=1+1", "'@x", *ids[2:]]
+    assert [task["id"] for task in solve(saved, "--duration 1 --json").json()["tasks"]] == ids
+
+
+def test_csv_on_standard_output_is_alone(solve):
+    lines = solve(DATED, "--duration 45m --timezone Europe/Berlin --machines 2 --out -").out
+    rows = list(csv.DictReader(lines.splitlines()))
+    assert [(row["machine"], row["end"], row["late"]) for row in rows] == [
+        (machine, "2027-03-25T08:45:00.000+01:00", "false") for machine in "12"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "message"),
+    [
+        (None, "--duration 1", "tasks.csv: cannot be read"),
+        (IDLE, "--duration 0", "--duration: '0' must be more than 0"),
+        (IDLE, "--duration soon", "--duration: 'soon' is not a duration"),
+        (IDLE, "--duration 10s", "a --duration that has no unit"),
+        (DATED, "--duration 10", "give --duration a unit"),
+        (DATED, "--duration 1h --start 03/04/2027", "--start: '03/04/2027' is ambiguous"),
+        (DATED, "--duration 1h --timezone Berlin", "did you mean 'Europe/Berlin'"),
+        (IDLE, "--duration 1 --encoding klingon", "--encoding: 'klingon' is unknown"),
+        (IDLE, "--duration 1 --out tasks.csv", "is the file being read"),
+        (IDLE, "--duration 1 --out missing/plan.csv", "folder that exists"),
+        (IDLE, "--duration 1 --out plan.xlsx", "writes CSV"),
+        (IDLE, "--duration 1 --out - --json", "both want standard output"),
+    ],
+)
+def test_bad_usage_and_input_exit_with_2(solve, content, flags, message):
+    outcome = solve(content, flags)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
