@@ -174,8 +174,11 @@ class _LateCount(Search):
         used |= meet(first[2] & ~prized, second[2] & ~prized)
         return sum(free), min(first[1], second[1]), used, free, None
 
-    def promise(self, state: State) -> int:
-        return state[0] + state[1] * self.duration
+    def guesses(self, states: list[State], horizon: int) -> list[int]:
+        # A task that could have waited is one fewer for later, which is worth about one slot.
+        dead = bisect_left(self.latest, horizon, self.base) - self.base
+        slot = self.duration
+        return [s[0] + (s[2] >> dead).bit_count() * slot + s[1] * slot // 2 for s in states]
 
     def final_cost(self, state: State, placed: int) -> int:
         return (len(self.latest) - placed) * self.weight + self.weight - 1 + state[1]

@@ -37,8 +37,9 @@ Move: TypeAlias = tuple[int, int]
 
 _SORT_KEY = itemgetter(0, 1, 2)
 _FREE_TIMES = itemgetter(3)
-_FIRST_CAP = 16
-_GROWTH = 4
+_FIRST_CAP = 8
+_GROWTH = 3
+_PEAK = 256
 
 
 @dataclass(slots=True)
@@ -62,6 +63,7 @@ class Search(ABC):
         self.arrivals = sorted(range(len(releases)), key=releases.__getitem__)
         self.releases = sorted(releases)
         self.base = 0
+        self.foresight = 0
         self.stride = 1
         """The work of one operation on a set of the current layer."""
 
@@ -82,8 +84,8 @@ class Search(ABC):
         """Return a state that dominates both."""
 
     @abstractmethod
-    def promise(self, state: State) -> int:
-        """Guess how good a state is within its layer; less is better."""
+    def guesses(self, states: list[State], horizon: int) -> list[int]:
+        """Guess how each state will fare, looking as far as `horizon`. Less is better."""
 
     @abstractmethod
     def final_cost(self, state: State, placed: int) -> int:
@@ -112,6 +114,8 @@ class Search(ABC):
             if growth < 2:
                 break
             cap *= growth
+            # No one guess suits every instance, so the rounds take turns.
+            self.foresight = self.duration - self.foresight
 
     def _state_work(self) -> int:
         return 8 + len(self.problem.free) // 4
@@ -122,6 +126,8 @@ class Search(ABC):
         layer: list[State] = [(sum(free), 0, 0, free, None)]
         base = self.base = placed = floor_released = floor_arrived = 0
         exact = True
+        # One machine's layers are wide only in places: bearing with those saves whole rounds.
+        peak, reserve = _PEAK if len(free) == 1 else 0, budget.left // 4
         while True:
             if len(free) > 1:
                 layer.sort(key=_FREE_TIMES)
@@ -151,7 +157,7 @@ class Search(ABC):
             layer = self._undominated(children) if len(children) > 1 else children
             if budget.left <= 0:
                 return
-            if len(layer) > cap:
+            if len(layer) > cap and not (exact and len(layer) <= peak and budget.left > reserve):
                 exact = False
                 layer = self._narrow(layer, cap, merge)
             placed += 1
@@ -199,9 +205,11 @@ class Search(ABC):
         return [state for _, state in packed]
 
     def _narrow(self, states: list[State], cap: int, merge: bool) -> list[State]:
-        states.sort(key=self.promise)
+        horizon = max(state[3][0] for state in states) + self.foresight
+        guesses = self.guesses(states, horizon)
+        states = [states[i] for i in sorted(range(len(states)), key=guesses.__getitem__)]
         narrowed = states[:cap]
-        self.budget.left -= len(states)
+        self.budget.left -= 2 * len(states) * self.stride
         if merge:
             for state in states[cap:]:
                 differences = (narrowed[-1][2] ^ state[2]).bit_count()

@@ -19,7 +19,7 @@ from carlier._vectors import check_size, tabulate
 Objective = Literal["late-count", "feasible", "tardiness", "max-lateness"]
 Method = Literal["auto", "carlier"]
 
-DEFAULT_BUDGET = 10_000_000
+DEFAULT_BUDGET = 5_000_000
 """Units of work that `solve` may spend by default."""
 
 

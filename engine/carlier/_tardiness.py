@@ -10,7 +10,9 @@ d_b − d_a more if a is due first, and otherwise saves at least (e − d_b)⁺ 
 
 from bisect import bisect_left
 from dataclasses import replace
+from functools import reduce
 from math import inf
+from operator import and_
 
 from carlier._bounds import tardiness_in_slots
 from carlier._greedy import most_urgent_first
@@ -55,6 +57,10 @@ def _cost(problem: Problem, order: list[Job], keep: frozenset[int]) -> int:
     )
 
 
+def _common(states: list[State]) -> int:
+    return reduce(and_, (state[2] for state in states))
+
+
 class _Tardiness(Search):
     """A state's cost is its tardiness times `weight`, plus the kept tasks that it has made late."""
 
@@ -74,9 +80,7 @@ class _Tardiness(Search):
         return inf
 
     def settled(self, layer: list[State]) -> int:
-        common = -1
-        for state in layer:
-            common &= state[2]
+        common = _common(layer)
         return (~common & common + 1).bit_length() - 1
 
     def extend(self, state: State, released: int, arrived: int, children: list[State]) -> None:
@@ -127,8 +131,24 @@ class _Tardiness(Search):
         cost = min(state[1] - self._extra(used, state) for state in (first, second))
         return sum(free), cost, used, free, None
 
-    def promise(self, state: State) -> int:
-        return state[1] + state[0] * self.weight
+    def guesses(self, states: list[State], horizon: int) -> list[int]:
+        # Charge each task still owed up to the horizon, and each delay to the queue behind it.
+        horizon += 2 * self.duration + self.foresight
+        common = _common(states)
+        due = bisect_left(self.deadlines, horizon, self.base) - self.base
+        machines = len(self.problem.free)
+        queue = 3 * machines + max(0, due - common.bit_count())
+        guesses = []
+        for times, cost, used, _, _ in states:
+            spared = 0
+            used &= ~common & (1 << due) - 1
+            self.budget.left -= used.bit_count() * self.stride
+            while used:
+                top = used.bit_length() - 1
+                used ^= 1 << top
+                spared += horizon - self.deadlines[self.base + top]
+            guesses.append(cost + (times * queue // machines - spared) * self.weight)
+        return guesses
 
     def final_cost(self, state: State, placed: int) -> int:
         return state[1]
