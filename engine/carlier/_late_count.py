@@ -13,6 +13,7 @@ from bisect import bisect_left
 from dataclasses import replace
 from functools import partial
 from heapq import heappop, heappush
+from itertools import accumulate
 from operator import itemgetter
 
 from carlier._bounds import late_in_cells, late_in_slots
@@ -94,6 +95,7 @@ class _LateCount(Search):
         super().__init__(problem, prized, budget)
         self.latest = [job[0] - self.duration for job in problem.jobs]
         self.weight = sum(prized) + 1
+        self.prized_before = [0, *accumulate(prized)]
         self.prized_set = 0
         if self.weight > 1:
             self.prized_set = int("".join("01"[flag] for flag in reversed(prized)), 2)
@@ -179,6 +181,17 @@ class _LateCount(Search):
         dead = bisect_left(self.latest, horizon, self.base) - self.base
         slot = self.duration
         return [s[0] + (s[2] >> dead).bit_count() * slot + s[1] * slot // 2 for s in states]
+
+    def least_cost(self, state: State, placed: int, bound: int) -> int:
+        alive = bisect_left(self.latest, state[3][0], self.base)
+        used = state[2] >> alive - self.base
+        lost = alive - placed + used.bit_count()
+        if not self.prized_set:
+            return lost
+        prized = (
+            self.prized_before[alive] + state[1] + (used & self.prized_set >> alive).bit_count()
+        )
+        return max(lost, bound // self.weight) * self.weight + prized
 
     def final_cost(self, state: State, placed: int) -> int:
         return (len(self.latest) - placed) * self.weight + self.weight - 1 + state[1]

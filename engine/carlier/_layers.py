@@ -63,6 +63,7 @@ class Search(ABC):
         self.arrivals = sorted(range(len(releases)), key=releases.__getitem__)
         self.releases = sorted(releases)
         self.base = 0
+        self.prized_span = len(prized) * any(prized)
         self.foresight = 0
         self.stride = 1
         """The work of one operation on a set of the current layer."""
@@ -90,6 +91,10 @@ class Search(ABC):
     @abstractmethod
     def final_cost(self, state: State, placed: int) -> int:
         """The cost of a schedule of the last layer."""
+
+    @abstractmethod
+    def least_cost(self, state: State, placed: int, bound: int) -> int:
+        """A cost below which no completion of the state can go. None goes below `bound`."""
 
     @abstractmethod
     def last_chance(self, rank: int) -> float:
@@ -152,18 +157,27 @@ class Search(ABC):
                 self.extend(state, released, arrived, children)
             if not children:
                 break
-            stride = self.stride = 1 + (released.bit_length() >> 12)
+            stride = self.stride = 1 + (max(released.bit_length(), self.prized_span - base) >> 12)
             budget.left -= len(children) * (work + 3 * stride) + (arrived - floor_arrived) * stride
+            placed += 1
+            if len(children) > _FIRST_CAP:
+                budget.left -= len(children) * stride
+                children = [
+                    s for s in children if self.least_cost(s, placed, best.bound) < best.cost
+                ]
+                if not children:
+                    if exact or merge:
+                        best.bound = best.cost
+                    return
             layer = self._undominated(children) if len(children) > 1 else children
             if budget.left <= 0:
                 return
             if len(layer) > cap and not (exact and len(layer) <= peak and budget.left > reserve):
                 exact = False
                 layer = self._narrow(layer, cap, merge)
-            placed += 1
 
         state = min(layer, key=itemgetter(1))
-        cost = self.final_cost(state, placed)
+        cost = min(best.cost, self.final_cost(state, placed))
         if exact or merge:
             best.bound = max(best.bound, cost)
         if (exact or not merge) and cost < best.cost:

@@ -150,5 +150,8 @@ class _Tardiness(Search):
             guesses.append(cost + (times * queue // machines - spared) * self.weight)
         return guesses
 
+    def least_cost(self, state: State, placed: int, bound: int) -> int:
+        return state[1]
+
     def final_cost(self, state: State, placed: int) -> int:
         return state[1]
