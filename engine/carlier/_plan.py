@@ -31,6 +31,11 @@ class Blocked(NamedTuple):
     start: int
     end: int
 
+    @property
+    def released(self) -> int:
+        """The first of their releases."""
+        return min([job[2] for job in self.jobs])
+
 
 class _Splice(NamedTuple):
     first: int
@@ -48,14 +53,15 @@ class Plan:
         self.starts: list[int] = []
         self.order: list[Job] = []
         self._releases: list[int] = []
-        self.stored = 0
-        """The frontier's peak size in the latest change."""
+        self.frontier = (0, 0)
+        """The frontier's peak size in the latest change, and Corollary 5's limit on it."""
         self.changed_from = 0
         """The first slot changed since the caller last raised this."""
 
     def load(self, slots: Slots) -> None:
         """Take over a schedule. Unless it is all on time, it may only be read and taken from."""
-        self.starts, self.order, self.stored = slots
+        self.starts, self.order = slots.starts, slots.order
+        self.frontier = (slots.stored, min(self.duration, len(self.order)))
         self._releases = sorted(map(itemgetter(2), self.order))
         self.changed_from = 0
 
@@ -63,7 +69,7 @@ class Plan:
         twin = Plan(self.duration, self.free, self.next_start)
         twin.starts, twin.order = self.starts.copy(), self.order.copy()
         twin._releases = self._releases.copy()
-        twin.stored, twin.changed_from = self.stored, self.changed_from
+        twin.frontier, twin.changed_from = self.frontier, self.changed_from
         return twin
 
     def index(self, job: Job) -> int:
@@ -127,11 +133,25 @@ class Plan:
                 met = end
         return met
 
-    def shuts_out(self, job: Job, without: Job) -> bool:
-        """Look near its window for a proof that `job` cannot replace `without`. May miss one."""
-        first, stop = self._overlapping(job)
-        nearby = self.order[max(0, first - 2 * len(self.free)) : stop + 2 * len(self.free)]
-        return self._sequence([job, *(j for j in nearby if j != without)], self.free) is None
+    def tighten(self, old: Job, new: Job) -> Blocked | None:
+        """Give a job an earlier deadline, or change nothing and return the proof that it cannot."""
+        first, stop = self._overlapping(new)
+        if self._all_released(new[2]):
+            # Each task that it would overtake moves one slot on.
+            for slot in range(bisect_left(self.order, new), self.index(old)):
+                if self.order[slot][0] < self.starts[slot + 1] + self.duration:
+                    return self._blocked(0, slot + 1, new)
+        else:
+            first, stop = max(0, first - 2 * len(self.free)), stop + 2 * len(self.free)
+            nearby = [job for job in self.order[first:stop] if job != old]
+            if self._sequence([new, *nearby], self.free) is None:
+                return self._blocked(first, min(stop, len(self.order)), new)._replace(jobs=nearby)
+        trial = self.copy()
+        trial.remove(old)
+        if blocked := trial.insert(new):
+            return blocked
+        vars(self).update(vars(trial))
+        return None
 
     def _fit(self, job: Job) -> _Splice | Blocked:
         deadline, _, release = job
@@ -203,7 +223,7 @@ class Plan:
         first, stop, slots = splice
         self.starts[first:stop] = slots.starts
         self.order[first:stop] = slots.order
-        self.stored = slots.stored
+        self.frontier = (slots.stored, min(self.duration, len(self.order)))
         self.changed_from = min(self.changed_from, first)
 
     def _end_by(self, release: int, deadline: int) -> int | None:

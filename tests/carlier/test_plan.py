@@ -36,6 +36,14 @@ def test_incremental_decisions_equal_those_from_scratch(seed):
         elif action < 0.3 and jobs:
             jobs.remove(plan.order[0])
             run_first(plan)
+        elif action < 0.4 and jobs:
+            old = jobs.pop(rng.randrange(len(jobs)))
+            new = (old[0] - rng.randint(1, slack), *old[1:])
+            blocked = plan.tighten(old, new)
+            assert (blocked is None) == fits(new)
+            if blocked:
+                assert fill([new, *blocked.jobs], duration, plan.free, next_start) is None
+            jobs.append(old if blocked else new)
         else:
             release = plan.free[0] + rng.randint(-duration, horizon)
             job = (release + duration + rng.randint(0, slack), serial, release)

@@ -1,0 +1,184 @@
+"""How a line learns that work has started and ended: by the clock, or from the machines."""
+
+from typing import Protocol
+
+from taktd.line.orders import find
+from taktd.line.records import Machine, Placement, Run, Task
+from taktd.line.requests import Report
+from taktd.line.shop import Shop
+
+_MINUTE = 60_000
+
+
+class Tracking(Protocol):
+    def complete(self, shop: Shop) -> None:
+        """End the work that time alone ends."""
+
+    def hear(self, shop: Shop, report: Report) -> None:
+        """Take in a `started` or a `finished`."""
+
+    def chase(self, shop: Shop) -> None:
+        """Move the plan for the reports that should have come by now."""
+
+    def wake(self, shop: Shop, machine: Machine) -> int | None:
+        """Return the next time at which this machine's work needs a look."""
+
+
+class Clock:
+    """A task starts and ends at its published times."""
+
+    def complete(self, shop: Shop) -> None:
+        for machine in list(shop.machines.values()):
+            if machine.fixed and machine.fixed[0].end <= shop.now:
+                ended = [run for run in machine.fixed if run.end <= shop.now]
+                shop.put_machine(machine._replace(fixed=machine.fixed[len(ended) :]))
+                for run in ended:
+                    _done(shop, shop.tasks[run.id], Placement(machine.name, run.start, run.end))
+
+    def hear(self, shop: Shop, report: Report) -> None:
+        """Machines may report their work on any line; this one does not listen."""
+
+    def chase(self, shop: Shop) -> None:
+        """No report is expected."""
+
+    def wake(self, shop: Shop, machine: Machine) -> int | None:
+        runs = machine.fixed or machine.upcoming
+        return runs[0].end if runs else None
+
+
+class Reports:
+    """The floor is the truth. A report within `grace` of the plan leaves the plan alone."""
+
+    def complete(self, shop: Shop) -> None:
+        """Only a report ends a task."""
+
+    def hear(self, shop: Shop, report: Report) -> None:
+        machine = shop.machines[report.machine]
+        runs = machine.fixed + machine.upcoming
+        if report.task is None:
+            # With no id, only the running task can finish, and only an idle machine can start.
+            if runs and runs[0].started == (report.event == "finished"):
+                task: Task | None = shop.tasks[runs[0].id]
+            else:
+                message = f"{machine.name} reports {report.event}, but of which task? Add 'task'"
+                return shop.refuse("unknown_task", message, None, report.request_id)
+        else:
+            task = find(shop, report.task, report.request_id)
+
+        if task and task.id in shop.tasks:
+            return (_start if report.event == "started" else _finish)(shop, machine.name, task)
+        if task and task.status == "done":
+            return None  # Repeated, or out of order.
+        if task:
+            message = f"{machine.name} reports {report.event} for a task that is {task.status}"
+            shop.refuse("not_open", message, task.id, report.request_id)
+        # Whatever that work is, it takes the machine's time.
+        if not (runs and runs[0].started):
+            busy = _end_from_now(shop) if report.event == "started" else shop.now
+            _push(shop, machine._replace(busy_until=busy), busy)
+        return None
+
+    def chase(self, shop: Shop) -> None:
+        now, settings = shop.now, shop.settings
+        for machine in list(shop.machines.values()):
+            if not machine.fixed:
+                continue
+            head = machine.fixed[0]
+            due = head.end if head.started else head.start
+            if now <= due + settings.grace:
+                continue
+            since = machine.overdue_since or due
+            machine = machine._replace(overdue_since=since)
+            if head.started:
+                # Each guess grows with the delay so far, so a long overrun sends few messages.
+                end = now + max(settings.grace, settings.duration // 10, (now - since) // 2, 1)
+                fixed = (head._replace(end=end), *machine.fixed[1:])
+                _push(shop, machine._replace(fixed=fixed), end)
+            else:
+                _push(shop, machine, now)
+
+    def wake(self, shop: Shop, machine: Machine) -> int | None:
+        runs, settings = machine.fixed or machine.upcoming, shop.settings
+        if not runs:
+            return None
+        if runs[0].started:
+            return runs[0].end + settings.grace + 1
+        # A start that stays away is looked at ever less often, down to once a duration.
+        waited = runs[0].start - (machine.overdue_since or runs[0].start)
+        patience = min(waited, max(settings.duration, _MINUTE))
+        return runs[0].start + max(settings.grace, patience) + 1
+
+
+def _start(shop: Shop, name: str, task: Task) -> None:
+    machine = shop.machines[name]
+    if machine.fixed and machine.fixed[0].started:
+        if machine.fixed[0].id == task.id:
+            return
+        # A machine does one task at a time, so the last one's `finished` is lost or still to come.
+        _finish(shop, name, shop.tasks[machine.fixed[0].id])
+        machine = shop.machines[name]
+
+    runs = machine.fixed + machine.upcoming
+    as_listed = bool(runs) and runs[0].id == task.id and not machine.down
+    if as_listed and abs(shop.now - runs[0].start) <= shop.settings.grace:
+        if not machine.fixed:
+            if not shop.upset:
+                shop.plan.take(shop.job(task))
+            machine = machine._replace(upcoming=machine.upcoming[1:])
+        fixed = (runs[0]._replace(started=True), *machine.fixed[1:])
+        shop.put_machine(machine._replace(fixed=fixed, overdue_since=None))
+        return
+
+    _unlist(shop, task.id)
+    machine, run = shop.machines[name], Run(task.id, shop.now, _end_from_now(shop), started=True)
+    _push(
+        shop, Machine(name, False, machine.until, (run, *machine.fixed), machine.upcoming), run.end
+    )
+
+
+def _finish(shop: Shop, name: str, task: Task) -> None:
+    machine, now = shop.machines[name], shop.now
+    head = machine.fixed[0] if machine.fixed and machine.fixed[0].id == task.id else None
+    start = head.start if head and head.started else now - shop.settings.duration
+    if head and abs(now - head.end) <= shop.settings.grace and not machine.overdue_since:
+        shop.put_machine(machine._replace(fixed=machine.fixed[1:], busy_until=head.end))
+    else:
+        _unlist(shop, task.id)
+        machine = shop.machines[name]
+        if not (machine.fixed and machine.fixed[0].started):
+            _push(shop, machine._replace(busy_until=0, overdue_since=None), now)
+        shop.disturb("overrun")
+    _done(shop, task, Placement(name, min(start, now), now))
+
+
+def _end_from_now(shop: Shop) -> int:
+    return shop.axis.span(shop.axis.of(shop.now))[1]
+
+
+def _unlist(shop: Shop, task_id: str) -> None:
+    for machine in list(shop.machines.values()):
+        fixed = tuple(run for run in machine.fixed if run.id != task_id)
+        upcoming = tuple(run for run in machine.upcoming if run.id != task_id)
+        if (fixed, upcoming) != (machine.fixed, machine.upcoming):
+            shop.put_machine(machine._replace(fixed=fixed, upcoming=upcoming))
+
+
+def _push(shop: Shop, machine: Machine, ready: int) -> None:
+    """Move unstarted fixed tasks past `ready`. Those that then leave the freeze are freed."""
+    fixed = []
+    for run in machine.fixed:
+        if not run.started and run.start < ready:
+            run = Run(run.id, *shop.axis.first_span(ready))
+            if run.start >= shop.floor:
+                break
+        fixed.append(run)
+        ready = run.end
+    shop.put_machine(machine._replace(fixed=tuple(fixed)))
+    shop.disturb("overrun")
+
+
+def _done(shop: Shop, task: Task, ran: Placement) -> None:
+    if task.status == "waiting":
+        task = task._replace(promised=None, reason=None)
+    ended = task._replace(ran=ran, data=None)
+    shop.announce(shop.close(ended, "done"), "finished")
