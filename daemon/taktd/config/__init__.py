@@ -1,0 +1,1 @@
+"""The configuration: its keys (`model`) and how it is read (`load`)."""

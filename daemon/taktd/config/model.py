@@ -1,0 +1,267 @@
+"""Every configuration key, with its default and its checks."""
+
+import json
+import re
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+import carlier
+from taktd.errors import InputError
+from taktd.formats.durations import DAY, MINUTE, SECOND, format_duration, parse_duration
+from taktd.formats.text import decode
+from taktd.formats.zones import parse_zone
+from taktd.line.settings import Breaks, PolicyName, Settings, TrackingName
+from taktd.line.shifts import longest_stretch, parse_week
+
+_MEBIBYTE = 1 << 20
+
+
+def _topic_level(name: str) -> str:
+    if not name or name != name.strip() or len(name) > 200 or re.search("[/+#]", name):
+        raise InputError(f"{name!r} cannot be a topic level: use 1 to 200 characters, no / + or #")
+    if not name.isprintable():
+        raise InputError(f"{name!r} holds a character that cannot be printed")
+    return name
+
+
+def _list_of(separator: str) -> BeforeValidator:
+    """Accept a list as text too, since the environment and `--set` have nothing else."""
+
+    def split(value: object) -> object:
+        if not isinstance(value, str):
+            return [value] if isinstance(value, date) else value
+        if value.lstrip().startswith("["):
+            return json.loads(value)
+        return [item.strip() for item in value.split(separator) if item.strip()]
+
+    return BeforeValidator(split)
+
+
+def _longer_than_zero(span: int) -> int:
+    if not span:
+        raise InputError("it must be longer than zero")
+    return span
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = info.context["folder"] if info.context else Path()
+    return folder / path.expanduser()
+
+
+def _keyword(value: object) -> object:
+    return str(value).strip().lower().replace("_", "-")
+
+
+def _no_bool(value: object) -> object:
+    if isinstance(value, bool):
+        raise InputError("it must be a number")
+    return value
+
+
+Level = Annotated[str, AfterValidator(_topic_level)]
+Span = Annotated[int, BeforeValidator(parse_duration)]
+PositiveSpan = Annotated[Span, AfterValidator(_longer_than_zero)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_no_bool)]
+File = Annotated[Path, AfterValidator(_beside_the_file)]
+Keyword = BeforeValidator(_keyword)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, hide_input_in_errors=True
+    )
+
+
+def _secret(value: SecretStr | None, path: Path | None, key: str) -> str | None:
+    if path is None:
+        return value.get_secret_value() if value else None
+    try:
+        return decode(path.read_bytes()).rstrip("\r\n")
+    except OSError as error:
+        raise InputError(f"{key}: cannot read {path}: {error.strerror}") from None
+    except InputError:
+        raise InputError(f"{key}: {path} is not UTF-8 text") from None
+
+
+class BrokerConfig(Section):
+    url: str = "mqtt://127.0.0.1:1883"
+    prefix: str = "taktd"
+    client_id: str | None = Field(None, min_length=1)
+    protocol: Annotated[Literal["3.1.1", "5"], Keyword] = "3.1.1"
+    keepalive: Annotated[PositiveSpan, Field(ge=SECOND, le=60 * MINUTE)] = 15 * SECOND
+    username: str | None = None
+    password: SecretStr | None = None
+    password_file: File | None = None
+    ca_file: File | None = None
+    cert_file: File | None = None
+    key_file: File | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _check_url(cls, url: str) -> str:
+        # The value is never quoted: it may hold a password.
+        if "@" in url:
+            raise InputError("give the login as username and password_file, not inside the URL")
+        try:
+            parts = urlsplit(url.strip())
+            valid = parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.port != 0
+        except ValueError:
+            valid = False
+        if not valid or parts.path.strip("/") or parts.query:
+            raise InputError("write it as mqtt://host:1883 or mqtts://host:8883")
+        return url.strip()
+
+    @field_validator("prefix")
+    @classmethod
+    def _check_prefix(cls, prefix: str) -> str:
+        if prefix.startswith("$"):
+            raise InputError("topics that start with $ belong to the broker")
+        return "/".join(map(_topic_level, prefix.removesuffix("/").split("/")))
+
+    @model_validator(mode="after")
+    def _check_credentials(self) -> Self:
+        if self.password and self.password_file:
+            raise InputError("give password or password_file, not both")
+        if (self.password or self.password_file) and not self.username:
+            raise InputError("a password needs a username")
+        if self.key_file and not self.cert_file:
+            raise InputError("key_file needs cert_file")
+        if (self.ca_file or self.cert_file) and not self.tls:
+            raise InputError("certificates are given, but url is mqtt://; TLS needs mqtts://")
+        return self
+
+    @property
+    def tls(self) -> bool:
+        return urlsplit(self.url).scheme == "mqtts"
+
+    @property
+    def address(self) -> tuple[str, int]:
+        parts = urlsplit(self.url)
+        return parts.hostname or "", parts.port or (8883 if self.tls else 1883)
+
+    @property
+    def session_id(self) -> str:
+        """The daemon's client id, under which the broker queues its messages."""
+        return self.client_id or "taktd-" + self.prefix.replace("/", "-")
+
+    def read_password(self) -> str | None:
+        return _secret(self.password, self.password_file, "broker.password_file")
+
+
+class StoreConfig(Section):
+    path: File = Field(Path("taktd.db"), validate_default=True)
+    keep: Annotated[PositiveSpan, Field(ge=SECOND)] = 30 * DAY
+
+
+class HttpConfig(Section):
+    listen: str = "127.0.0.1:8080"
+    hosts: Annotated[tuple[str, ...], _list_of(",")] = ()
+    token: SecretStr | None = None
+    token_file: File | None = None
+
+    @field_validator("listen")
+    @classmethod
+    def _check_listen(cls, listen: str) -> str:
+        match = re.fullmatch(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):([0-9]{1,5})", listen)
+        if listen and not (match and int(match[2]) < 1 << 16):
+            raise InputError(f'write {listen!r} as "127.0.0.1:8080", or "" for no HTTP')
+        return listen
+
+    @property
+    def address(self) -> tuple[str, int]:
+        host, _, port = self.listen.rpartition(":")
+        return host.strip("[]"), int(port)
+
+    def read_token(self) -> str | None:
+        token = _secret(self.token, self.token_file, "http.token_file")
+        if self.token_file and not token:
+            raise InputError(f"http.token_file: {self.token_file} is empty")
+        return token
+
+
+class Limits(Section):
+    payload_bytes: Count = _MEBIBYTE
+    nesting: Annotated[Count, Field(ge=2, le=200)] = 32
+    array_length: Count = 10_000
+    id_length: Count = 256
+    open_tasks: Count = 100_000
+    outgoing_bytes: Annotated[Count, Field(ge=1 << 14)] = 16 * _MEBIBYTE
+
+
+class LineConfig(Section):
+    duration: PositiveSpan
+    machines: Annotated[tuple[Level, ...], _list_of(",")]
+    policy: Annotated[PolicyName, Keyword] = "defer"
+    tracking: Annotated[TrackingName, Keyword] = "clock"
+    freeze: Span = 0
+    window: Count = 20
+    grace: Span | None = None
+    budget: Count = carlier.DEFAULT_BUDGET
+    timezone: Annotated[str, AfterValidator(lambda name: parse_zone(name).key)] = "UTC"
+    shifts: Annotated[tuple[str, ...], _list_of(";")] = ()
+    closed: Annotated[tuple[date, ...], _list_of(",")] = ()
+    breaks: Annotated[Breaks, Keyword] = "pause"
+
+    @field_validator("machines")
+    @classmethod
+    def _check_machines(cls, machines: tuple[str, ...]) -> tuple[str, ...]:
+        if not machines:
+            raise InputError('name at least one machine, as in ["m1"]')
+        if twice := [name for name in machines if machines.count(name) > 1]:
+            raise InputError(f"{twice[0]!r} is named twice")
+        return machines
+
+    @field_validator("shifts")
+    @classmethod
+    def _check_shifts(cls, shifts: tuple[str, ...]) -> tuple[str, ...]:
+        if not shifts:
+            raise InputError("with no shifts the line never opens; leave the key out for always")
+        parse_week(shifts)
+        return shifts
+
+    @model_validator(mode="after")
+    def _check_fit(self) -> Self:
+        longest = longest_stretch(parse_week(self.shifts))
+        if self.breaks == "fit" and longest and longest * MINUTE < self.duration:
+            raise InputError(
+                f'with breaks = "fit" a task of {format_duration(self.duration)} never fits: the '
+                f"longest opening in shifts is {format_duration(longest * MINUTE)}"
+            )
+        return self
+
+
+class Config(Section):
+    broker: BrokerConfig = BrokerConfig()
+    store: StoreConfig = Field(default_factory=dict, validate_default=True)
+    http: HttpConfig = HttpConfig()
+    limits: Limits = Limits()
+    lines: dict[Level, LineConfig]
+
+    @field_validator("lines")
+    @classmethod
+    def _check_lines(cls, lines: dict[str, LineConfig]) -> dict[str, LineConfig]:
+        if not lines:
+            raise InputError("add a line, as in [lines.oven]")
+        return lines
+
+    def settings(self, name: str) -> Settings:
+        line = self.lines[name]
+        values: dict[str, Any] = dict(line) | {
+            "grace": line.duration // 10 if line.grace is None else line.grace,
+            "closed": tuple(sorted(day.isoformat() for day in line.closed)),
+        }
+        return Settings(**values, max_open=self.limits.open_tasks, keep=self.store.keep)

@@ -1,0 +1,97 @@
+"""A line's records as JSON. This is a stored format: the store and exports both hold it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from taktd.line.records import Machine, Memory, Placement, Reason, Run, State, Task
+from taktd.line.requests import Resume
+from taktd.line.settings import Settings
+
+Json = dict[str, Any]
+
+
+def dump_task(task: Task) -> Json:
+    fields: Json = {name: value for name, value in zip(task._fields, task, strict=True) if value}
+    for name in ("reason", "ran"):
+        if name in fields:
+            fields[name] = fields[name]._asdict()
+    return fields
+
+
+def load_task(fields: Json) -> Task:
+    fields = {"release": None, "data": None, "fingerprint": "", **fields}
+    if reason := fields.get("reason"):
+        fields["reason"] = Reason(**reason | {"tasks": tuple(reason["tasks"])})
+    if ran := fields.get("ran"):
+        fields["ran"] = Placement(**ran)
+    return Task(**fields)
+
+
+def dump_machine(machine: Machine) -> Json:
+    """A run is [id, start, end, started]."""
+    runs = {
+        "fixed": list(map(tuple, machine.fixed)),
+        "upcoming": list(map(tuple, machine.upcoming)),
+    }
+    return machine._asdict() | runs
+
+
+def load_machine(fields: Json) -> Machine:
+    runs: Json = {name: tuple(Run(*run) for run in fields[name]) for name in ("fixed", "upcoming")}
+    return Machine(**fields | runs)
+
+
+def dump_settings(settings: Settings) -> Json:
+    return asdict(settings)
+
+
+def load_settings(fields: Json) -> Settings:
+    lists: Json = {name: tuple(fields[name]) for name in ("machines", "shifts", "closed")}
+    return Settings(**fields | lists)
+
+
+def dump_memory(memory: Memory) -> Json:
+    return memory._asdict() | {"task": memory.task and dump_task(memory.task)}
+
+
+def load_memory(fields: Json) -> Memory:
+    return Memory(fields["key"], fields["at"], fields["task"] and load_task(fields["task"]))
+
+
+def dump_state(state: State) -> Json:
+    return state._asdict() | {
+        "settings": dump_settings(state.settings),
+        "machines": list(map(dump_machine, state.machines)),
+        "tasks": list(map(dump_task, state.tasks)),
+    }
+
+
+def load_state(fields: Json) -> State:
+    return State(
+        load_settings(fields["settings"]),
+        fields["now"],
+        fields["seq"],
+        fields["ended"],
+        tuple(map(load_machine, fields["machines"])),
+        tuple(map(load_task, fields["tasks"])),
+    )
+
+
+def dump_resume(resume: Resume) -> Json:
+    return {
+        "settings": resume.settings and dump_settings(resume.settings),
+        "heard": resume.heard,
+        "clock_step": resume.clock_step,
+        "connected": resume.connected,
+    }
+
+
+def load_resume(fields: Json) -> Resume:
+    heard: Mapping[str, Any] = fields["heard"]
+    return Resume(
+        fields["settings"] and load_settings(fields["settings"]),
+        {name: tuple((task, start) for task, start in runs) for name, runs in heard.items()},
+        fields["clock_step"],
+        fields["connected"],
+    )

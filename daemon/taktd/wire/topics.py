@@ -1,0 +1,62 @@
+"""Topic names, and the two shapes in which messages cross the boundary."""
+
+import re
+from typing import NamedTuple
+
+PROBE = "probe"
+"""The last level of the topics on which the daemon tests its own access."""
+
+_NO_ANSWERS = re.compile(
+    r"[+#\0]|^\$|/in/(submit|quote|amend|cancel|get|report)(/|$)|/out/(assignments|summary)(/|$)"
+)
+
+
+class Inbound(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool = False
+    response_topic: str | None = None
+    correlation: bytes | None = None
+
+
+class Outbound(NamedTuple):
+    topic: str
+    payload: bytes
+    retain: bool = False
+    correlation: bytes | None = None
+
+
+class Route(NamedTuple):
+    line: str
+    direction: str
+    rest: str
+
+
+class Topics:
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+        self.status = f"{prefix}/status"
+
+    def into(self, line: str, rest: str) -> str:
+        return f"{self.prefix}/{line}/in/{rest}"
+
+    def out(self, line: str, rest: str) -> str:
+        return f"{self.prefix}/{line}/out/{rest}"
+
+    def journal(self, line: str, rest: str) -> str:
+        """Name an entry of an exported journal. It never appears on a broker."""
+        return f"{self.prefix}/{line}/journal/{rest}"
+
+    def route(self, topic: str) -> Route | None:
+        """Split a topic below the prefix into its line, its direction and the rest."""
+        if not topic.startswith(self.prefix + "/"):
+            return None
+        line, _, below = topic[len(self.prefix) + 1 :].partition("/")
+        direction, _, rest = below.partition("/")
+        return Route(line, direction, rest)
+
+    def may_answer_on(self, topic: str) -> bool:
+        """An answer must never be taken for a request, nor overwrite retained state."""
+        route = self.route(topic)
+        into_ours = route is not None and route.direction == "in"
+        return bool(topic) and not (into_ours or topic == self.status or _NO_ANSWERS.search(topic))
