@@ -1,0 +1,1 @@
+"""The Gantt chart: served live by the daemon, or written into a report."""

@@ -1,0 +1,1 @@
+"""The broker, as the daemon and the client commands see it."""
