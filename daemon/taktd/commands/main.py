@@ -1,22 +1,62 @@
 """The entry point: registers the commands and turns failures into exit statuses."""
 
+import io
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
-from taktd.commands.solve import solve
+from taktd.commands import clients, health, recordings, replay, run, solve
 from taktd.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(solve)
+
+for command in (run.demo, run.run, health.check, recordings.backup):
+    app.command(rich_help_panel="Run a plant")(command)
+
+_ASK = "Ask a running daemon"
+app.command(
+    "submit",
+    rich_help_panel=_ASK,
+    help="Send one task, or a file of them, and print the decisions.\n\n"
+    "Example: taktd submit --line oven --id WO-17 --deadline +2h",
+)(clients.offer)
+app.command(
+    "quote",
+    rich_help_panel=_ASK,
+    help="Ask what a submit would be told, and reserve nothing.\n\n"
+    "Example: taktd quote --line oven --deadline '2027-03-01 14:00'",
+)(clients.offer)
+app.command(rich_help_panel=_ASK)(clients.cancel)
+app.command(rich_help_panel=_ASK)(health.status)
+
+app.command(rich_help_panel="Files")(solve.solve)
+app.command(rich_help_panel="Files")(replay.replay)
+app.command(rich_help_panel="Files")(recordings.record)
+app.command(rich_help_panel="Files")(recordings.export)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"taktd {version('taktd')}")
+        raise typer.Exit
 
 
 @app.callback()
-def root() -> None:
+def root(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """Exact promises and machine assignments for tasks of equal duration."""
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # An id must not crash a command on a terminal that cannot spell it.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (InputError, RunError) as error:

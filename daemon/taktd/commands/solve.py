@@ -8,7 +8,10 @@ from typing import Annotated, Literal
 import typer
 
 import carlier
+from taktd.board.chart import solved_chart
+from taktd.board.page import write_report
 from taktd.commands import table_options as reading
+from taktd.commands.options import STANDARD_STREAM, ReportFile, check_destination
 from taktd.commands.solve_text import plan_as_text, summarise
 from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable
@@ -18,8 +21,6 @@ from taktd.tables.plan import PlacedTask, SolvedPlan
 
 Objective = Literal["late-count", "feasible", "tardiness", "max-lateness"]
 Method = Literal["auto", "carlier"]
-
-_STANDARD_OUTPUT = Path("-")
 
 
 def solve(
@@ -61,6 +62,7 @@ def solve(
         Path | None,
         typer.Option(metavar="F.csv", help="Write the plan as CSV; - is standard output."),
     ] = None,
+    report: ReportFile = None,
     id_column: reading.IdColumn = None,
     release_column: reading.ReleaseColumn = None,
     deadline_column: reading.DeadlineColumn = None,
@@ -78,7 +80,8 @@ def solve(
     Example: taktd solve orders.xlsx --duration 45m --machines 3 --out plan.csv
     """
     if out is not None:
-        _check_destination(out, file, as_json=as_json)
+        _check_out(out, file, as_json=as_json)
+    check_destination("--report", report, file)
     options = reading.read_options(
         id_column=id_column,
         release_column=release_column,
@@ -95,6 +98,9 @@ def solve(
     reading.report_reading(instance.source, instance.notes, instance.skipped)
     plan = plan_instance(instance, machines, objective, method, budget)
     _deliver(plan, out, as_json=as_json)
+    if report:
+        chart = solved_chart(plan) | {"summary": [("Result", summarise(plan)), *_remarks(plan)]}
+        write_report(report, f"Plan for {Path(plan.source).name}", [chart])
     if plan.conflict:
         raise typer.Exit(1)
 
@@ -138,26 +144,27 @@ def plan_instance(
     )
 
 
-def _check_destination(out: Path, file: Path, *, as_json: bool) -> None:
-    """Refuse a bad `--out` before the search, not after it."""
-    name = printable(str(out))
-    if out == _STANDARD_OUTPUT:
-        if as_json:
-            raise InputError("--json and --out - both want standard output; give --out a file")
-        return
-    try:
-        if out.is_dir() or not out.parent.is_dir():
-            raise InputError(f"--out: {name} is not a file in a folder that exists")
-        if out.exists() and file.exists() and out.samefile(file):
-            raise InputError(f"--out: {name} is the file being read; choose another name")
-    except OSError as error:
-        raise InputError(f"--out: {name}: {error.strerror}") from None
+def _remarks(plan: SolvedPlan) -> list[tuple[str, str]]:
+    skipped = len({bad.line for bad in plan.skipped})
+    return [
+        ("Duration", plan.scale.length(plan.duration)),
+        ("Conflict", ", ".join(task.id for task in plan.conflict)),
+        ("Rows skipped", f"{skipped:,}" if skipped else ""),
+        *(("Note", note) for note in plan.notes),
+    ]
+
+
+def _check_out(out: Path, file: Path, *, as_json: bool) -> None:
+    check_destination("--out", out, file)
+    if out == STANDARD_STREAM and as_json:
+        raise InputError("--json and --out - both want standard output; give --out a file")
     if out.suffix.lower() in (".xlsx", ".xls", ".json", ".html"):
+        name = printable(str(out))
         raise InputError(f"--out writes CSV, so {name} would not open; end its name in .csv")
 
 
 def _deliver(plan: SolvedPlan, out: Path | None, *, as_json: bool) -> None:
-    if out == _STANDARD_OUTPUT:
+    if out == STANDARD_STREAM:
         typer.echo(plan_as_csv(plan), nl=False)
         print(plan_as_text(plan) if plan.conflict else summarise(plan), file=sys.stderr)
         return
@@ -170,5 +177,4 @@ def _deliver(plan: SolvedPlan, out: Path | None, *, as_json: bool) -> None:
         typer.echo(plan_as_json(plan), nl=False)
         return
     text = plan_as_text(plan) if out is None or plan.conflict else summarise(plan)
-    encoding = sys.stdout.encoding or "utf-8"
-    typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+    typer.echo(text)

@@ -1,0 +1,1 @@
+"""The other side of the bus: small clients of a running daemon."""

@@ -1,0 +1,168 @@
+"""`taktd submit`, `quote` and `cancel`."""
+
+import asyncio
+import json
+from pathlib import Path
+from typing import Annotated
+
+import orjson
+import typer
+
+from taktd.client.bus import Json, NoAnswerError, open_bus
+from taktd.client.describe import describe_answer
+from taktd.commands import options
+from taktd.commands import table_options as reading
+from taktd.commands.options import DEFAULT_CONFIG, AsJson, ConfigFile
+from taktd.config.load import load_config
+from taktd.config.model import Config
+from taktd.errors import InputError
+from taktd.formats.times import format_time, is_relative, parse_time
+from taktd.formats.zones import parse_zone
+from taktd.plant.clock import SystemClock
+from taktd.tables import ReadOptions, read_dated_tasks
+
+LineName = Annotated[
+    str | None, typer.Option("--line", metavar="NAME", help="Needed if there are several.")
+]
+Timeout = Annotated[str, typer.Option(metavar="SPAN", help="How long to wait for the daemon.")]
+
+_BAD_INPUT = ("bad_request", "too_large", "deadline_before_release", "duplicate_id")
+
+
+def offer(
+    context: typer.Context,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="Tasks, in any file that solve reads.")
+    ] = None,
+    config: ConfigFile = DEFAULT_CONFIG,
+    line: LineName = None,
+    task_id: Annotated[
+        str | None, typer.Option("--id", metavar="ID", help="One task's id.")
+    ] = None,
+    deadline: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Its latest end: a date and time, or +2h.")
+    ] = None,
+    release: Annotated[str | None, typer.Option(metavar="TIME", help="Its earliest start.")] = None,
+    data: Annotated[str | None, typer.Option(metavar="JSON", help="For the machine.")] = None,
+    as_json: AsJson = False,
+    timeout: Timeout = "10s",
+    id_column: reading.IdColumn = None,
+    release_column: reading.ReleaseColumn = None,
+    deadline_column: reading.DeadlineColumn = None,
+    timezone: reading.Timezone = None,
+    date_order: reading.DateOrderOption = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+    skip_bad_rows: reading.SkipBadRows = False,
+) -> None:
+    """Serves as both `submit` and `quote`, which differ only in their topic."""
+    kind, loaded = str(context.info_name), load_config(config)
+    line = choose_line(loaded, line)
+    read = reading.read_options(
+        id_column=id_column,
+        release_column=release_column,
+        deadline_column=deadline_column,
+        timezone=timezone or loaded.lines[line].timezone,
+        date_order=date_order,
+        encoding=encoding,
+        sheet=sheet,
+        skip_bad_rows=skip_bad_rows,
+    )
+    if file and not (task_id or deadline or release or data):
+        tasks = _from_file(file, read, needs_ids=kind == "submit")
+    elif deadline and not file and (task_id or kind == "quote"):
+        times = {
+            "deadline": _time("--deadline", deadline, read),
+            "release": _time("--release", release, read),
+        }
+        tasks = [{"id": task_id, **times, "data": _data(data)}]
+    else:
+        raise InputError("give either a FILE of tasks, or --id and --deadline for one")
+    ask(loaded, line, kind, tasks, timeout, as_json=as_json)
+
+
+def cancel(
+    task_id: Annotated[str, typer.Argument(metavar="ID")],
+    config: ConfigFile = DEFAULT_CONFIG,
+    line: LineName = None,
+    as_json: AsJson = False,
+    timeout: Timeout = "10s",
+) -> None:
+    """Withdraw a task that is not yet fixed.
+
+    Example: taktd cancel WO-17 --line oven
+    """
+    loaded = load_config(config)
+    ask(loaded, choose_line(loaded, line), "cancel", [{"id": task_id}], timeout, as_json=as_json)
+
+
+def choose_line(config: Config, name: str | None) -> str:
+    if name is None and len(config.lines) == 1:
+        return next(iter(config.lines))
+    if name not in config.lines:
+        raise InputError(f"--line: choose one of {', '.join(config.lines)}")
+    return name
+
+
+def ask(
+    config: Config, line: str, kind: str, requests: list[Json], timeout: str, *, as_json: bool
+) -> None:
+    """Print the answers. Exit 2 if any input was bad, and 1 if any answer is no."""
+    seconds, zone = (
+        options.seconds("--timeout", timeout) or 0,
+        parse_zone(config.lines[line].timezone),
+    )
+
+    async def exchange() -> list[Json]:
+        async with open_bus(config) as bus:
+            return await bus.ask(line, kind, requests, seconds)
+
+    def show(answers: list[Json]) -> None:
+        for answer in answers:
+            print(json.dumps(answer) if as_json else describe_answer(answer, zone))
+
+    try:
+        answers = asyncio.run(exchange())
+    except NoAnswerError as error:
+        show(error.answers)
+        raise
+    show(answers)
+    if any(answer.get("code") in _BAD_INPUT for answer in answers):
+        raise typer.Exit(2)
+    if any("code" in a or (kind == "submit" and a["status"] == "rejected") for a in answers):
+        raise typer.Exit(1)
+
+
+def _from_file(file: Path, read: ReadOptions, *, needs_ids: bool) -> list[Json]:
+    table = read_dated_tasks(file, read, now=SystemClock()().now, with_data=True)
+    if needs_ids and not table.has_ids:
+        # Row numbers would collide with those of the next file.
+        raise InputError(f"{table.source}: a submit needs ids; name their column with --id-column")
+    reading.report_reading(table.source, table.notes, table.skipped)
+    return [
+        {
+            "id": task.id if table.has_ids else None,
+            "deadline": format_time(task.deadline),
+            "release": task.release and format_time(task.release),
+            "data": task.data,
+        }
+        for task in table.tasks
+    ]
+
+
+def _time(flag: str, text: str | None, read: ReadOptions) -> str | None:
+    """A relative time goes as it is, so that the same command twice is the same task."""
+    if text is None:
+        return None
+    try:
+        moment = parse_time(text, read.zone, SystemClock()().now)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    return text if is_relative(text) else format_time(moment)
+
+
+def _data(text: str | None) -> object:
+    try:
+        return text and orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        raise InputError(f"--data is not JSON: {error}") from None

@@ -1,0 +1,152 @@
+"""`taktd status` and `taktd check`."""
+
+import asyncio
+import json
+import os
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from taktd.client.bus import Json, client_id, open_bus, read_json
+from taktd.client.describe import local_time
+from taktd.commands.clients import LineName, Timeout, ask, choose_line
+from taktd.commands.options import DEFAULT_CONFIG, AsJson, ConfigFile
+from taktd.config.load import load_config
+from taktd.config.model import Config
+from taktd.errors import RunError
+from taktd.formats.quoting import printable
+from taktd.formats.zones import parse_zone
+from taktd.mqtt.connection import connect
+from taktd.service.handshake import Handshake
+from taktd.store import database
+from taktd.wire.topics import Topics
+
+_RETAINED_SECONDS = 1.0
+
+
+def status(
+    task_id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="One task, not the lines.")
+    ] = None,
+    config: ConfigFile = DEFAULT_CONFIG,
+    line: LineName = None,
+    as_json: AsJson = False,
+    timeout: Timeout = "10s",
+) -> None:
+    """Show each line's counts and what each machine does next, or one task's decision.
+
+    Example: taktd status WO-17 --line oven
+    """
+    loaded = load_config(config)
+    if task_id is not None:
+        return ask(
+            loaded, choose_line(loaded, line), "get", [{"id": task_id}], timeout, as_json=as_json
+        )
+    names = [choose_line(loaded, line)] if line else list(loaded.lines)
+    state = asyncio.run(_read_retained(loaded, names))
+    if as_json:
+        print(json.dumps(state))
+    if state["state"] != "online":
+        why = printable(f" ({state['reason']})") if "reason" in state else ""
+        raise RunError(
+            f"no daemon is online under {loaded.broker.prefix}/ on {loaded.broker.url}{why}"
+        )
+    if not as_json:
+        print("online")
+        for name, lists in state["lines"].items():
+            print("\n".join(map(printable, _describe_line(loaded, name, lists))))
+    return None
+
+
+async def _read_retained(config: Config, names: list[str]) -> Json:
+    async with open_bus(config) as bus:
+        topics = bus.topics
+        summaries = {name: topics.out(name, "summary") for name in names}
+        lists = {
+            name: {m: topics.out(name, f"assignments/{m}") for m in config.lines[name].machines}
+            for name in names
+        }
+        wanted = [
+            topics.status,
+            *summaries.values(),
+            *(t for n in names for t in lists[n].values()),
+        ]
+        await bus.connection.subscribe(wanted)
+        found: dict[str, Json] = {}
+        while len(found) < len(wanted) and (message := await bus.receive(_RETAINED_SECONDS)):
+            found[message.topic] = read_json(message.payload)
+    lines = {
+        name: {
+            "summary": found.get(summaries[name]),
+            "machines": {machine: found.get(topic) for machine, topic in lists[name].items()},
+        }
+        for name in names
+    }
+    return {"state": "offline"} | found.get(topics.status, {}) | {"lines": lines}
+
+
+def _describe_line(config: Config, name: str, state: Json) -> list[str]:
+    if not state["summary"]:
+        return [f"{name}: no daemon has published this line"]
+    counts = ", ".join(f"{n:,} {key}" for key, n in state["summary"]["counts"].items() if n)
+    rows, zone = [f"{name}: {counts or 'no tasks yet'}"], parse_zone(config.lines[name].timezone)
+    for machine, listed in state["machines"].items():
+        work = "nothing listed"
+        if listed and listed["tasks"]:
+            first, *rest = listed["tasks"]
+            work = f"{first['id']} from {local_time(first['start'], zone)}, then {len(rest)} listed"
+        rows.append(f"  {machine} ({listed['state'] if listed else 'unknown'}): {work}")
+    return rows
+
+
+def check(config: ConfigFile = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
+    """Check the configuration, the store and a round trip through the broker. Changes nothing.
+
+    Example: taktd check --config /etc/taktd/taktd.toml
+    """
+    loaded = load_config(config)
+    loaded.http.read_token()
+    results = {"configuration": (True, f"{config}: lines {', '.join(loaded.lines)}")}
+    for part, test in (("store", _check_store), ("broker", _check_broker)):
+        try:
+            results[part] = (True, test(loaded))
+        except RunError as error:
+            results[part] = (False, str(error))
+    if as_json:
+        print(
+            json.dumps({part: {"ok": ok, "detail": text} for part, (ok, text) in results.items()})
+        )
+    else:
+        for part, (ok, text) in results.items():
+            print(f"{'ok' if ok else 'FAILED':<6}  {part:<13}  {text}")
+    if not all(ok for ok, _ in results.values()):
+        raise typer.Exit(1)
+
+
+def _check_store(config: Config) -> str:
+    path = config.store.path
+    nearest: Path = next(folder for folder in path.absolute().parents if folder.exists())
+    if not nearest.is_dir() or not all(
+        os.access(p, os.W_OK) for p in (nearest, path) if p.exists()
+    ):
+        raise RunError(f"{path}: this user cannot write there")
+    if not path.exists() or not path.stat().st_size:
+        return f"{path} will be created"
+    with closing(database.open_for_reading(path)) as store:
+        database.check_integrity(store, path)
+        counts = dict(store.execute("SELECT line, count(*) FROM tasks GROUP BY line"))
+    if gone := [name for name in counts if name not in config.lines]:
+        raise RunError(f"{path} holds open tasks of {', '.join(gone)}, no longer configured")
+    return f"{path}: sound, {sum(counts.values()):,} open tasks"
+
+
+def _check_broker(config: Config) -> str:
+    async def round_trip() -> None:
+        handshake = Handshake(Topics(config.broker.prefix), config.lines)
+        async with connect(config.broker, client_id(), lambda d: handshake.see(d.message)) as link:
+            await handshake.run(link, ())
+
+    asyncio.run(round_trip())
+    return f"{config.broker.url}: messages pass through every line's in/ and out/"

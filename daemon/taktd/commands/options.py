@@ -1,0 +1,77 @@
+"""Options and checks that several commands share."""
+
+import gzip
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Annotated, Any
+
+import typer
+
+from taktd.errors import InputError, RunError
+from taktd.formats.durations import parse_duration
+from taktd.formats.quoting import printable
+
+STANDARD_STREAM = Path("-")
+DEFAULT_CONFIG = Path("taktd.toml")
+
+ConfigFile = Annotated[
+    Path, typer.Option("--config", "-c", metavar="F", help="The configuration file.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+StreamOut = Annotated[
+    Path, typer.Option(metavar="F", help="Where to write; .gz compresses, - is standard output.")
+]
+ReportFile = Annotated[
+    Path | None, typer.Option(metavar="F.html", help="Draw the plan, as one self-contained page.")
+]
+RunFor = Annotated[
+    str | None, typer.Option("--for", metavar="SPAN", help="Stop after this long, such as 10s.")
+]
+
+
+def seconds(flag: str, span: str | None) -> float | None:
+    if span is None:
+        return None
+    try:
+        return parse_duration(span) / 1000
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def warn(message: str) -> None:
+    print(f"taktd: {message}", file=sys.stderr)
+
+
+def check_destination(flag: str, path: Path | None, *inputs: Path | None) -> None:
+    """Refuse a bad place to write before the work, not after it."""
+    if path is None or path == STANDARD_STREAM:
+        return
+    name = printable(str(path))
+    try:
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"{flag}: {name} is not a file in a folder that exists")
+        if path.exists() and any(p and p.exists() and path.samefile(p) for p in inputs):
+            raise InputError(f"{flag}: {name} is the file being read; choose another name")
+    except OSError as error:
+        raise InputError(f"{flag}: {name}: {error.strerror}") from None
+
+
+@contextmanager
+def stream_writer(path: Path, mode: str = "wb") -> Iterator[IO[bytes]]:
+    if path == STANDARD_STREAM:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    try:
+        with path.open(mode) as file:
+            if path.suffix == ".gz":
+                # With no name or time in the header, the same stream gives the same bytes.
+                zipped: Any = gzip.GzipFile("", "wb", fileobj=file, mtime=0)
+                with zipped:
+                    yield zipped
+            else:
+                yield file
+    except OSError as error:
+        raise RunError(f"cannot write {printable(str(path))}: {error.strerror}") from None

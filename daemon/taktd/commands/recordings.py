@@ -1,0 +1,89 @@
+"""`taktd record`, `taktd export` and `taktd backup`: copies of what a plant has been through."""
+
+import asyncio
+import signal
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from taktd.commands import options
+from taktd.commands.options import DEFAULT_CONFIG, STANDARD_STREAM, ConfigFile, StreamOut
+from taktd.config.load import load_config
+from taktd.errors import InputError, RunError
+from taktd.store.database import open_for_reading
+from taktd.streams import play
+from taktd.streams.export import export_journal
+from taktd.streams.format import Record, format_record
+from taktd.wire.topics import Topics
+
+
+def record(
+    config: ConfigFile = DEFAULT_CONFIG,
+    out: StreamOut = STANDARD_STREAM,
+    span: options.RunFor = None,
+) -> None:
+    """Write the requests on the bus as a stream, until Ctrl-C. A file is added to.
+
+    Example: taktd record --config taktd.toml --out monday.jsonl.gz
+    """
+    loaded, seconds = load_config(config), options.seconds("--for", span)
+    options.check_destination("--out", out, config, loaded.store.path)
+    with options.stream_writer(out, "ab") as file:
+
+        def write(message: Record) -> None:
+            file.write(format_record(message))
+            file.flush()
+
+        async def listen() -> None:
+            recording = asyncio.create_task(play.record(loaded, write, options.warn))
+            for number in (signal.SIGINT, signal.SIGTERM):
+                asyncio.get_running_loop().add_signal_handler(number, recording.cancel)
+            with suppress(asyncio.CancelledError, TimeoutError):
+                await asyncio.wait_for(recording, seconds)
+
+        asyncio.run(listen())
+
+
+def export(config: ConfigFile = DEFAULT_CONFIG, out: StreamOut = STANDARD_STREAM) -> None:
+    """Write the store's journal as a stream. The daemon may be running.
+
+    Example: taktd export --config taktd.toml --out journal.jsonl
+    """
+    loaded = load_config(config)
+    options.check_destination("--out", out, config, loaded.store.path)
+    with _reading(loaded.store.path) as database, options.stream_writer(out) as file:
+        file.writelines(map(format_record, export_journal(database, Topics(loaded.broker.prefix))))
+
+
+def backup(
+    destination: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")],
+    config: ConfigFile = DEFAULT_CONFIG,
+) -> None:
+    """Copy the store, whole and consistent. The daemon may be running.
+
+    Example: taktd backup /var/backups/taktd-monday.db --config taktd.toml
+    """
+    path = load_config(config).store.path
+    options.check_destination("backup", destination)
+    if destination.exists():
+        raise InputError(f"{destination} exists; a backup never overwrites a file")
+    with _reading(path) as database:
+        try:
+            database.execute("VACUUM INTO ?", (str(destination.absolute()),))
+        except sqlite3.Error as error:
+            destination.unlink(missing_ok=True)
+            raise RunError(f"cannot copy {path} to {destination}: {error}") from None
+    print(f"Copied {path} to {destination}.")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[sqlite3.Connection]:
+    with closing(open_for_reading(path)) as database:
+        try:
+            yield database
+        except sqlite3.Error as error:
+            raise RunError(f"{path}: the store cannot be read: {error}") from None

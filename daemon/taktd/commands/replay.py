@@ -1,0 +1,156 @@
+"""`taktd replay`."""
+
+import asyncio
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+from taktd.board.chart import Chart, Past, line_chart
+from taktd.board.page import write_report
+from taktd.commands import options
+from taktd.commands.options import DEFAULT_CONFIG, STANDARD_STREAM, warn
+from taktd.config.load import load_config
+from taktd.errors import InputError
+from taktd.formats.durations import format_duration
+from taktd.formats.quoting import printable
+from taktd.line.line import Line
+from taktd.streams.compare import Comparison
+from taktd.streams.format import Record, StreamReader, format_record
+from taktd.streams.play import play
+from taktd.streams.replay import Replay
+from taktd.streams.tally import Tally, summary_rows
+
+_MOST_DRAWN = 100_000
+_PROGRESS_FROM = 2000
+_LINES_PER_NOTE = 20_000
+
+
+def replay(
+    stream: Annotated[
+        Path,
+        typer.Argument(metavar="STREAM", help="JSON Lines, gzipped or not; - is standard input."),
+    ],
+    config: options.ConfigFile = DEFAULT_CONFIG,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="F", help="Write each message that it would publish; - is standard output."
+        ),
+    ] = None,
+    report: options.ReportFile = None,
+    expect: Annotated[
+        Path | None, typer.Option(metavar="OLD", help="Exit 1 unless the output equals this one.")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key for this run; repeatable."),
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N", help="Publish the stream on the broker, N times as fast, instead."
+        ),
+    ] = None,
+) -> None:
+    """Run the daemon's own logic over a recording, on a virtual clock.
+
+    Example: taktd replay monday.jsonl --config taktd.toml --set lines.oven.policy=reject
+    """
+    loaded = load_config(config, overrides or ())
+    reader = StreamReader(stream, warn)
+    if speed is not None:
+        if not speed > 0 or out or report or expect:
+            raise InputError("--speed takes a number above 0, and no --out, --report or --expect")
+        print(f"Published {asyncio.run(play(reader, loaded, speed)):,} requests.")
+        return
+    options.check_destination("--out", out, stream, config, expect)
+    options.check_destination("--report", report, stream, config, expect)
+
+    run = Replay(loaded)
+    comparison = Comparison(StreamReader(expect, warn)) if expect else None
+    tallies: dict[str, Tally] = {}
+    pasts: dict[str, Past] = {}
+    with ExitStack() as stack:
+        file = stack.enter_context(options.stream_writer(out)) if out else None
+        for outcome in run.run(_with_progress(reader, stack)):
+            if outcome.line not in tallies:
+                tallies[outcome.line] = Tally(run.stations[outcome.line].line.settings)
+                pasts[outcome.line] = Past(_MOST_DRAWN if report else 0)
+            tallies[outcome.line].add(outcome)
+            pasts[outcome.line].add(outcome)
+            for _, message in outcome.messages:
+                record = Record(outcome.at, *message[:3])
+                if file:
+                    file.write(format_record(record, trusted=True))
+                if comparison:
+                    comparison.add(record)
+
+    _mention_left_out(run, stream, config)
+    lines = {name: run.stations[name].line for name in tallies}
+    summaries = {name: summary_rows(tallies[name], lines[name].open_tasks) for name in lines}
+    if out != STANDARD_STREAM:
+        print("\n\n".join(_as_text(n, tallies[n], summaries[n]) for n in lines) or "No requests.")
+    if report:
+        charts = [_chart(n, lines[n], pasts[n], summaries[n]) for n in lines]
+        write_report(report, f"Replay of {printable(stream.name)}", charts)
+    if comparison and expect:
+        _conclude(comparison, expect, quiet=out == STANDARD_STREAM)
+
+
+def _with_progress(reader: StreamReader, stack: ExitStack) -> Iterator[Record]:
+    """A bar on a terminal, an occasional line elsewhere, and nothing for a short stream."""
+    console = Console(stderr=True)
+    size = reader.path.stat().st_size if reader.path.is_file() else None
+    progress = Progress(console=console, transient=True, redirect_stdout=False)
+    bar = progress.add_task("Replaying", total=size)
+    for number, record in enumerate(reader, 1):
+        if console.is_terminal and number % 200 == 0 and number >= _PROGRESS_FROM:
+            if number == _PROGRESS_FROM:
+                stack.enter_context(progress)
+            progress.update(bar, completed=reader.bytes_read)
+        elif not console.is_terminal and number % _LINES_PER_NOTE == 0:
+            share = f" ({reader.bytes_read / size:.0%})" if size else ""
+            warn(f"replayed {number:,} messages{share}")
+        yield record
+
+
+def _mention_left_out(run: Replay, stream: Path, config: Path) -> None:
+    if run.foreign:
+        where = printable(", ".join(f"{topic} ({n:,})" for topic, n in run.foreign.most_common(5)))
+        problem = f"{stream} has requests for lines, or under a prefix, not in {config}: {where}"
+        if not run.requests:
+            raise InputError(problem)
+        warn(f"{problem}; they were left out")
+    if run.out_of_order:
+        warn(
+            f"{stream}: {run.out_of_order:,} requests go back in time; each took the time before it"
+        )
+
+
+def _chart(name: str, line: Line, past: Past, summary: list[tuple[str, str]]) -> Chart:
+    if len(past.done) == _MOST_DRAWN:
+        summary = [*summary, ("Drawn", f"the last {_MOST_DRAWN:,} tasks done")]
+    return line_chart(name, line, past) | {"summary": summary}
+
+
+def _as_text(name: str, tally: Tally, rows: list[tuple[str, str]]) -> str:
+    settings, width = tally.settings, max(len(label) for label, _ in rows)
+    title = f"Line {name}: tasks of {format_duration(settings.duration)}, policy {settings.policy}"
+    return "\n".join([title, *(f"  {label:<{width}}  {text}" for label, text in rows)])
+
+
+def _conclude(comparison: Comparison, expect: Path, *, quiet: bool) -> None:
+    comparison.finish()
+    where = sys.stderr if quiet else sys.stdout
+    if not comparison.different:
+        print(f"\nAll {comparison.compared:,} messages equal those in {expect}.", file=where)
+        return
+    count = f"{comparison.different:,} of {comparison.compared:,} messages"
+    print(f"\n{count} differ from {expect}. The first:", *comparison.shown, sep="\n", file=where)
+    raise typer.Exit(1)

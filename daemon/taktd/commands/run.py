@@ -1,0 +1,57 @@
+"""`taktd run` and `taktd demo`. Their imports wait until they are used, to keep the rest quick."""
+
+import asyncio
+from typing import Annotated, Literal
+
+import typer
+
+from taktd.commands.options import DEFAULT_CONFIG, ConfigFile, RunFor, seconds
+from taktd.config.load import load_config
+
+
+def run(
+    config: ConfigFile = DEFAULT_CONFIG,
+    force: Annotated[
+        bool,
+        typer.Option(
+            "--force", help="Cancel the open tasks of lines that are no longer configured."
+        ),
+    ] = False,
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"],
+        typer.Option(help="debug also logs every decision."),
+    ] = "info",
+) -> None:
+    """Run the daemon, until SIGTERM or Ctrl-C.
+
+    Example: taktd run --config /etc/taktd/taktd.toml
+    """
+    from taktd.service.daemon import daemon, on_stop_signals, tune_interpreter
+    from taktd.service.logs import configure_logs, log
+
+    loaded = load_config(config)
+    configure_logs(log_level)
+    tune_interpreter()
+
+    async def serve() -> None:
+        stopped = asyncio.Event()
+        on_stop_signals(stopped.set)
+        async with daemon(loaded, force=force) as service:
+            on_stop_signals(service.stop)
+            if not stopped.is_set():
+                await service.run()
+        log.info("stopped")
+
+    asyncio.run(serve())
+
+
+def demo(span: RunFor = None) -> None:
+    """Try it: a broker, the daemon, a simulated floor and the board, all on loopback.
+
+    Example: taktd demo --for 30s
+    """
+    from taktd.demo.run import run_demo
+    from taktd.service.logs import configure_logs
+
+    configure_logs("critical")
+    run_demo(seconds("--for", span))

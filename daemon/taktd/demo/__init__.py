@@ -1,0 +1,1 @@
+"""A whole plant on loopback, to try taktd with nothing else installed."""
