@@ -30,7 +30,7 @@ def late_in_slots(problem: Problem) -> int:
     return len(slots) - placed
 
 
-def late_in_cells(problem: Problem, budget: Budget) -> int:
+def late_in_cells(problem: Problem, budget: Budget | None) -> int:
     """Bound the late count by cutting time into cells of one duration, each with p starts at most.
 
     A grid shows stretches of time that hold more whole windows than starts. The excesses of
@@ -39,8 +39,10 @@ def late_in_cells(problem: Problem, budget: Budget) -> int:
     duration = problem.duration
     windows = sorted((release, deadline - duration) for deadline, _, release in problem.jobs)
     offsets = sorted({(release - problem.free[0]) % duration for release, _ in windows})
-    grids = min(len(offsets), _MOST_GRIDS, max(1, budget.left // (16 * len(windows) + 1)))
-    budget.left -= 3 * grids * len(windows)
+    grids = min(len(offsets), _MOST_GRIDS)
+    if budget:
+        grids = min(grids, max(1, budget.left // (16 * len(windows) + 1)))
+        budget.left -= 3 * grids * len(windows)
     stretches: list[tuple[int, int, int]] = []
     for grid in range(grids):
         origin = problem.free[0] + offsets[grid * len(offsets) // grids]

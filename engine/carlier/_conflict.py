@@ -8,7 +8,7 @@ from bisect import bisect_left, bisect_right
 from operator import itemgetter
 
 from carlier._model import Job, Slots
-from carlier._problem import Budget, Decide, Problem
+from carlier._problem import Budget, Decide, ExhaustedError, Problem
 
 
 def explain(problem: Problem, decide: Decide, budget: Budget) -> tuple[list[Job], bool]:
@@ -23,7 +23,10 @@ def explain(problem: Problem, decide: Decide, budget: Budget) -> tuple[list[Job]
     stride = 1
     while jobs and budget.left > 0:
         stride = min(stride, len(jobs))
-        slots = decide(needed + jobs[:-stride])
+        try:
+            slots = decide(needed + jobs[:-stride])
+        except ExhaustedError:
+            break
         if slots is None:
             del jobs[-stride:]
             stride *= 2
@@ -40,10 +43,10 @@ def _shortest_prefix(jobs: list[Job], decide: Decide, budget: Budget) -> list[Jo
     fits, fails = 0, len(jobs)
     while fails - fits > 1 and budget.left > 0:
         size = min(2 * fits + 1, (fits + fails) // 2)
-        if decide(jobs[:size]) is None:
-            fails = size
-        else:
-            fits = size
+        try:
+            fits, fails = (fits, size) if decide(jobs[:size]) is None else (size, fails)
+        except ExhaustedError:
+            break
     return jobs[:fails]
 
 

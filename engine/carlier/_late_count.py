@@ -17,7 +17,7 @@ from itertools import accumulate
 from operator import itemgetter
 
 from carlier._bounds import late_in_cells, late_in_slots
-from carlier._feasibility import sequence
+from carlier._decision import decide
 from carlier._greedy import most_urgent_first
 from carlier._layers import Incumbent, Move, Search, State, meet
 from carlier._model import Job, Slots
@@ -29,13 +29,16 @@ def fewest_late(problem: Problem, keep: frozenset[int], budget: Budget) -> tuple
     jobs = [job for job in problem.jobs if job[2] + problem.duration <= job[0]]
     hopeless = len(problem.jobs) - len(jobs)
     problem = replace(problem, jobs=jobs)
-    if hopeless and (slots := _all_on_time(problem)):
+    if hopeless and (slots := decide(problem, jobs)):
         return slots._replace(stored=0), hopeless
 
     order = most_urgent_first(problem, drop_late=True).order
     # Without this start, a search cut short could do worse than the plan that it replaces.
     kept = replace(problem, jobs=[job for job in jobs if job[1] in keep])
-    as_told = _all_on_time(kept)
+    as_told = decide(problem, kept.jobs)
+    if as_told and keep and len(kept.jobs) < len(jobs):
+        newest = max((job for job in jobs if job[1] not in keep), key=itemgetter(1))
+        as_told = decide(problem, [*kept.jobs, newest]) or as_told
     if as_told and len(as_told.order) >= len(order):
         order = as_told.order
     best = Incumbent(order, len(jobs) - len(order), max(1, late_in_slots(problem)))
@@ -45,10 +48,6 @@ def fewest_late(problem: Problem, keep: frozenset[int], budget: Budget) -> tuple
     if not set(best.order).issuperset(kept.jobs):
         _favour(problem, kept, 0 if as_told else max(1, late_in_slots(kept)), best, budget)
     return problem.timed(best.order), hopeless + best.bound
-
-
-def _all_on_time(problem: Problem) -> Slots | None:
-    return sequence(problem.jobs, problem.duration, problem.free, problem.next_start)
 
 
 def _favour(problem: Problem, kept: Problem, doomed: int, best: Incumbent, budget: Budget) -> None:

@@ -8,7 +8,7 @@ whatever the time unit, and halfway, which limits the worst case.
 from carlier._bounds import earliest_slots
 from carlier._greedy import most_urgent_first
 from carlier._model import Slots
-from carlier._problem import Budget, Decide, Problem
+from carlier._problem import Budget, Decide, ExhaustedError, Problem
 
 
 def least_max_lateness(
@@ -34,7 +34,10 @@ def least_max_lateness(
     while bound < value and budget.left > 0:
         # The greedy schedule is seldom a whole duration off, however weak the bound.
         shift = max((bound + value - 1) // 2, value - duration) if halve else value - 1
-        slots = decide([(deadline + shift, serial, release) for deadline, serial, release in jobs])
+        try:
+            slots = decide([(due + shift, serial, release) for due, serial, release in jobs])
+        except ExhaustedError:
+            break
         if slots is None:
             bound = shift + 1
         else:

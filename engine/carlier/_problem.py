@@ -8,7 +8,11 @@ from typing import TypeAlias
 from carlier._model import Job, NextStart, Slots
 
 Decide: TypeAlias = Callable[[Sequence[Job]], Slots | None]
-"""Returns a schedule with all the given jobs on time, or None if there is none."""
+"""Returns a schedule with all the given jobs on time, or None. May raise `ExhaustedError`."""
+
+
+class ExhaustedError(Exception):
+    """The budget ran out in the middle of a feasibility test."""
 
 
 @dataclass(slots=True)

@@ -6,13 +6,14 @@ from operator import index
 from typing import Any, Literal, get_args
 
 from carlier._conflict import explain
+from carlier._decision import decide
 from carlier._feasibility import sequence
 from carlier._late_count import fewest_late
 from carlier._lateness import least_max_lateness
 from carlier._model import Job, NextStart, Slots
 from carlier._placement import insert_late, name_machines
 from carlier._plan import Plan
-from carlier._problem import Budget, Decide, Problem
+from carlier._problem import Budget, Problem
 from carlier._tardiness import least_tardiness
 from carlier._vectors import check_size, tabulate
 
@@ -96,15 +97,22 @@ def solve(
         return Result(objective, True, 0, 0, True, (), ())
 
     problem = _problem(windows, duration, free, next_start)
-    decide = _decider(problem, method, work)
-    on_time = decide(problem.jobs)
+    test = decide
+    if method == "carlier" and len(problem.free) > 1:
+        check_size(len(problem.jobs), len(problem.free))
+        test = tabulate
+    on_time = test(problem, problem.jobs)
+
+    def probe(jobs: Sequence[Job]) -> Slots | None:
+        return test(problem, jobs, work)
+
     feasible = on_time is not None
     if objective == "max-lateness":
-        slots, bound = least_max_lateness(problem, on_time, decide, work)
+        slots, bound = least_max_lateness(problem, on_time, probe, work)
     elif on_time is not None:
         slots, bound = on_time, 0
     elif objective == "feasible":
-        jobs, minimal = explain(problem, decide, work)
+        jobs, minimal = explain(problem, probe, work)
         conflict = Conflict(tuple(sorted(job[1] for job in jobs)), minimal)
         return Result(objective, False, 1, 1, True, (), (), conflict)
     elif objective == "tardiness":
@@ -164,26 +172,14 @@ def _problem(
     free = sorted(free)[: len(windows)]
     first = free[0]
     releases = [release if release > first else first for release, _ in windows]
-    if next_start:
+    if next_start is not None:
+        if not callable(next_start):
+            raise ValueError(f"next_start must be a function, not {next_start!r}")
         asked = [*free, *releases]
         allowed = [_integer(next_start(time), f"next_start({time})", least=time) for time in asked]
         free, releases = allowed[: len(free)], allowed[len(free) :]
     jobs = sorted((task[1], serial, releases[serial]) for serial, task in enumerate(windows))
     return Problem(jobs, duration, tuple(free), next_start)
-
-
-def _decider(problem: Problem, method: Method, budget: Budget) -> Decide:
-    by_vectors = method == "carlier" and len(problem.free) > 1
-    if by_vectors:
-        check_size(len(problem.jobs), len(problem.free))
-
-    def decide(jobs: Sequence[Job]) -> Slots | None:
-        if by_vectors:
-            return tabulate(problem, jobs, budget)
-        budget.left -= 8 * len(jobs)
-        return sequence(jobs, problem.duration, problem.free, problem.next_start)
-
-    return decide
 
 
 def _integer(value: Any, name: str, least: int | None = None) -> int:

@@ -45,9 +45,9 @@ def check_size(tasks: int, machines: int) -> None:
         raise _refuse(f"{MOST_TASKS:,} tasks and {MOST_MACHINES} machines")
 
 
-def tabulate(problem: Problem, chosen: Sequence[Job], budget: Budget) -> Slots | None:
-    """Return a schedule with the chosen jobs on time, or None if there is none."""
-    jobs, duration, free = sorted(chosen), problem.duration, problem.free
+def tabulate(problem: Problem, jobs: Sequence[Job], budget: Budget | None = None) -> Slots | None:
+    """Return a schedule with these jobs on time, or None if there is none."""
+    jobs, duration, free = sorted(jobs), problem.duration, problem.free
     if not jobs:
         return Slots([], [])
     if any(release + duration > deadline for deadline, _, release in jobs):
@@ -86,7 +86,8 @@ def tabulate(problem: Problem, chosen: Sequence[Job], budget: Budget) -> Slots |
             table[stack.pop()] = schedule
         else:
             stack.append(source)
-    budget.left -= 10 * len(table)
+    if budget:
+        budget.left -= 10 * len(table) + len(times) + 4 * len(jobs)
 
     order: list[Job] = []
     last = table[goal]
