@@ -64,3 +64,13 @@ def crowded_instance(rng, most_tasks=7, most_machines=3):
         windows.append((release, release + duration + slack))
     free = [origin + rng.choice([0, 0, rng.randint(0, 2 * duration)]) for _ in range(machines)]
     return windows, duration, free
+
+
+def loaded_instance(rng, count, machines, load, slacks, duration=90_000):
+    """Return windows around uniform random starts, with slack (in durations) on each side."""
+    windows = []
+    for _ in range(count):
+        start = rng.randrange(int(count * duration / machines / load))
+        most = int(rng.choice(slacks) * duration)
+        windows.append((start - rng.randint(0, most), start + duration + rng.randint(0, most)))
+    return windows
