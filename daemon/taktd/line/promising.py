@@ -9,6 +9,9 @@ from taktd.line import reasons
 from taktd.line.records import Cause, Status, Task
 from taktd.line.shop import Shop
 
+# Shut out by no task in the plan, so that no task's leaving can help.
+_FOR_GOOD = Blocked([], 0, 0)
+
 
 @dataclass(frozen=True, slots=True)
 class Promising:
@@ -55,7 +58,7 @@ class Promising:
         lost = {task.id for task in broken}
         for task in holders:
             if task.id not in lost and task.status not in ("promised", "deferred"):
-                _give(shop, _kept(task, task.promised or task.deadline), cause)
+                _give(shop, task, cause)
         broken.sort(key=shop.job)
         for task in broken + sorted(others, key=lambda task: task.serial):
             blame = "breakdown" if task.status == "waiting" else cause
@@ -63,7 +66,7 @@ class Promising:
                 after_breakdown = blame == "breakdown" and task.status != "waiting"
                 shop.revise(_defer(shop, task, blocked, after_breakdown), blame)
             else:
-                _give(shop, _kept(task, task.promised or task.deadline), cause)
+                _give(shop, task, cause)
         _restore(shop)
 
 
@@ -74,7 +77,10 @@ def _kept(task: Task, promise: int) -> Task:
 
 
 def _give(shop: Shop, task: Task, cause: Cause) -> None:
-    shop.revise(task, "restored" if shop.tasks[task.id].status == "waiting" else cause)
+    """Promise a task the date that it is planned to. A waiting one takes up its last promise."""
+    if task.status == "waiting":
+        task, cause = task._replace(reason=None), "restored"
+    shop.revise(_kept(task, task.promised or task.deadline), cause)
 
 
 def _earliest(shop: Shop, task: Task) -> int:
@@ -96,10 +102,10 @@ def _review_fixed(shop: Shop, cause: Cause) -> None:
         for run in machine.fixed:
             task = shop.tasks[run.id]
             if run.end > (task.promised or task.deadline):
-                task = task._replace(reason=reasons.held_up(shop, task))
+                task = task._replace(reason=reasons.explain(shop, task, _FOR_GOOD))
                 shop.revise(_kept(task, run.end), cause)
-            elif not task.promised:
-                shop.revise(_kept(task, task.deadline), cause)
+            elif task.status not in ("promised", "deferred"):
+                _give(shop, task, cause)
 
 
 def _break_fewest(shop: Shop, tasks: list[Task]) -> list[Task]:
@@ -132,14 +138,18 @@ def _restore(shop: Shop) -> None:
     """Give deferred tasks their own deadlines back where they fit, oldest first."""
     unchecked = [shop.tasks[task_id] for task_id, blocked in shop.deferred.items() if not blocked]
     for task in sorted(unchecked, key=lambda task: task.serial):
-        if task.id in shop.fixed_on:
-            fits = shop.fixed_run(task.id).end <= task.deadline
-        elif shop.axis.first_span(max(task.release or 0, shop.floor))[1] > task.deadline:
-            # No task's leaving can help: an empty stretch overlaps nothing.
-            shop.deferred[task.id], fits = (0, 0), False
-        elif blocked := shop.plan.tighten(shop.job(task), shop.job(task, task.deadline)):
-            shop.deferred[task.id], fits = (blocked.start, blocked.end), False
-        else:
-            fits = True
-        if fits:
+        blocked = _tighten(shop, task)
+        if not blocked:
             shop.revise(_kept(task, task.deadline), "restored")
+            continue
+        if not task.reason:
+            shop.revise(task._replace(reason=reasons.explain(shop, task, blocked)), "restored")
+        shop.deferred[task.id] = (blocked.start, blocked.end)
+
+
+def _tighten(shop: Shop, task: Task) -> Blocked | None:
+    if task.id in shop.fixed_on:
+        return _FOR_GOOD if shop.fixed_run(task.id).end > task.deadline else None
+    if shop.axis.first_span(max(task.release or 0, shop.floor))[1] > task.deadline:
+        return _FOR_GOOD
+    return shop.plan.tighten(shop.job(task), shop.job(task, task.deadline))

@@ -14,7 +14,7 @@ def no_machine() -> Reason:
     return Reason("machine_down", "Every machine is down, and none is known to come back.")
 
 
-def held_up(shop: Shop, task: Task) -> Reason:
+def _held_up(shop: Shop, task: Task) -> Reason:
     """Explain a fixed task that will end after its deadline."""
     run, machine = shop.fixed_run(task.id), shop.fixed_on[task.id]
     ids = [other.id for other in shop.machines[machine].fixed if other.start <= run.start]
@@ -27,7 +27,9 @@ def held_up(shop: Shop, task: Task) -> Reason:
 
 
 def explain(shop: Shop, task: Task, blocked: Blocked, *, after_breakdown: bool = False) -> Reason:
-    """Explain a task that is not in the plan, given the engine's proof that it does not fit."""
+    """Explain why the task's own deadline is not met, given the engine's proof."""
+    if task.id in shop.fixed_on:
+        return _held_up(shop, task)
     start, duration = max(task.release or 0, shop.floor), shop.settings.duration
     first, last, takes = format_time(start), format_time(task.deadline), format_duration(duration)
     if start + duration > task.deadline:
@@ -39,19 +41,22 @@ def explain(shop: Shop, task: Task, blocked: Blocked, *, after_breakdown: bool =
             f"would end at {format_time(end)}."
         )
         return Reason("closed", message, start, task.deadline)
+    reason = _overloaded(shop, task, blocked, start)
     down = [machine for machine in shop.machines.values() if machine.down]
     if down and (after_breakdown or _fits_with_all_up(shop, task)):
-        outages = ", ".join(
-            f"{m.name} until {format_time(m.until) if m.until else 'further notice'}" for m in down
+        outages = "; ".join(
+            f"{m.name} is down until {format_time(m.until) if m.until else 'further notice'}"
+            for m in down
         )
-        message = f"Machines are down ({outages}), and there is no room for it by {last}."
-        return Reason("machine_down", message, start, task.deadline)
-    return _overloaded(shop, task, blocked, start)
+        message = f"{outages}. {reason.message}" if reason.total else f"{outages}."
+        return reason._replace(code="machine_down", message=message)
+    return reason
 
 
 def _fits_with_all_up(shop: Shop, task: Task) -> bool:
     free = [shop.free_time(machine._replace(down=False)) for machine in shop.machines.values()]
-    jobs = [*shop.plan.order, shop.job(task, task.deadline)]
+    jobs = [job for job in shop.plan.order if job[1] != task.serial]
+    jobs.append(shop.job(task, task.deadline))
     return sequence(jobs, shop.settings.duration, free, shop.axis.next_start) is not None
 
 
@@ -67,6 +72,9 @@ def _overloaded(shop: Shop, task: Task, blocked: Blocked, first_start: int) -> R
     total = len(fixed) + len(blocked.jobs)
     ids = [run.id for run in fixed[:_MOST_LISTED]]
     ids += [shop.ids[job[1]] for job in blocked.jobs[: _MOST_LISTED - len(ids)]]
+    if not total:
+        message = "No machine is free in time: each is down, or busy with work that is not listed."
+        return Reason("overloaded", message, start, end)
     message = (
         f"From {format_time(start)} to {format_time(end)} the line has {total} other "
         f"task{'' if total == 1 else 's'} to do. No order that keeps their fixed starts, releases "

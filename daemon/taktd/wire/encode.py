@@ -117,7 +117,7 @@ def _reason_fields(reason: Reason) -> dict[str, Any]:
     fields: dict[str, Any] = {"code": reason.code, "message": reason.message}
     if reason.start and reason.end:
         fields["from"], fields["to"] = format_time(reason.start), format_time(reason.end)
-    if reason.code == "overloaded":
+    if reason.total:
         fields["tasks"] = [name for name in reason.tasks if not name.startswith(UNNAMED)]
         fields["count"] = reason.total
     return fields

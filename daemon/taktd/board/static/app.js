@@ -110,6 +110,10 @@ function animate() {
   say("alarm", problem ? `Not live: ${problem}.${times ? ` This is the plan as of ${times.clock(gantt.now)}.` : ""}` : "");
   say("health", problem ? "✕ Not live" : behind >= 3 ? `◐ Chart ${behind} s old` : "● Live");
   say("clock", times ? times.full(gantt.now - gantt.now % SECOND) : "");
+  // The daemon sends nothing when a task crosses into the freeze.
+  for (const row of gantt.chart?.rows ?? []) {
+    for (let at = firstEndingAfter(row, gantt.now); row[at]?.start < gantt.now + gantt.chart.freeze; at++) row[at].fixed = !row[at].faded;
+  }
   if (!document.hidden) gantt.draw();
 }
 

@@ -1,0 +1,89 @@
+from pathlib import Path
+
+import pytest
+
+from taktd.config.load import load_config
+from taktd.errors import InputError
+
+LINE = '[lines.Oven-A]\nduration = "90s"\nmachines = ["m1"]\n'
+EXAMPLES = sorted((Path(__file__).parents[2] / "config").glob("*.toml"))
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, *overrides, **environment):
+        path = tmp_path / "plant.toml"
+        path.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return load_config(path, overrides, environment)
+
+    return load
+
+
+def test_the_examples_load():
+    assert len(EXAMPLES) >= 3
+    for path in EXAMPLES:
+        config = load_config(path)
+        assert all(config.settings(name).machines for name in config.lines)
+
+
+@pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_however_the_file_was_saved(load, codec):
+    assert load(f"\n\n{LINE}\n".replace("\n", "\r\n").encode(codec)) == load(LINE)
+
+
+def test_paths_start_at_the_files_folder(load, tmp_path):
+    (tmp_path / "secret").write_text("hunter2\r\n")
+    config = load(f'{LINE}[broker]\nusername = "u"\npassword_file = "secret"')
+    assert config.store.path == tmp_path / "taktd.db"
+    assert config.broker.read_password() == "hunter2"
+
+
+def test_the_environment_beats_the_file_and_set_beats_both(load):
+    config = load(
+        LINE,
+        "lines.Oven-A.policy=reject",
+        TAKTD_BROKER__URL="mqtt://broker:1",
+        TAKTD_LINES__OVEN_A__POLICY="fewest-late",
+        TAKTD_LINES__OVEN_A__MACHINES="a, b",
+        TAKTD_LINES__OVEN_A__SHIFTS='["Sat,Sun 08:00-12:00"]',
+        TAKTD_LINES__OVEN_A__WINDOW="3",
+        TAKTD_PORT="tcp://set-by-an-orchestrator",
+    )
+    line = config.settings("Oven-A")
+    assert (line.policy, line.machines, line.window) == ("reject", ("a", "b"), 3)
+    assert (line.shifts, config.broker.address) == (("Sat,Sun 08:00-12:00",), ("broker", 1))
+    with pytest.raises(InputError, match=r"broker.urll \(from TAKTD_BROKER__URLL\).*'url'"):
+        load(LINE, TAKTD_BROKER__URLL="x")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f'{LINE}polcy = "defer"', "lines.Oven-A.polcy: unknown key; did you mean 'policy'"),
+        (f"{LINE}[brokr]", "brokr: unknown key; did you mean 'broker'"),
+        (f'{LINE}policy = "fifo"', "policy: 'fifo' is not one of"),
+        (f'{LINE}timezone = "Europe/Berln"', "Europe/Berlin"),
+        (f"{LINE}window = 0", "window: .*greater than or equal to 1"),
+        (f"{LINE}shifts = []", "never opens"),
+        (f'{LINE}closed = ["25.12."]', "closed: .*date"),
+        (LINE.replace('"90s"', "90"), "duration: .*unit"),
+        (LINE.replace("90s", "0s"), "duration: .*longer than zero"),
+        (LINE.replace('"m1"', '"m1", "m1"'), "named twice"),
+        (LINE.replace("m1", "a/b"), "topic level"),
+        ("[lines.oven]", "lines.oven.duration: this key is required"),
+        ("", "lines: this key is required"),
+        ("[lines.oven\n", "line 1"),
+        (f'{LINE}[broker]\nca_file = "ca.pem"', "mqtts"),
+        (f'{LINE}[http]\nlisten = "8080"', "127.0.0.1:8080"),
+    ],
+)
+def test_an_error_names_the_file_the_key_and_the_cause(load, text, words):
+    with pytest.raises(InputError, match=rf"plant\.toml: .*{words}"):
+        load(text)
+
+
+@pytest.mark.parametrize("keys", ['url = "mqtt://u:hunter2@host"', 'password = "hunter2"'])
+def test_an_error_never_quotes_a_password(load, keys):
+    with pytest.raises(InputError, match="username") as caught:
+        load(f"{LINE}[broker]\n{keys}")
+    assert "hunter2" not in str(caught.value)
