@@ -8,7 +8,7 @@ Invariant: no feasible schedule has its k-th start before slot k. So the result 
 possible k-th start for every k, and a late task with no slot to pull back proves infeasibility.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from heapq import heappop, heappush
 from operator import itemgetter
 
@@ -16,9 +16,16 @@ from carlier._model import Job, NextStart, Slots
 
 
 def fill(
-    jobs: Iterable[Job], duration: int, free: Sequence[int], next_start: NextStart | None = None
+    jobs: Iterable[Job],
+    duration: int,
+    free: Sequence[int],
+    next_start: NextStart | None = None,
+    go_on: Callable[[int], bool] | None = None,
 ) -> Slots | None:
-    """Return a schedule with every job on time, or None if there is none."""
+    """Return a schedule with every job on time, or None if there is none.
+
+    `go_on` is told how many slots each barrier undoes, and may know that there is no schedule.
+    """
     arrivals = sorted(jobs, key=itemgetter(2))
     count = len(arrivals)
     # Ends ascend with the slots, so the k-th free machine comes from merging them with `free`.
@@ -61,7 +68,7 @@ def fill(
         while pulled >= 0 and order[pulled][0] <= job[0]:
             barrier = min(barrier, order[pulled][2])
             pulled -= 1
-        if pulled < 0:
+        if pulled < 0 or (go_on and not go_on(slot - pulled + 1)):
             return None
         barriers[pulled] = barrier
         # The heap must hold only what is released at the barrier; the rest arrives again.

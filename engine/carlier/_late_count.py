@@ -17,7 +17,7 @@ from itertools import accumulate
 from operator import itemgetter
 
 from carlier._bounds import late_in_cells, late_in_slots
-from carlier._decision import decide
+from carlier._feasibility import decide
 from carlier._greedy import most_urgent_first
 from carlier._layers import Incumbent, Move, Search, State, meet
 from carlier._model import Job, Slots

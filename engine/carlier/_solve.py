@@ -6,8 +6,7 @@ from operator import index
 from typing import Any, Literal, get_args
 
 from carlier._conflict import explain
-from carlier._decision import decide
-from carlier._feasibility import sequence
+from carlier._feasibility import decide, sequence
 from carlier._late_count import fewest_late
 from carlier._lateness import least_max_lateness
 from carlier._model import Job, NextStart, Slots

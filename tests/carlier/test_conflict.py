@@ -5,15 +5,15 @@ import random
 import pytest
 
 import carlier
-from carlier import _decision
+from carlier import _feasibility
 from support.exhaustive import can_all_be_on_time, random_breaks
 from support.optimum import checked_score, crowded_instance
 
 
-@pytest.mark.parametrize(("method", "usual_steps"), [("auto", 4), ("auto", 0), ("carlier", 4)])
-def test_a_conflict_is_infeasible_and_minimal_when_it_says_so(method, usual_steps, monkeypatch):
+@pytest.mark.parametrize(("method", "patience"), [("auto", 4), ("auto", 0), ("carlier", 4)])
+def test_a_conflict_is_infeasible_and_minimal_when_it_says_so(method, patience, monkeypatch):
     # With no steps allowed, every test on several machines goes through the cells first.
-    monkeypatch.setattr(_decision, "_USUAL_STEPS", usual_steps)
+    monkeypatch.setattr(_feasibility, "_PATIENCE", patience)
     rng = random.Random(method)
     seen = {True: 0, False: 0}
     for _ in range(400):

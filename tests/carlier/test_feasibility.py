@@ -3,6 +3,7 @@ from itertools import combinations
 
 import pytest
 
+from carlier import _feasibility
 from carlier._barriers import fill
 from carlier._frontier import sweep
 from carlier._preference import join, meet, preferable
@@ -45,16 +46,15 @@ def test_the_machine_idles_on_purpose():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_both_methods_agree_with_exhaustive_search(seed):
+def test_both_methods_agree_with_exhaustive_search(seed, monkeypatch):
+    monkeypatch.setattr(_feasibility, "_PATIENCE", 0)  # count cells at the first barrier
     rng, outcomes = random.Random(seed), set()
     for _ in range(2500):
         jobs, duration, free, next_start = random_instance(rng)
         feasible = can_all_be_on_time(windows(jobs), duration, free, next_start)
         outcomes.add(feasible)
-        results = [fill(jobs, duration, free, next_start)]
-        if len(free) == 1:
-            results.append(sweep(jobs, duration, free[0], next_start))
-        for result in results:
+        for method in (fill, _feasibility.sequence):
+            result = method(jobs, duration, free, next_start)
             assert (result is not None) == feasible
             if result:
                 assert_valid(result, jobs, duration, free, next_start)

@@ -19,12 +19,11 @@ from pydantic import (
     model_validator,
 )
 
-import carlier
 from taktd.errors import InputError
 from taktd.formats.durations import DAY, MINUTE, SECOND, format_duration, parse_duration
 from taktd.formats.text import decode
 from taktd.formats.zones import parse_zone
-from taktd.line.settings import Breaks, PolicyName, Settings, TrackingName
+from taktd.line.settings import DEFAULT_BUDGET, Breaks, PolicyName, Settings, TrackingName
 from taktd.line.shifts import longest_stretch, parse_week
 
 _MEBIBYTE = 1 << 20
@@ -210,7 +209,7 @@ class LineConfig(Section):
     freeze: Span = 0
     window: Count = 20
     grace: Span | None = None
-    budget: Count = carlier.DEFAULT_BUDGET
+    budget: Count = DEFAULT_BUDGET
     timezone: Annotated[str, AfterValidator(lambda name: parse_zone(name).key)] = "UTC"
     shifts: Annotated[tuple[str, ...], _list_of(";")] = ()
     closed: Annotated[tuple[date, ...], _list_of(",")] = ()

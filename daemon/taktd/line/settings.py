@@ -7,6 +7,9 @@ PolicyName = Literal["defer", "reject", "fewest-late", "least-tardiness"]
 TrackingName = Literal["clock", "reports"]
 Breaks = Literal["pause", "fit"]
 
+# A fifth of what one file may have, since a line searches again on each change.
+DEFAULT_BUDGET = 1_000_000
+
 
 @dataclass(frozen=True, slots=True)
 class Settings:
@@ -17,7 +20,7 @@ class Settings:
     freeze: int = 0
     window: int = 20
     grace: int = 0
-    budget: int = 1_000_000
+    budget: int = DEFAULT_BUDGET
     timezone: str = "UTC"
     shifts: tuple[str, ...] = ()
     closed: tuple[str, ...] = ()
