@@ -12,7 +12,7 @@ from support.optimum import checked_score, crowded_instance
 
 @pytest.mark.parametrize(("method", "patience"), [("auto", 4), ("auto", 0), ("carlier", 4)])
 def test_a_conflict_is_infeasible_and_minimal_when_it_says_so(method, patience, monkeypatch):
-    # With no steps allowed, every test on several machines goes through the cells first.
+    # With no patience, the first barrier sends a test through the cells.
     monkeypatch.setattr(_feasibility, "_PATIENCE", patience)
     rng = random.Random(method)
     seen = {True: 0, False: 0}

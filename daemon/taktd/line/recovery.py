@@ -15,8 +15,7 @@ def revert_lists(shop: Shop, heard: Mapping[str, tuple[tuple[str, int], ...]]) -
     reverted = [name for name in heard if name in shop.machines]
     for name in reverted:
         machine = shop.machines[name]
-        told = {task_id for task_id, _ in heard[name]}
-        fixed = tuple(run for run in machine.fixed if run.started or run.id in told)
+        fixed = tuple(run for run in machine.fixed if run.started or run[:2] in heard[name])
         shop.put_machine(machine._replace(fixed=fixed, upcoming=()))
     for name in reverted:
         machine, upcoming = shop.machines[name], []

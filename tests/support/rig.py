@@ -1,0 +1,36 @@
+"""Owns the brokers, daemons and peers of one test, and ends them all."""
+
+from contextlib import ExitStack
+
+from support import processes
+from support.peer import Peer
+
+
+class Rig(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self.folder, self.broker = folder, None
+
+    def start_broker(self, kind="mosquitto", *settings):
+        self.broker = getattr(processes, kind)(self.folder, *settings)
+        self.callback(self.broker.kill)
+        return self.broker.start()
+
+    def daemon(self, name="daemon", port=None, **options):
+        daemon = processes.Daemon(self.folder / name, port or self.broker.port, **options)
+        self.callback(daemon.kill)
+        return daemon
+
+    def peer(self, *topics, **options):
+        peer = Peer(self.broker.port, *([topics] if topics else []), **options)
+        self.callback(peer.close)
+        return peer
+
+    def running(self, kind="mosquitto", **options):
+        """Return a ready daemon on a new broker, and a peer that hears all that it says."""
+        self.start_broker(kind)
+        peer = self.peer()
+        return self.daemon(**options).start().ready(), peer
+
+    def retained(self, topic):
+        return self.peer(topic).expect(topic)

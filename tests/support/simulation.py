@@ -1,0 +1,251 @@
+"""A seeded world for the real plant and store: a model broker, a virtual clock, and crashes.
+
+Everything that the daemon does in one breath is a separate action here, taken in random order.
+"""
+
+import json
+import random
+from collections import Counter, deque
+from contextlib import closing
+from itertools import count
+
+from support.floor import MINUTE, T0
+from taktd.config.model import Config
+from taktd.plant.clock import Reading
+from taktd.plant.plant import Plant
+from taktd.store.opening import scratch_store
+from taktd.streams.export import export_journal
+from taktd.streams.replay import Replay
+from taktd.wire.topics import Inbound
+
+POLICIES = ["defer", "reject", "fewest-late", "least-tardiness"]
+
+
+class CrashError(Exception):
+    pass
+
+
+class World:
+    def __init__(self, seed, *, acknowledge_early=False):
+        self.rng, self.acknowledge_early = random.Random(seed), acknowledge_early
+        self.keep = self.rng.choice(["30d", "2h"])
+        self.lines = {name: self.random_line() for name in ("oven", "kiln")[: 1 + seed % 2]}
+        self.now, self.stepped, self.store = T0, 0, scratch_store()
+        self.calm = False
+        # The broker: what it queues, what it sent and has no acknowledgement for, and what it got.
+        self.queued, self.unacknowledged, self.packets = deque(), {}, count(1)
+        self.retained, self.received = {}, []
+        self.published, self.decided, self.submitted = [], Counter(), set()
+        self.boot()
+
+    def random_line(self):
+        rng = self.rng
+        return {
+            "duration": rng.choice(["2m", "10m"]),
+            "machines": ["m1", "m2", "m3"][: rng.randint(1, 3)],
+            "policy": rng.choice(POLICIES),
+            "freeze": rng.choice(["0s", "5m"]),
+            "window": rng.choice([1, 2, 20]),
+        }
+
+    def clock(self):
+        return Reading(self.now, self.stepped)
+
+    # The daemon's side
+
+    def boot(self):
+        self.config = Config.model_validate({"lines": self.lines, "store": {"keep": self.keep}})
+        self.plant = Plant(self.config, self.store, self.clock)
+        self.disconnect()
+
+    def disconnect(self):
+        self.connected = self.online = False
+        self.inbound, self.outbound, self.confirmations = deque(), deque(), deque()
+
+    def maybe_crash(self):
+        if not self.calm and self.rng.random() < 0.03:
+            raise CrashError
+
+    def connect(self):
+        if not self.connected:
+            self.connected = True
+            self.plant.session_started(resumed=True)
+            self.inbound.extend((packet, m, True) for packet, m in self.unacknowledged.items())
+        elif not self.online:
+            self.commit()
+            self.plant.go_online(dict(self.retained))
+            self.online = True
+
+    def deliver(self):
+        while self.connected and self.queued:
+            packet = next(self.packets)
+            self.unacknowledged[packet] = self.queued.popleft()
+            self.inbound.append((packet, self.unacknowledged[packet], False))
+        if self.inbound:
+            packet, message, repeat = self.inbound.popleft()
+            self.plant.deliver(message, packet, repeat=repeat)
+            if self.acknowledge_early:
+                self.unacknowledged.pop(packet, None)
+
+    def work(self):
+        for desk in self.plant.desks.values() if self.online else ():
+            desk.work(lambda: self.rng.random() < 0.7)
+
+    def commit(self):
+        commit = self.plant.prepare()
+        self.maybe_crash()
+        self.store.commit(commit.batch)
+        self.decided.update(ticket.message for ticket in commit.decided)
+        self.maybe_crash()
+        self.plant.committed(commit)
+        if self.connected:
+            self.outbound.extend(commit.acknowledge)
+
+    def send(self):
+        while self.online and self.plant.outbox:
+            self.outbound.append(self.plant.outbox.take())
+
+    def reach_broker(self):
+        for _ in range(min(len(self.outbound), self.rng.randint(1, 8))):
+            item = self.outbound.popleft()
+            if isinstance(item, int):
+                self.unacknowledged.pop(item, None)
+                continue
+            self.received.append(item.message)
+            self.confirmations.append(item)
+            if item.message.retain:
+                self.retained[item.message.topic] = item.message.payload
+
+    def confirm(self):
+        for _ in range(min(len(self.confirmations), self.rng.randint(1, 8))):
+            self.plant.confirm(self.confirmations.popleft())
+
+    # The rest of the world
+
+    def publish(self, line, kind, **payload):
+        self.published.append(Inbound(f"taktd/{line}/in/{kind}", json.dumps(payload).encode()))
+        self.queued.append(self.published[-1])
+
+    def request(self):
+        rng, line, number = self.rng, self.rng.choice(list(self.lines)), len(self.published)
+        dates = {"deadline": f"+{rng.randint(20, 90)}m", "release": f"+{rng.choice([0, 0, 15])}m"}
+        known, machine = str(rng.randint(max(0, number - 8), number)), f"m{rng.randint(1, 3)}"
+        kind = rng.choices(
+            ["submit", "amend", "cancel", "down", "up", "again"], [8, 2, 1, 1, 2, 1]
+        )[0]
+        if kind == "submit":
+            self.submitted.add((line, str(number)))
+            self.publish(line, kind, id=number, **dates)
+        elif kind in ("amend", "cancel"):
+            self.publish(line, kind, id=known, **(dates if kind == "amend" else {}))
+        elif kind != "again":
+            self.publish(line, f"report/{machine}", event=kind)
+        elif self.published and self.keep == "30d":
+            # A publisher's own retry, which is a new message to the broker.
+            self.published.append(rng.choice(self.published))
+            self.queued.append(self.published[-1])
+
+    def pass_time(self):
+        self.now += self.rng.choice([1, 500, 500, MINUTE, MINUTE, 5 * MINUTE, 40 * MINUTE])
+
+    def step_clock(self):
+        step = self.rng.choice([-60, 60]) * MINUTE
+        self.now, self.stepped = self.now + step, self.stepped + step
+
+    def reconfigure(self):
+        self.lines[self.rng.choice(list(self.lines))] = self.random_line()
+        raise CrashError
+
+    def lose_connection(self):
+        self.disconnect()
+
+    def run(self, steps=300):
+        daemon = [self.connect, self.deliver, self.work, self.commit, self.send]
+        daemon += [self.reach_broker, self.confirm]
+        rare = [self.lose_connection] * 4 + [self.reconfigure, self.step_clock]
+        with closing(self.store):
+            for _ in range(steps):
+                dice = self.rng.random()
+                others = rare if dice < 0.015 else [self.request, self.request, self.pass_time]
+                try:
+                    self.rng.choice(others if dice < 0.2 else daemon)()
+                except CrashError:
+                    self.boot()
+            self.settle(daemon)
+            self.check()
+
+    def settle(self, daemon):
+        """Mend everything, and run until all work is done."""
+        self.calm = True
+        for line, settings in self.lines.items():
+            for machine in settings["machines"]:
+                self.publish(line, f"report/{machine}", event="up")
+        while True:
+            for action in daemon:
+                action()
+            desks = self.plant.desks.values()
+            moving = self.inbound or self.outbound or self.confirmations or self.plant.must_commit
+            if self.online and not moving and not any(desk.has_work() for desk in desks):
+                wakes = [desk.station.line.wake for desk in desks if desk.station.line.wake]
+                if not wakes:
+                    return
+                self.now = max(self.now + 1, min(wakes))
+
+    # The promises
+
+    def check(self):
+        assert self.decided == Counter(self.published), "a message was lost, or decided twice"
+        decisions, listed = {}, set()
+        for topic, payload, *_ in self.received:
+            line, kind, fields = (
+                topic.split("/")[1],
+                topic.split("/")[3],
+                json.loads(payload or "{}"),
+            )
+            if kind == "assignments":
+                listed |= {
+                    (line, fields["machine"], t["id"], t["start"]) for t in fields.get("tasks", ())
+                }
+            elif kind == "decision" and is_change(fields):
+                assert decisions.setdefault((line, fields["seq"]), fields) == fields, "taken back"
+                ran = (line, fields.get("machine"), fields["id"], fields.get("start"))
+                assert fields["status"] != "done" or ran in listed, "done, and never published"
+        first = Counter((k[0], d["id"]) for k, d in decisions.items() if d["cause"] == "submit")
+        ends = Counter(
+            (line, d["id"])
+            for (line, _), d in decisions.items()
+            if d["status"] in ("done", "cancelled", "rejected")
+        )
+        assert first == ends == Counter(self.submitted), "a task did not begin and end exactly once"
+        self.check_export(decisions)
+
+    def check_export(self, decisions):
+        """A replay of the export decides as the run did, from wherever pruning has left it."""
+        replayed = {}
+        for outcome in Replay(self.config).run(export_journal(self.store._db, self.plant.topics)):
+            for _, message in outcome.messages:
+                if message.topic.endswith("/decision") and is_change(
+                    fields := json.loads(message.payload)
+                ):
+                    replayed[outcome.line, fields["seq"]] = fields
+        for line in self.lines:
+            begins = min((seq for name, seq in replayed if name == line), default=None)
+            if self.keep == "30d" or begins:
+                since = 0 if self.keep == "30d" else begins
+                live = {
+                    key: d for key, d in decisions.items() if key[0] == line and key[1] >= since
+                }
+                assert {key: d for key, d in replayed.items() if key[0] == line} == live
+
+
+def is_change(decision):
+    refused_amend = (decision["cause"], decision["status"]) == ("amend", "rejected")
+    return not decision.get("duplicate") and not refused_amend
+
+
+def simulate(seeds, **options):
+    for seed in seeds:
+        try:
+            World(seed, **options).run()
+        except Exception as error:
+            raise AssertionError(f"the simulation fails on seed {seed}: {error!r:.300}") from error

@@ -1,0 +1,195 @@
+"""The real process and a real Mosquitto, under kills, outages and a failing disk."""
+
+import random
+import resource
+import signal
+import sys
+import threading
+import time
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from support.optimum import loaded_instance
+from support.processes import eventually, mosquitto
+from support.relay import Relay
+
+FAR = {"release": "+1d", "deadline": "+3000d"}
+BROKEN_BUILD = [sys.executable, Path(__file__).parents[1] / "support" / "acks_early.py"]
+
+
+def survive_kills(rig, kills, **options):
+    """Send each request once, through `kills` kills. Return the tasks sent, lost and doubled.
+
+    Every fourth task is amended twice, every fifth cancelled, and m2 keeps going down and up. A
+    second effect of any of these would show as one decision too many.
+    """
+    oven = {"duration": "1m", "machines": ["m1", "m2"], "window": 2}
+    daemon, peer = rig.running(lines={"oven": oven}, **options)
+    rng, stop, expected, outages = random.Random(kills), threading.Event(), Counter(), []
+
+    release = int(time.time()) + 86_400
+
+    def publish():
+        while not stop.wait(0.004):
+            name = str(len(expected))
+            peer.send("submit", {"id": name, "deadline": "+3000d", "release": release})
+            expected[name] = 1
+            if int(name) % 4 == 0:
+                for days in (3001, 3002):
+                    peer.send("amend", {"id": name, "deadline": f"+{days}d"})
+                expected[name] += 2
+            if int(name) % 5 == 0:
+                peer.send("cancel", {"id": name})
+                expected[name] += 1
+            if int(name) % 100 == 0:
+                outages.append(name)
+                for event in ("down", "up"):
+                    peer.send("report/m2", {"event": event})
+
+    publisher = threading.Thread(target=publish)
+    publisher.start()
+    try:
+        for _ in range(kills):
+            time.sleep(rng.uniform(0, 0.25))
+            daemon.kill()
+            daemon.start()
+            # Some kills fall in the middle of starting up.
+            if rng.random() < 0.8:
+                daemon.ready()
+    finally:
+        stop.set()
+        publisher.join()
+    daemon.ready()
+    peer.send("get", {})
+    plan = eventually(lambda: peer.on("out/plan"), "the plan", patience=600)[0]
+
+    decisions = {(m["id"], m["seq"]) for m in peer.on("decision") if not m.get("duplicate")}
+    got = Counter(name for name, _ in decisions)
+    planned = Counter(task["id"] for task in plan["tasks"])
+    wanted = Counter(name for name in expected if int(name) % 5)
+    downs = {m["seq"] for m in peer.on("assignments/m2") if m["state"] == "down"}
+    lost = (expected - got).total() + (wanted - planned).total()
+    doubled = (got - expected).total() + (planned - wanted).total()
+    doubled += sum("duplicate" in m for m in peer.on("decision")) + len(peer.on("error"))
+    states = [m["state"] for m in sorted(peer.on("assignments/m2"), key=lambda m: m["seq"])]
+    assert downs
+    doubled += max(0, "".join(s[0] for s in states).count("ud") - len(outages))
+    return len(expected), lost, doubled
+
+
+def test_kills_lose_and_double_nothing(rig):
+    assert survive_kills(rig, 5)[1:] == (0, 0)
+
+
+@pytest.mark.soak
+def test_a_hundred_kills(rig):
+    sent, lost, doubled = survive_kills(rig, 100)
+    print(f"100 kills, {sent} tasks: {lost} lost, {doubled} doubled")
+    assert (lost, doubled) == (0, 0)
+
+
+@pytest.mark.soak
+def test_the_kills_catch_a_build_that_acknowledges_before_it_commits(rig):
+    sent, lost, _ = survive_kills(rig, 20, program=BROKEN_BUILD)
+    print(f"broken build, 20 kills, {sent} tasks: {lost} decisions or tasks lost")
+    assert lost
+
+
+@pytest.mark.parametrize("count", [2000, pytest.param(50_000, marks=pytest.mark.soak)])
+def test_a_backlog_at_start(rig, count):
+    daemon, peer = rig.running()
+    daemon.stop()
+    for number in range(count):
+        sent = peer.send("submit", {"id": number, "deadline": f"+{900 + number * 7919 % 900}d"})
+    sent.wait_for_publish()
+    began = time.monotonic()
+    daemon.start()
+    last = str(count - 1)
+    eventually(lambda: any(m.get("id") == last for _, m in peer.messages[-5:]), patience=300)
+    print(f"a backlog of {count} took {time.monotonic() - began:.1f} s")
+    assert [m["id"] for m in peer.on("decision")] == list(map(str, range(count)))
+    assert daemon.log.count('"online"') == 2
+
+
+def test_the_broker_absent_stopped_and_back_with_no_state(rig):
+    rig.broker = mosquitto(rig.folder)
+    rig.callback(rig.broker.kill)
+    daemon = rig.daemon().start()
+    daemon.logs("cannot reach the broker")
+    assert (daemon.get("/healthz")[0], daemon.get("/readyz")[0]) == (200, 503)
+    for number, how in enumerate([signal.SIGTERM, signal.SIGKILL, signal.SIGKILL]):
+        rig.broker.start()
+        daemon.ready()
+        assert len(rig.retained("taktd/oven/out/assignments/m1")["tasks"]) == number
+        assert rig.peer().ask("submit", {"id": number} | FAR)["status"] == "promised"
+        rig.broker.stop(how)
+        eventually(lambda: daemon.get("/readyz")[0] == 503)
+    assert daemon.stop() == 0
+
+
+def test_work_sent_into_a_silent_connection_has_not_run(rig):
+    relay = Relay(rig.start_broker().port)
+    rig.callback(relay.close)
+    oven = {"duration": "200ms", "machines": ["m1"]}
+    rig.daemon(port=relay.port, broker={"keepalive": "1s"}, lines={"oven": oven}).start().ready()
+    peer = rig.peer()
+    peer.ask("get", {})
+    relay.mute(towards_client=False)
+    peer.send("submit", {"id": "a", "deadline": "+1h"})
+    peer.send("amend", {"id": "a", "data": 1})
+
+    done = peer.expect("decision", status="done")
+    first, *others = peer.on("decision")
+    assert done["start"] > first["end"]
+    assert any(task["start"] == done["start"] for m in peer.on("m1") for task in m["tasks"])
+    assert [m["cause"] for m in others] == ["amend", "finished"]
+
+
+def test_a_second_daemon_with_the_same_client_id_is_named(rig):
+    first, _ = rig.running()
+    second = rig.daemon("second").start()
+    eventually(lambda: "another client using the client id" in first.log + second.log)
+    second.stop()
+    first.ready()
+    assert rig.peer().ask("submit", {"id": "a"} | FAR)["status"] == "promised"
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+def test_a_disk_that_takes_no_more_and_then_recovers(rig):
+    daemon, peer = rig.running()
+    peer.ask("submit", {"id": "before"} | FAR)
+    unlimited = resource.RLIM_INFINITY
+    # The log is smaller than this, and the store's write-ahead file is larger.
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (20_000, unlimited))
+    for number in range(50):
+        peer.send("submit", {"id": number} | FAR)
+    assert "store cannot be written" in peer.expect("status", state="offline")["reason"]
+    assert daemon.get("/readyz")[0] == 503
+    assert daemon.logs("nothing is acknowledged")
+    assert len(peer.on("decision")) == 1
+
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+    assert len(peer.ask("get", {})["tasks"]) == 51
+    assert [m["id"] for m in peer.on("decision")] == ["before", *map(str, range(50))]
+
+
+def test_a_long_search_holds_up_no_other_line(rig):
+    machines = [f"m{number}" for number in range(32)]
+    slow = {"duration": "90s", "machines": machines, "policy": "least-tardiness", "budget": 10**11}
+    lines = {"slow": slow, "oven": {"duration": "5m", "machines": ["m1"]}}
+    daemon, peer = rig.running(lines=lines, broker={"keepalive": "1s"})
+    # The gap on this instance does not close, so the search goes on until the test ends it.
+    windows = loaded_instance(random.Random(0), 1000, 32, 1.6, [0.3, 0.3, 2, 30])
+    tasks = [
+        {"id": number, "release": f"+{10**8 + release}ms", "deadline": f"+{10**8 + deadline}ms"}
+        for number, (release, deadline) in enumerate(windows)
+    ]
+    peer.send("submit", tasks, line="slow")
+    # More requests than the broker sends unacknowledged, over several keep-alive periods.
+    for number in range(40):
+        assert peer.ask("submit", {"id": number} | FAR)["status"] == "promised"
+        time.sleep(0.08)
+    assert not peer.on("slow/out/decision")
+    assert daemon.log.count('"online"') == 1
