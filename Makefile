@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint soak bench clean
+.PHONY: demo test lint soak bench schemas clean
 
 demo: .venv/has-demo
 	$(BIN)/taktd demo $(ARGS)
@@ -20,6 +20,9 @@ soak: .venv/has-dev
 
 bench: .venv/has-dev .venv/has-bench
 	PYTHONPATH=tests $(BIN)/python -m bench $(ARGS)
+
+schemas: .venv/has-dev
+	$(BIN)/python -m taktd.wire.asyncapi docs/api
 
 clean:
 	rm -rf .venv dist

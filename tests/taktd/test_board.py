@@ -1,0 +1,97 @@
+"""The board and the reports, in real Chromium."""
+
+import json
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from support.processes import eventually, require, taktd
+
+HOSTILE = "</script><img src=x onerror=alert(1)>"
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+def page():
+    quiet = ["--disable-background-networking", "--disable-component-update"]
+    path = require("chromium")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=path, args=quiet).new_page()
+        errors, page.requested = [], []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("console", lambda note: "Security Policy" in note.text and errors.append(note.text))
+        page.on("request", lambda request: page.requested.append(request.url))
+        yield page
+    assert errors == []
+
+
+def test_the_live_board(rig, page):
+    oven = {"duration": "5m", "machines": ["m1", "m2"], "timezone": "Asia/Kolkata"}
+    daemon, peer = rig.running(lines={"oven": oven})
+    page.goto(f"http://{daemon.http}/")
+    expect(page.locator("#health")).to_have_text("● Live")
+    peer.send("submit", [{"id": f"bulk-{n}", "deadline": "+99d"} for n in range(9998)])
+    peer.ask(
+        "submit", {"id": "dated", "release": "2099-01-01T00:00Z", "deadline": "2099-01-02T00:00Z"}
+    )
+    peer.ask("submit", {"id": HOSTILE, "deadline": "+1m", "data": HOSTILE})
+    page.locator(".decision", has_text=HOSTILE).click()
+    expect(page.locator("#counts")).to_contain_text("9,999")
+
+    def find(text, shown):
+        def found():
+            page.fill("#wanted", text)
+            return shown in page.inner_text("#details")
+
+        eventually(found, shown)
+
+    find("</script>", "cannot start before")
+    assert HOSTILE in page.inner_text("#details")
+    assert page.locator("img").count() == 0
+    find("dated", "1 Jan 2099, 05:30:00")
+    page.click("#follow")
+    span = page.evaluate("gantt.span")
+    page.click("#out")
+    assert page.evaluate("gantt.span") > span
+    box = page.locator("#gantt").bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + 60)
+    expect(page.locator("#details h3")).to_contain_text("bulk-")
+    page.mouse.down()
+    page.mouse.move(box["x"] + 50, box["y"] + 60)
+    page.mouse.up()
+    expect(page.locator("#follow")).to_have_attribute("aria-pressed", "false")
+    page.click("#all")
+    assert 0 < page.evaluate("gantt.drawn") <= 4 * box["width"]
+
+    peer.send("report/m2", {"event": "down"})
+    page.locator("#machines a", has_text="down").click()
+    expect(page.locator("#tablet")).to_contain_text("m2 ✕ down")
+    rig.broker.kill()
+    expect(page.locator("#alarm")).to_contain_text("broker")
+    daemon.kill()
+    expect(page.locator("#alarm")).to_contain_text("the daemon does not answer")
+    assert page.evaluate("document.body.className") == "stale"
+    assert all(url.startswith(f"http://{daemon.http}/") for url in page.requested)
+
+
+def test_reports_stand_alone(tmp_path, page):
+    (tmp_path / "tasks.json").write_text(
+        json.dumps([{"id": n, "deadline": 5} for n in ("a", HOSTILE)])
+    )
+    (tmp_path / "taktd.toml").write_text(
+        '[lines.oven]\nduration = "1h"\nmachines = ["m1"]\nshifts = ["06:00-14:00"]'
+    )
+    task = {"id": HOSTILE, "deadline": "+2h"}
+    message = {"at": "2027-03-01T13:30:00Z", "topic": "taktd/oven/in/submit", "payload": task}
+    (tmp_path / "stream").write_text(json.dumps(message))
+    for command, summary, details in [
+        (["solve", "tasks.json", "--duration", "2.5"], "all on time", "Deadline"),
+        (["replay", "stream"], "1 deferred", "The line is closed"),
+    ]:
+        assert taktd(*command, "--report", "r.html", cwd=tmp_path).returncode == 0
+        page.goto((tmp_path / "r.html").as_uri())
+        expect(page.locator("#latest")).to_contain_text(summary)
+        page.fill("#wanted", "<img")
+        expect(page.locator("#details h3")).to_have_text(HOSTILE)
+        expect(page.locator("#details")).to_contain_text(details)
+    assert all(url.endswith("r.html") for url in page.requested)

@@ -1,0 +1,64 @@
+"""A plant that runs for years: the store is pruned and memory stays flat."""
+
+import gc
+import json
+import sys
+
+import pytest
+
+from support.floor import MINUTE, T0
+from taktd.config.model import Config
+from taktd.plant.clock import Reading
+from taktd.plant.plant import Plant
+from taktd.store.opening import owned_store
+from taktd.wire.topics import Inbound
+
+
+def pass_through(folder, tasks, samples):
+    """Return (live objects, store pages, journal rows) at even steps along the run."""
+    oven = {"duration": "10m", "machines": ["m1", "m2"]}
+    config = Config.model_validate({"lines": {"oven": oven}, "store": {"keep": "1d"}})
+    now, found = T0, []
+    with owned_store(folder / "taktd.db") as store:
+        store._db.execute("PRAGMA synchronous = OFF")
+        plant = Plant(config, store, lambda: Reading(now))
+        plant.go_online({})
+        desk = plant.desks["oven"]
+
+        def work():
+            while desk.has_work():
+                desk.work(lambda: True)
+                commit = plant.prepare()
+                store.commit(commit.batch)
+                plant.committed(commit)
+                while plant.outbox:
+                    plant.confirm(plant.outbox.take())
+
+        for number in range(1, tasks + 1):
+            arrival = T0 + number * 6 * MINUTE
+            while (now := min(arrival, desk.station.line.wake or arrival)) < arrival:
+                work()
+            payload = json.dumps({"id": number, "deadline": "+1h"}).encode()
+            plant.deliver(Inbound("taktd/oven/in/submit", payload), number % 100 + 1)
+            work()
+            if number % (tasks // samples) == 0:
+                gc.collect()
+                (pages,) = store._db.execute("PRAGMA page_count").fetchone()
+                (rows,) = store._db.execute("SELECT count(*) FROM journal").fetchone()
+                found.append((sys.getallocatedblocks(), pages, rows))
+        assert desk.station.line.summary.counts["done"] >= tasks - 2
+    return found
+
+
+def test_keep_bounds_the_journal(tmp_path):
+    assert all(240 <= rows <= 380 for _, _, rows in pass_through(tmp_path, 1500, 3))
+
+
+@pytest.mark.soak
+def test_two_hundred_thousand_tasks_leave_nothing_behind(tmp_path):
+    (blocks, pages, _), (last_blocks, last_pages, _) = pass_through(tmp_path, 200_000, 2)
+    print(
+        f"at 100,000 and 200,000 tasks: {blocks}, {last_blocks} blocks; {pages}, {last_pages} pages"
+    )
+    assert last_blocks < blocks + 1000
+    assert last_pages < pages * 1.1
