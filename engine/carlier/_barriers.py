@@ -26,6 +26,18 @@ def fill(
 
     `go_on` is told how many slots each barrier undoes, and may know that there is no schedule.
     """
+    result = fill_until_late(jobs, duration, free, next_start, go_on)
+    return result if isinstance(result, Slots) else None
+
+
+def fill_until_late(
+    jobs: Iterable[Job],
+    duration: int,
+    free: Sequence[int],
+    next_start: NextStart | None,
+    go_on: Callable[[int], bool] | None,
+) -> Slots | int:
+    """As `fill`, but in place of None return the deadline that was missed last."""
     arrivals = sorted(jobs, key=itemgetter(2))
     count = len(arrivals)
     # Ends ascend with the slots, so the k-th free machine comes from merging them with `free`.
@@ -69,7 +81,7 @@ def fill(
             barrier = min(barrier, order[pulled][2])
             pulled -= 1
         if pulled < 0 or (go_on and not go_on(slot - pulled + 1)):
-            return None
+            return job[0]
         barriers[pulled] = barrier
         # The heap must hold only what is released at the barrier; the rest arrives again.
         while released and arrivals[released - 1][2] > barrier:

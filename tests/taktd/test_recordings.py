@@ -1,10 +1,10 @@
 """Replay, record, export and backup."""
 
+import gc
 import gzip
 import json
 import signal
 import tracemalloc
-from collections import deque
 
 import pytest
 from typer.testing import CliRunner
@@ -111,19 +111,22 @@ def test_any_payload_survives_a_stream_byte_for_byte(tmp_path):
 def test_replay_holds_only_the_open_tasks():
     def records():
         for number in range(1500):
-            sizes.append(tracemalloc.get_traced_memory()[0])
-            times.format_time.cache_clear()
-            times._format_minute.cache_clear()
+            if number % 500 == 499:
+                # Bounded caches and the interpreter's free lists are no growth.
+                times.format_time.cache_clear()
+                times._format_minute.cache_clear()
+                gc.collect()
+                sizes.append(tracemalloc.get_traced_memory()[0])
             payload = json.dumps({"id": number, "deadline": "+1h"}).encode()
             yield Record(T0 + number * 11 * MINUTE, "taktd/oven/in/submit", payload)
 
-    sizes = deque(maxlen=1000)
+    sizes = []
     tracemalloc.start()
     try:
         assert sum(1 for _ in Replay(make_config()).run(records())) > 2000
     finally:
         tracemalloc.stop()
-    assert sizes[-1] - sizes[0] < 200 * len(sizes)
+    assert sizes[-1] - sizes[0] < 20 * 1000, "bytes for each task passed through"
 
 
 def test_an_export_replays_to_the_live_decisions_across_a_restart(rig):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import carlier
 from carlier._feasibility import sequence
-from carlier._plan import Blocked
+from carlier._timeline import Blocked
 from taktd.line import reasons
 from taktd.line.records import Cause, Status, Task
 from taktd.line.shop import Shop

@@ -1,7 +1,7 @@
 """Says why a deadline cannot be promised, in terms that a planner can check by hand."""
 
 from carlier._feasibility import sequence
-from carlier._plan import Blocked
+from carlier._timeline import Blocked
 from taktd.formats.durations import format_duration
 from taktd.formats.times import format_time
 from taktd.line.records import Reason, Task

@@ -1,0 +1,97 @@
+"""Seeded workloads. A window is (release, deadline) in milliseconds from the start."""
+
+import random
+from dataclasses import dataclass
+
+from carlier._plan import Plan
+from support.floor import T0, make_config
+from taktd.line.line import new_state
+from taktd.line.records import Task
+
+D = 90_000
+
+
+@dataclass
+class Workload:
+    windows: list
+    arrive: object
+    """Returns the window of one more task."""
+    machines: int
+    policy: str = "defer"
+
+    @property
+    def line(self):
+        names = [f"m{number}" for number in range(self.machines)]
+        return {"duration": f"{D}ms", "machines": names, "policy": self.policy}
+
+    def state(self, origin=T0):
+        tasks = [
+            Task(
+                f"t{n}",
+                n + 1,
+                T0,
+                origin + release,
+                origin + due,
+                None,
+                "",
+                "promised",
+                origin + due,
+            )
+            for n, (release, due) in enumerate(self.windows)
+        ]
+        state = new_state(make_config(**self.line).settings("oven"))
+        return state._replace(seq=len(tasks), tasks=tuple(tasks))
+
+
+def around(rng, start, slack):
+    return max(0, start - rng.randint(0, slack * D)), start + D + rng.randint(0, slack * D)
+
+
+def rolling(count, machines, slack, load=0.95, policy="defer"):
+    """Windows around uniform random starts. The plan holds those that fitted, in order of start.
+
+    New tasks are drawn in the same way from the whole horizon, so the load stays what it was.
+    """
+    rng, plan, start, jobs = random.Random(0), Plan(D, [0] * machines, None), 0, []
+    while len(jobs) < count:
+        start += int(rng.expovariate(load * machines / D))
+        release, deadline = around(rng, start, slack)
+        if not plan.insert(job := (deadline, len(jobs), release)):
+            jobs.append(job)
+        # Slots that no later task can reach are settled, which keeps the building quick.
+        while plan.starts and plan.starts[0] < start - (slack + 3) * D:
+            plan.free = sorted(max(t, plan.starts[0]) for t in (*plan.free[1:], plan.starts[0] + D))
+            plan.take(plan.order[0])
+    windows = [(release, deadline) for deadline, _, release in jobs]
+    return Workload(windows, lambda: around(rng, rng.randrange(start), slack), machines, policy)
+
+
+def backlog(count, machines):
+    """All released, and due up to a whole backlog after their turn. A fifth of the new are rush."""
+    rng, horizon = random.Random(0), count * D // machines
+    windows = [(0, (n // machines + 1) * D + rng.randrange(horizon)) for n in range(count)]
+
+    def arrive():
+        return 0, D + (0 if rng.random() < 0.2 else rng.randrange(2 * horizon))
+
+    return Workload(windows, arrive, machines)
+
+
+def saturated(count, machines, policy):
+    return rolling(count, machines, slack=10, load=1.5, policy=policy)
+
+
+def staircase(count):
+    """Half the tasks come within one duration, each more urgent; the rest come later.
+
+    Each new task is one more step, so the frontier holds about count / 2 schedules.
+    """
+    steps, rng = count // 2, random.Random(0)
+    windows = [(1 + 2 * k, (2 * count - k) * D) for k in range(steps)]
+    windows += [(D, (3 * count + k) * D) for k in range(count - steps)]
+
+    def arrive():
+        step = rng.randrange(steps)
+        return 2 * step, (2 * count - step) * D + 1
+
+    return Workload(windows, arrive, 1)
