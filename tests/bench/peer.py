@@ -1,0 +1,63 @@
+"""The other choice: solve again from scratch with OR-Tools CP-SAT, on two workers.
+
+Only the solver's own time is counted, not the building of its model.
+"""
+
+from statistics import median
+
+from ortools.sat.python import cp_model
+
+from bench.workloads import D
+from carlier._feasibility import sequence
+
+LIMIT = 20.0
+
+
+def _solve(model, intervals, machines):
+    if machines == 1:
+        model.add_no_overlap(intervals)
+    else:
+        model.add_cumulative(intervals, [1] * len(intervals), machines)
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers, solver.parameters.max_time_in_seconds = 2, LIMIT
+    proved = solver.solve(model) in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
+    return solver.wall_time if proved else LIMIT
+
+
+def _decide(windows, machines, hints):
+    model = cp_model.CpModel()
+    starts = [model.new_int_var(release, due - D, "") for release, due in windows]
+    for index, start in hints.items():
+        model.add_hint(starts[index], start)
+    return _solve(model, [model.new_fixed_size_interval_var(s, D, "") for s in starts], machines)
+
+
+def arrival(workload, count):
+    """Return the median time to say yes or no to one more task, with or without the last plan.
+
+    Whichever is faster counts. It is not asked for an earliest date, as taktd is.
+    """
+    windows, machines = workload.windows, workload.machines
+    plan = sequence(
+        [(due, n, release) for n, (release, due) in enumerate(windows)], D, [0] * machines
+    )
+    last_plan = {job[1]: start for start, job in zip(plan.starts, plan.order, strict=True)}
+    arrivals = [workload.arrive() for _ in range(count)]
+    return min(
+        median(_decide([*windows, window], machines, hints) for window in arrivals)
+        for hints in ({}, last_plan)
+    )
+
+
+def fewest_late(windows):
+    """Return the time to a proof on one machine."""
+    model = cp_model.CpModel()
+    on_time = [model.new_bool_var("") for _ in windows]
+    model.maximize(sum(on_time))
+    intervals = [
+        model.new_optional_fixed_size_interval_var(
+            model.new_int_var(release, due - D, ""), D, on, ""
+        )
+        for (release, due), on in zip(windows, on_time, strict=True)
+    ]
+    return _solve(model, intervals, 1)
