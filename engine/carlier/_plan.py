@@ -87,7 +87,10 @@ class Plan(Timeline):
         """Give a job an earlier deadline, or change nothing and return the proof that it cannot."""
         if self._all_released(new[2]):
             # Each task that it would overtake moves one slot on.
-            for slot in range(bisect_left(self.order, new), self.index(old)):
+            claim, held = bisect_left(self.order, new), self.index(old)
+            if self.starts[claim] + self.duration > new[0]:
+                return self._blocked(0, claim)
+            for slot in range(claim, held):
                 if self.order[slot][0] < self.starts[slot + 1] + self.duration:
                     return self._blocked(0, slot + 1)
         elif blocked := self._refute(new, self.index(old) + 1, old):

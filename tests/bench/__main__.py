@@ -62,7 +62,7 @@ def beside_cp_sat():
     cases += [(10, 32, 1000), *((10, p, size) for size in (100, 10_000) for p in MACHINES)]
     for slack, machines, size in cases:
         ours = arrivals.measure(rolling(size, machines, slack))["arrival"]
-        theirs = peer.arrival(rolling(size, machines, slack), 1 if size > 1000 else 5)
+        theirs = peer.arrival(rolling(size, machines, slack), 1 if size > 1000 else 15)
         over = "over " * (theirs >= peer.LIMIT)
         cells = ms(ours), over + ms(theirs), f"{over}{theirs / ours:,.0f}"
         row(f"Rolling, slack {slack}", machines, f"{size:,}", *cells)
@@ -77,13 +77,16 @@ def beside_cp_sat():
 
 
 def over_the_broker():
-    table("Over Mosquitto", "Machines", "taktd", "Echo", "Ratio")
-    for machines in (1, 4):
-        (ours, *_), (echo, *_) = live.beside_echo(100, machines, 400, one_by_one=True)
-        row("Submit to decision, ms", machines, ms(ours), ms(echo), f"{ours / echo:.2f}")
-    for machines in (1, 4):
-        (_, ours, _), (_, echo, _) = live.beside_echo(1000, machines, 2500, one_by_one=False)
-        row("Requests a second", machines, f"{ours:,.0f}", f"{echo:,.0f}", f"{ours / echo:.2f}")
+    table("Over Mosquitto", "Workload", "Machines", "taktd", "Echo", "Ratio")
+    cases = [(name, p) for name in ("Rolling, slack 10", "Rolling, slack 100") for p in (1, 4)]
+    for name, p in cases:
+        build = partial(WORKLOADS[name], 100, p)
+        (ours, *_), (echo, *_) = live.beside_echo(build, 300, one_by_one=True)
+        row("Submit to decision, ms", name, p, ms(ours), ms(echo), f"{ours / echo:.2f}")
+    for name, p in [*cases, ("Backlog", 1), ("Backlog", 4)]:
+        build = partial(WORKLOADS[name], 1000, p)
+        (_, ours, _), (_, echo, _) = live.beside_echo(build, 1000, one_by_one=False)
+        row("Requests a second", name, p, f"{ours:,.0f}", f"{echo:,.0f}", f"{ours / echo:.2f}")
 
 
 def restarts():

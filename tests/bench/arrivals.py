@@ -29,8 +29,11 @@ def requests(workload, count, origin=T0):
     """
     rng, names = random.Random(1), [f"t{n}" for n in range(len(workload.windows))]
     for number in range(count):
-        release, deadline = (format_time(origin + time) for time in workload.arrive())
-        if (yield "submit", {"id": f"new{number}", "release": release, "deadline": deadline}):
+        release, deadline = workload.arrive()
+        task = {"id": f"new{number}", "deadline": format_time(origin + deadline)}
+        if release:
+            task["release"] = format_time(origin + release)
+        if (yield "submit", task):
             names.append(f"new{number}")
             yield "cancel", {"id": names.pop(rng.randrange(len(names)))}
 

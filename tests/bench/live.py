@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from bench.arrivals import requests
 from bench.workloads import rolling
-from support.floor import HOUR, T0, make_config
+from support.floor import T0, make_config
 from support.processes import Process
 from support.rig import Rig
 from taktd.line.events import Step
@@ -44,9 +44,10 @@ def service(workload, origin, echo_answers=None):
         yield peer
 
 
-def drive(count, machines, arrivals, *, one_by_one, echo_answers=None):
+def drive(workload, arrivals, *, one_by_one, echo_answers=None):
     """Return (median seconds to a submit's answer, requests a second, messages per request)."""
-    workload, origin = rolling(count, machines, 10), int(time.time()) * 1000 + HOUR
+    # A little ahead, so that starting the daemon makes no task late.
+    origin = int(time.time()) * 1000 + 20_000
     script, messages, accepted = requests(workload, arrivals, origin), [], None
     for _ in range(2 * arrivals):
         messages.append(script.send(accepted))
@@ -73,10 +74,10 @@ def drive(count, machines, arrivals, *, one_by_one, echo_answers=None):
     return waits and median(waits), len(messages) / elapsed, len(heard) / len(messages)
 
 
-def beside_echo(count, machines, arrivals, *, one_by_one):
-    ours = drive(count, machines, arrivals, one_by_one=one_by_one)
+def beside_echo(build, arrivals, *, one_by_one):
+    ours = drive(build(), arrivals, one_by_one=one_by_one)
     answers = 1 if one_by_one else ours[2]
-    return ours, drive(count, machines, arrivals, one_by_one=one_by_one, echo_answers=answers)
+    return ours, drive(build(), arrivals, one_by_one=one_by_one, echo_answers=answers)
 
 
 def restart(count, machines):

@@ -3,8 +3,6 @@
 Only the solver's own time is counted, not the building of its model.
 """
 
-from statistics import median
-
 from ortools.sat.python import cp_model
 
 from bench.workloads import D
@@ -43,10 +41,14 @@ def arrival(workload, count):
     )
     last_plan = {job[1]: start for start, job in zip(plan.starts, plan.order, strict=True)}
     arrivals = [workload.arrive() for _ in range(count)]
-    return min(
-        median(_decide([*windows, window], machines, hints) for window in arrivals)
-        for hints in ({}, last_plan)
-    )
+    medians = []
+    for hints in ({}, last_plan):
+        times = []
+        # Once half have hit the limit, so has the median.
+        while arrivals[len(times) :] and times.count(LIMIT) <= count // 2:
+            times.append(_decide([*windows, arrivals[len(times)]], machines, hints))
+        medians.append(sorted(times)[count // 2] if len(times) == count else LIMIT)
+    return min(medians)
 
 
 def fewest_late(windows):

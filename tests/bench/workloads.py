@@ -1,4 +1,4 @@
-"""Seeded workloads. A window is (release, deadline) in milliseconds from the start."""
+"""Seeded workloads. A window is (release, deadline) in ms from the start; 0 is released."""
 
 import random
 from dataclasses import dataclass
@@ -25,20 +25,10 @@ class Workload:
         return {"duration": f"{D}ms", "machines": names, "policy": self.policy}
 
     def state(self, origin=T0):
-        tasks = [
-            Task(
-                f"t{n}",
-                n + 1,
-                T0,
-                origin + release,
-                origin + due,
-                None,
-                "",
-                "promised",
-                origin + due,
-            )
-            for n, (release, due) in enumerate(self.windows)
-        ]
+        tasks = []
+        for number, (release, deadline) in enumerate(self.windows):
+            due, ready = origin + deadline, origin + release if release else None
+            tasks.append(Task(f"t{number}", number + 1, T0, ready, due, None, "", "promised", due))
         state = new_state(make_config(**self.line).settings("oven"))
         return state._replace(seq=len(tasks), tasks=tuple(tasks))
 

@@ -24,8 +24,8 @@ log = structlog.get_logger()
 
 Observer: TypeAlias = Callable[[Commit], None]
 
-_SLICE_SECONDS = 0.01
-_IN_PLACE_SECONDS = 0.03
+_SLICE_SECONDS = 0.03
+_IN_PLACE_SECONDS = 0.05
 _IDLE_SECONDS = 0.25
 _RETRY_SECONDS = 1.0
 _FAREWELL_SECONDS = 6.0
