@@ -81,7 +81,7 @@ def over_the_broker():
     cases = [(name, p) for name in ("Rolling, slack 10", "Rolling, slack 100") for p in (1, 4)]
     for name, p in cases:
         build = partial(WORKLOADS[name], 100, p)
-        (ours, *_), (echo, *_) = live.beside_echo(build, 300, one_by_one=True)
+        (ours, *_), (echo, *_) = live.beside_echo(build, 150, one_by_one=True)
         row("Submit to decision, ms", name, p, ms(ours), ms(echo), f"{ours / echo:.2f}")
     for name, p in [*cases, ("Backlog", 1), ("Backlog", 4)]:
         build = partial(WORKLOADS[name], 1000, p)

@@ -75,9 +75,13 @@ def drive(workload, arrivals, *, one_by_one, echo_answers=None):
 
 
 def beside_echo(build, arrivals, *, one_by_one):
-    ours = drive(build(), arrivals, one_by_one=one_by_one)
-    answers = 1 if one_by_one else ours[2]
-    return ours, drive(build(), arrivals, one_by_one=one_by_one, echo_answers=answers)
+    """Return both sides' medians over three rounds, taken in turn so that they share the noise."""
+    ours, echo = [], []
+    for _ in range(3):
+        ours.append(drive(build(), arrivals, one_by_one=one_by_one))
+        answers = 1 if one_by_one else ours[-1][2]
+        echo.append(drive(build(), arrivals, one_by_one=one_by_one, echo_answers=answers))
+    return [list(map(median, zip(*side, strict=True))) for side in (ours, echo)]
 
 
 def restart(count, machines):

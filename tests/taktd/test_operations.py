@@ -3,12 +3,16 @@
 import json
 
 import pytest
+from aiohttp.web import AppRunner
 from prometheus_client.parser import text_string_to_metric_families
+from structlog.testing import capture_logs
 from typer.main import get_command
 from typer.testing import CliRunner
 
 from support.processes import TAKTD, Process, free_port
 from taktd.commands.main import app
+from taktd.config.load import load_config
+from taktd.service import daemon as assembly
 
 
 def test_the_client_commands(rig):
@@ -97,3 +101,12 @@ def test_the_token_and_the_host_header(rig):
     assert daemon.get("/metrics", Host="Board.example:8080", **bearer)[0] == 200
     assert daemon.get("/metrics", Host="other.example", **bearer)[0] == 403
     assert "s3cret" not in daemon.log
+
+
+async def test_listening_beyond_loopback_without_a_token_is_warned_of(rig, monkeypatch):
+    # The socket stays on loopback; only what it reports of itself is changed.
+    monkeypatch.setattr(AppRunner, "addresses", [("0.0.0.0", 8080)])
+    for http, warned in [({}, True), ({"token": "s3cret"}, False)]:
+        with capture_logs() as logs:
+            async with assembly.daemon(load_config(rig.daemon(port=free_port(), http=http).config)):
+                assert any("no token" in entry["event"] for entry in logs) == warned

@@ -140,6 +140,7 @@ class Service:
         self.link.pump()
         if connection:
             connection.acknowledge(commit.acknowledge)
+            connection.flush()
         for observer in self.observers:
             observer(commit)
 

@@ -1,0 +1,43 @@
+"""The daemon inside the test's own process, where a fault can be planted."""
+
+import asyncio
+
+from taktd.client.bus import open_bus
+from taktd.config.load import load_config
+from taktd.line import orders
+from taktd.plant import clock
+from taktd.service.daemon import daemon
+
+
+async def test_a_bug_in_a_line_costs_one_request_and_nothing_else(rig, monkeypatch):
+    def cancel_halfway(shop, policy, request):
+        shop.tasks.clear()
+        raise RuntimeError("planted")
+
+    monkeypatch.setattr(orders, "cancel", cancel_halfway)
+    config = load_config(rig.daemon(port=rig.start_broker("embedded").port).config)
+    async with daemon(config) as service, open_bus(config) as bus:
+        running = asyncio.create_task(service.run())
+        task = {"id": "a", "release": "+1h", "deadline": "+2h"}
+        answers = [
+            (await bus.ask("oven", kind, [request], 30))[0]
+            for kind, request in [("submit", task), ("cancel", {"id": "a"}), ("get", {"id": "a"})]
+        ]
+        service.stop()
+        await running
+    assert [a.get("status") or a["code"] for a in answers] == [
+        "promised",
+        "internal_error",
+        "promised",
+    ]
+
+
+def test_the_clock_tells_a_jump_from_time_passing(monkeypatch):
+    times = {"wall": 10**12, "steady": 5}
+    monkeypatch.setattr(clock, "_wall", lambda: times["wall"])
+    monkeypatch.setattr(clock, "_steady", lambda: times["steady"])
+    read, steps = clock.SystemClock(), []
+    for wall, steady in [(10**7, 10**7), (900, 0), (10**7 + 1, 1), (-(10**7), 0)]:
+        times = {"wall": times["wall"] + wall, "steady": times["steady"] + steady}
+        steps.append(read().stepped)
+    assert steps == [0, 0, 10**7, 0]
