@@ -128,11 +128,6 @@ class Connection:
         info = self._paho.publish(message.topic, message.payload, 1, message.retain, properties)
         self._waiting[info.mid] = done
 
-    def flush(self) -> None:
-        """Write what is queued now, not two turns of the loop from now."""
-        if not self.lost.done():
-            self._paho.loop_write()
-
     async def publish(self, message: Outbound) -> None:
         """Publish, and wait until the broker has the message."""
         confirmed: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()

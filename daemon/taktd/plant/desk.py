@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 
-from taktd.line.events import Assignments, Refusal
+from taktd.line.events import Assignments
 from taktd.line.requests import Resume
 from taktd.plant.clock import LEAST_STEP, Clock, Reading
 from taktd.plant.station import Station
@@ -101,8 +101,7 @@ class Desk:
     def _decide(self, now: int) -> None:
         ticket = self.queue[0]
         if ticket.failed:
-            text = "taktd failed on this message, and nothing was changed; its log has the cause"
-            outcome = self.station.refuse(ticket.message, Refusal("internal_error", text), now)
+            outcome = self.station.apologise(ticket.message, now)
         else:
             try:
                 outcome = self.station.receive(ticket.message, now)

@@ -1,6 +1,7 @@
 """One line behind the protocol: messages in, outcomes out. The daemon and replay both use it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from threading import Lock
 
 import orjson
@@ -10,7 +11,7 @@ from taktd.formats.quoting import quote
 from taktd.line.events import Assignments, Decision, Event, Refusal, Step, WholePlan
 from taktd.line.line import Line
 from taktd.line.records import Memory, State
-from taktd.line.requests import Resume, Retire, Tick
+from taktd.line.requests import Request, Resume, Retire, Tick
 from taktd.store import codec
 from taktd.store.batch import Entry, Outcome
 from taktd.wire.encode import Encoder
@@ -21,6 +22,9 @@ _STALE = Refusal(
     "retained_request",
     "this message is retained on the broker, so it may be old, and was not acted on; publish "
     "requests without the retain flag, and clear this one with an empty retained message",
+)
+_FAILED = Refusal(
+    "internal_error", "taktd failed on this message, and changed nothing; see its log"
 )
 
 
@@ -67,11 +71,7 @@ class Station:
 
     def receive(self, message: Inbound, now: int) -> Outcome:
         now = max(now, self.line.now)
-        kind = message.topic[len(self._topics.into(self.name, "")) :]
-        request, refusals = None, [_STALE]
-        if not message.retained:
-            timezone = self.line.settings.timezone
-            request, refusals = parse(kind, message.payload, timezone, now, self._limits)
+        request, refusals = (None, [_STALE]) if message.retained else self._parse(message, now)
         if message.response_topic and not self._topics.may_answer_on(message.response_topic):
             text = f"no answer is published on {quote(message.response_topic)}; see out/ for it"
             refusals.append(Refusal("bad_response_topic", text))
@@ -82,12 +82,23 @@ class Station:
         step.events[:0] = refusals
         outcome = self._outcome(step, now, message)
         recalled = tuple(self.memories.recalled.values())
-        outcome.entry = Entry(now, f"in/{kind}", message.payload, message.retained, recalled)
+        kind = f"in/{self._kind(message)}"
+        outcome.entry = Entry(now, kind, message.payload, message.retained, recalled)
         return outcome
 
-    def refuse(self, message: Inbound, refusal: Refusal, now: int) -> Outcome:
-        """Answer a message that the line is not to see."""
-        return Outcome(self.name, now, Step([refusal]), self._encode([refusal], now, message))
+    def apologise(self, message: Inbound, now: int) -> Outcome:
+        """Answer a message on which the line raised, for each task in it that can be made out."""
+        asked: Sequence[object] = [None]
+        with suppress(Exception):
+            request, _ = self._parse(message, now)
+            asked = getattr(request, "orders", [request])
+        refusals: list[Event] = [
+            _FAILED._replace(
+                id=getattr(one, "id", None), request_id=getattr(one, "request_id", None)
+            )
+            for one in asked
+        ]
+        return Outcome(self.name, now, Step(refusals), self._encode(refusals, now, message))
 
     def tick(self) -> Outcome:
         """Wake the line at exactly the time it asked for, however late that is noticed."""
@@ -112,6 +123,13 @@ class Station:
         outcome = self._outcome(self.line.handle(Retire(), now), self.line.now)
         outcome.entry, outcome.replaces_lists = Entry(outcome.at, "retire", since), True
         return outcome
+
+    def _kind(self, message: Inbound) -> str:
+        return message.topic[len(self._topics.into(self.name, "")) :]
+
+    def _parse(self, message: Inbound, now: int) -> tuple[Request | None, list[Refusal]]:
+        timezone = self.line.settings.timezone
+        return parse(self._kind(message), message.payload, timezone, now, self._limits)
 
     def _outcome(self, step: Step, now: int, asked: Inbound | None = None) -> Outcome:
         self.memories.add(step.memories)

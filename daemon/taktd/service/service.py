@@ -140,7 +140,6 @@ class Service:
         self.link.pump()
         if connection:
             connection.acknowledge(commit.acknowledge)
-            connection.flush()
         for observer in self.observers:
             observer(commit)
 
