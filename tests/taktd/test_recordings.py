@@ -75,6 +75,7 @@ def test_however_a_stream_was_saved(replay, saved):
         (STREAM + "nonsense\n" + STREAM, "line 4 is not a JSON object"),
         ('{"topic": "t", "payload": {}}\n', 'line 1: a line needs "at"'),
         ('{"at": "03/04/2027", "topic": "t", "payload": {}}\n', "line 1: at: "),
+        (STREAM.replace("\\u00e92", "é").encode("cp1252"), "line 3: it is not valid UTF-8"),
         (STREAM.replace("oven", "kiln"), r"taktd/kiln \(3\)"),
     ],
 )

@@ -104,7 +104,9 @@ class StreamReader:
         self._raw = source
         if source.peek(2)[:2] == b"\x1f\x8b":
             source = stack.enter_context(gzip.GzipFile(fileobj=source))
-        return io.TextIOWrapper(source, sniff_encoding(source.peek(1024)[:1024]))
+        # Stray bytes are kept, to be reported with their line or passed on inside a payload.
+        encoding = sniff_encoding(source.peek(1024)[:1024])
+        return io.TextIOWrapper(source, encoding, errors="surrogateescape")
 
     def _record(self, line: str) -> Record | None:
         where = f"{self.path}: line {self.line_number}"
@@ -144,7 +146,12 @@ def _to_record(members: dict[str, tuple[Any, str]]) -> Record:
         payload = base64.b64decode(str(values["payload_base64"]), validate=True)
     else:
         value, text = members["payload"]
-        text = "" if value is None else value if isinstance(value, str) else text
-        payload = text.encode(errors="surrogatepass")
+        try:
+            if isinstance(value, str):
+                payload = value.encode(errors="surrogateescape")
+            else:
+                payload = b"" if value is None else text.encode()
+        except UnicodeEncodeError:
+            raise InputError("it is not valid UTF-8; save the file as UTF-8") from None
     topic = topic.strip().encode(errors="replace").decode()
     return Record(moment, topic, payload, values.get("retain") in (1, "1", "true"))
