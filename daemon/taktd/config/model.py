@@ -23,7 +23,7 @@ from taktd.errors import InputError
 from taktd.formats.durations import DAY, MINUTE, SECOND, format_duration, parse_duration
 from taktd.formats.text import decode
 from taktd.formats.zones import parse_zone
-from taktd.line.settings import DEFAULT_BUDGET, Breaks, PolicyName, Settings, TrackingName
+from taktd.line.settings import Breaks, PolicyName, Settings, TrackingName
 from taktd.line.shifts import longest_stretch, parse_week
 
 _MEBIBYTE = 1 << 20
@@ -209,7 +209,8 @@ class LineConfig(Section):
     freeze: Span = 0
     window: Count = 20
     grace: Span | None = None
-    budget: Count = DEFAULT_BUDGET
+    # A fifth of what one file may have, since a line searches again on each change.
+    budget: Count = 1_000_000
     timezone: Annotated[str, AfterValidator(lambda name: parse_zone(name).key)] = "UTC"
     shifts: Annotated[tuple[str, ...], _list_of(";")] = ()
     closed: Annotated[tuple[date, ...], _list_of(",")] = ()

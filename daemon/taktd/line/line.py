@@ -266,8 +266,9 @@ class Line:
 def _place(shop: Shop, lists: Lists) -> list[Event]:
     """Complete the step's decisions with the plan as it now stands."""
     events = shop.step.events
-    # Past a few look-ups, one pass over the plan is cheaper.
-    placed = lists.placements() if shop.overloaded and len(events) > 20 else {}
+    # Past a few look-ups, each of which may scan the plan, one pass over it is cheaper.
+    few = 20 if shop.overloaded else max(20, len(shop.tasks) // 50)
+    placed = lists.placements() if len(events) > few else {}
     for index, event in enumerate(events):
         if isinstance(event, Decision):
             task, placement = event.task, event.task.ran

@@ -69,7 +69,7 @@ class Connection:
         on_delivery: Callable[[Delivery], None],
         session: Session | None,
     ) -> None:
-        self._broker, self._on_delivery, self._session = broker, on_delivery, session
+        self._on_delivery, self._session = on_delivery, session
         self._version5 = broker.protocol == "5"
         self._waiting: dict[int, Callable[[str | None], None]] = {}
         self._last_error = _LastError()

@@ -5,7 +5,7 @@ import hmac
 import ipaddress
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from time import monotonic
+from time import monotonic, thread_time
 
 import orjson
 import structlog
@@ -17,6 +17,7 @@ from taktd.board.chart import Past, line_chart
 from taktd.board.page import render_page, security_policy
 from taktd.config.model import HttpConfig
 from taktd.errors import RunError
+from taktd.line.line import Line
 from taktd.plant.clock import Clock
 from taktd.plant.plant import Commit
 from taktd.service.metrics import Metrics
@@ -27,7 +28,7 @@ log = structlog.get_logger()
 _OPEN_PATHS = ("/healthz", "/readyz")
 _COOKIE = "taktd_token"
 _DONE_SHOWN = 500
-# However many browsers ask, charts take at most a twentieth of the daemon's time.
+# However many browsers ask, a line's chart takes at most a twentieth of the daemon's time.
 _REST_PER_BUILD = 20
 _LEAST_REST_SECONDS = 0.4
 
@@ -39,9 +40,8 @@ class Charts:
         self._service = service
         self.pasts = {name: Past(_DONE_SHOWN) for name in service.plant.desks}
         self.versions = dict.fromkeys(self.pasts, 0)
-        self._built: dict[str, tuple[int, bytes]] = {}
+        self._built: dict[str, tuple[int, bytes, float]] = {}
         self._building = asyncio.Lock()
-        self._rest_until = 0.0
 
     def observe(self, commit: Commit) -> None:
         for outcome, letters in commit.batch.outcomes:
@@ -51,19 +51,22 @@ class Charts:
 
     async def get(self, name: str) -> bytes | None:
         async with self._building:
-            version, body = self._built.get(name, (-1, None))
-            wanted = version != self.versions[name] and (not body or monotonic() > self._rest_until)
+            version, body, rest_until = self._built.get(name, (-1, None, 0.0))
+            wanted = version != self.versions[name] and monotonic() > rest_until
             if wanted and self._service.is_settled(name):
-                began, version = monotonic(), self.versions[name]
-                line = self._service.plant.desks[name].station.line.snapshot()
-                past = self.pasts[name].copy()
-                body = await asyncio.to_thread(
-                    lambda: orjson.dumps(line_chart(name, line, past) | {"version": version})
+                version, line = self.versions[name], self._service.plant.desks[name].station.line
+                body, cost = await asyncio.to_thread(
+                    _build, name, version, line.snapshot(), self.pasts[name].copy()
                 )
-                self._built[name] = (version, body)
-                rest = max(_LEAST_REST_SECONDS, (monotonic() - began) * _REST_PER_BUILD)
-                self._rest_until = monotonic() + rest
+                rest = max(_LEAST_REST_SECONDS, cost * _REST_PER_BUILD)
+                self._built[name] = (version, body, monotonic() + rest)
             return body
+
+
+def _build(name: str, version: int, line: Line, past: Past) -> tuple[bytes, float]:
+    began = thread_time()
+    body = orjson.dumps(line_chart(name, line, past) | {"version": version})
+    return body, thread_time() - began
 
 
 class Site:
