@@ -67,17 +67,17 @@ class Plan(Timeline):
 
     def remove(self, job: Job) -> None:
         """Drop a job, and close up behind it."""
-        slot = self.index(job)
+        slot, tail = self.index(job), self._tail()
+        # A machine may have idled on purpose for this job, from before its release.
+        since = self._cut_before(self._overlapping(job)[0])
+        first = next(self._waits(since, min(slot + 1, tail)), None)
+        if first is None:
+            self.changed_from = min(self.changed_from, slot)
+            first = slot = self._sink(slot, tail)
         splice: _Splice | None
-        if self._all_released(job[2]):
+        if first >= tail:
             splice = self._by_urgency(slot, self.starts[slot:-1], self.order[slot + 1 :])
         else:
-            # A machine may have idled on purpose for this job, from before its release.
-            since = self._cut_before(self._overlapping(job)[0])
-            first = next(self._waits(since, slot + 1), None)
-            if first is None:
-                self.changed_from = min(self.changed_from, slot)
-                first = slot = self._sink(slot)
             splice = self._solve_from(first, slot + 1, job, adding=False)
         assert splice, "taking a task away cannot make the others late"
         self._apply(splice)
@@ -188,11 +188,16 @@ class Plan(Timeline):
         slots = Slots(starts + rest.slots.starts, order + rest.slots.order, rest.slots.stored)
         return _Splice(slot, rest.stop, slots), reach
 
-    def _sink(self, slot: int) -> int:
-        """The reverse, for a job that leaves: waiting tasks move up. Return its last slot."""
+    def _sink(self, slot: int, tail: int) -> int:
+        """The reverse, for a job that leaves: waiting tasks move up. Return where it ends up.
+
+        It goes no further once it is in the tail, where all simply move up by one.
+        """
         order, stop = self.order, self._cut_after(slot + 1)
         start = self.starts[slot]
-        for later in range(slot + 1, next(self._waits(slot + 1, stop), stop)):
+        for later in range(slot + 1, next(self._waits(slot + 1, min(stop, tail)), stop)):
+            if slot >= tail:
+                break
             if order[later][2] <= start:
                 order[slot], order[later] = order[later], order[slot]
                 slot, start = later, self.starts[later]

@@ -95,7 +95,7 @@ class Broker(Process):
 
 def mosquitto(folder, settings="allow_anonymous true"):
     port, path = free_port(), folder / "mosquitto.conf"
-    tuning = "max_queued_messages 100000\nset_tcp_nodelay true"
+    tuning = "max_queued_messages 1000000\nset_tcp_nodelay true"
     path.write_text(f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\n{tuning}\n{settings}\n")
     return Broker([require("mosquitto"), "-c", path], folder, port)
 

@@ -63,11 +63,12 @@ def survive_kills(rig, kills, **options):
         publisher.join()
     daemon.ready()
     peer.send("get", {})
-    plan = eventually(lambda: peer.on("out/plan"), "the plan", patience=600)[0]
+    eventually(lambda: any(t.endswith("out/plan") for t, _ in peer.messages[-20:]), patience=600)
+    peer.expect("out/plan", part=peer.on("out/plan")[0]["parts"])
 
     decisions = {(m["id"], m["seq"]) for m in peer.on("decision") if not m.get("duplicate")}
     got = Counter(name for name, _ in decisions)
-    planned = Counter(task["id"] for task in plan["tasks"])
+    planned = Counter(task["id"] for part in peer.on("out/plan") for task in part["tasks"])
     wanted = Counter(name for name in expected if int(name) % 5)
     downs = {m["seq"] for m in peer.on("assignments/m2") if m["state"] == "down"}
     lost = (expected - got).total() + (wanted - planned).total()
