@@ -1,5 +1,7 @@
 """Breakdowns, machine reports, outages and changed settings."""
 
+import pytest
+
 from support.floor import HOUR, Floor
 from taktd.line.requests import Resume
 
@@ -19,7 +21,7 @@ def test_a_breakdown_breaks_the_fewest_promises_and_drops_nothing():
     messages = floor.report("m1", "down", until=10)
     assert [m["id"] for m in messages if m["kind"] == "decision"] == ["t1"]
     assert floor.standing("t1") == ("deferred", 60, "breakdown")
-    assert floor.decisions["t1"]["reason"]["code"] == "window_too_short"
+    assert floor.decisions["t1"]["reason"]["code"] == "machine_down"
     assert floor.report("m1", "down", until=10) == []
     floor.wait_until(10)
     assert floor.lists["m1"]["state"] == "up"
@@ -156,3 +158,24 @@ def test_a_jump_of_the_clock_and_its_correction_lose_no_task():
     floor._note(floor.station.resume(Resume(clock_step=-year), floor.at(6)))
     assert floor.listed() == [("running", 0), ("next", 10)]
     assert floor.standing("running")[:2] == floor.standing("next")[:2] == ("promised", 100)
+
+
+def test_a_task_cut_short_past_its_deadline_blames_the_breakdown():
+    floor = Floor(machines=["m1", "m2"])
+    floor.submit("a", 10)
+    floor.wait_until(5)
+    floor.report(floor.decisions["a"]["machine"], "down")
+    reason = floor.decisions["a"]["reason"]
+    assert reason["code"] == "machine_down"
+    assert "is down until further notice. It cannot start before" in reason["message"]
+
+
+@pytest.mark.parametrize("kind", ["amend", "cancel"])
+def test_an_overrun_noticed_at_a_request_is_placed_as_it_was_then(kind):
+    floor = Floor(tracking="reports")
+    floor.submit("a", 10)
+    floor.wait_until(240)
+    later = {"release": "+5h", "deadline": "+9h"} if kind == "amend" else {}
+    overrun, answer, *_ = floor.send(kind, {"id": "a"} | later)
+    assert (overrun["cause"], answer["cause"]) == ("overrun", kind)
+    assert (floor.minutes(overrun["start"]), overrun["end"]) == (240, overrun["promised"])

@@ -190,3 +190,12 @@ def test_a_large_plan_comes_in_parts_and_a_large_list_drops_data():
     assert [task["id"] for part in parts for task in part["tasks"]] == list(map(str, range(150)))
     listed = floor.lists["m1"]["tasks"]
     assert ("data" in listed[0], listed[-1]["data_omitted"]) == (True, True)
+
+
+def test_a_submit_of_an_amended_task_as_it_stands_is_a_duplicate():
+    floor = Floor()
+    floor.submit("a", 60, release=30, data=1)
+    floor.ask("amend", {"id": "a", "deadline": floor.at(90)})
+    assert floor.submit("a", 90, release=30, data=1)["duplicate"]
+    assert floor.submit("a", 90, release=30, data=2)["code"] == "duplicate_id"
+    assert floor.submit("a", 90, release=40, data=1)["code"] == "duplicate_id"

@@ -108,6 +108,8 @@ class Line:
                 self._hear(request)
         self._tracking.chase(shop)
         self._settle(shop)
+        if isinstance(request, Submit | Amend | Cancel):
+            self._place_faults()
 
         match request:
             case Submit():
@@ -171,6 +173,16 @@ class Line:
             shop.upset = None
             self._policy.replan(shop, cause)
         shop.announce_revisions(into_answers=answered)
+
+    def _place_faults(self) -> None:
+        """Place the decisions that a fault has just caused, before a request changes the plan."""
+        shop = self._shop
+        if any(isinstance(e, Decision) and e.task.id in shop.tasks for e in shop.step.events):
+            trial = shop.fork()
+            lists = self._lists.fork(trial)
+            lists.refresh(everything=True)
+            trial.step.events = shop.step.events
+            _place(trial, lists)
 
     def _submit(self, shop: Shop, request: Submit | Quote, cause: Cause) -> None:
         for order in request.orders:
@@ -270,7 +282,7 @@ def _place(shop: Shop, lists: Lists) -> list[Event]:
     few = 20 if shop.overloaded else max(20, len(shop.tasks) // 50)
     placed = lists.placements() if len(events) > few else {}
     for index, event in enumerate(events):
-        if isinstance(event, Decision):
+        if isinstance(event, Decision) and not event.placement:
             task, placement = event.task, event.task.ran
             current = shop.tasks.get(task.id)
             if current and task.status != "rejected":

@@ -15,12 +15,12 @@ def submit(shop: Shop, policy: Policy, order: Order, cause: Cause) -> None:
     # A rejected id may be tried again, so its fingerprint also names the attempt.
     attempt = f"{order.fingerprint}/{request_id}"
     if known := shop.find(task_id):
-        if known.fingerprint in (order.fingerprint, attempt):
+        if known.fingerprint in (order.fingerprint, attempt) or _stands_as(shop, known, order):
             return shop.answer(known, cause, request_id, duplicate=True)
         if known.status != "rejected":
             message = (
-                f"task {task_id!r} is already {known.status}, with other content; change an open "
-                "task with amend, or choose another id"
+                f"task {task_id!r} is already {known.status}, with other content; choose another "
+                "id, or change a task that is still open on the topic in/amend"
             )
             return shop.refuse("duplicate_id", message, task_id, request_id)
     if _reversed(shop, order.release, order.deadline, order.id, request_id):
@@ -107,6 +107,13 @@ def find(shop: Shop, task_id: str, request_id: RequestId) -> Task | None:
         message = f"this line knows no task {task_id!r}"
         shop.refuse("unknown_task", message, task_id, request_id)
     return task
+
+
+def _stands_as(shop: Shop, task: Task, order: Order) -> bool:
+    """Tell whether an open task, perhaps since amended, is now just what the order asks for."""
+    same_release = max(order.release or 0, shop.now) == max(task.release or 0, shop.now)
+    same_rest = (order.deadline, order.data) == (task.deadline, task.data)
+    return task.id in shop.tasks and same_release and same_rest
 
 
 def _reversed(

@@ -30,6 +30,20 @@ def explain(shop: Shop, task: Task, blocked: Blocked, *, after_breakdown: bool =
     """Explain why the task's own deadline is not met, given the engine's proof."""
     if task.id in shop.fixed_on:
         return _held_up(shop, task)
+    reason = _obstacle(shop, task, blocked)
+    down = [machine for machine in shop.machines.values() if machine.down]
+    crowded = reason.code == "overloaded"
+    if not down or not (after_breakdown or (crowded and _fits_with_all_up(shop, task))):
+        return reason
+    outages = "; ".join(
+        f"{m.name} is down until {format_time(m.until) if m.until else 'further notice'}"
+        for m in down
+    )
+    message = f"{outages}." if crowded and not reason.total else f"{outages}. {reason.message}"
+    return reason._replace(code="machine_down", message=message)
+
+
+def _obstacle(shop: Shop, task: Task, blocked: Blocked) -> Reason:
     start, duration = max(task.release or 0, shop.floor), shop.settings.duration
     first, last, takes = format_time(start), format_time(task.deadline), format_duration(duration)
     if start + duration > task.deadline:
@@ -41,16 +55,7 @@ def explain(shop: Shop, task: Task, blocked: Blocked, *, after_breakdown: bool =
             f"would end at {format_time(end)}."
         )
         return Reason("closed", message, start, task.deadline)
-    reason = _overloaded(shop, task, blocked, start)
-    down = [machine for machine in shop.machines.values() if machine.down]
-    if down and (after_breakdown or _fits_with_all_up(shop, task)):
-        outages = "; ".join(
-            f"{m.name} is down until {format_time(m.until) if m.until else 'further notice'}"
-            for m in down
-        )
-        message = f"{outages}. {reason.message}" if reason.total else f"{outages}."
-        return reason._replace(code="machine_down", message=message)
-    return reason
+    return _overloaded(shop, task, blocked, start)
 
 
 def _fits_with_all_up(shop: Shop, task: Task) -> bool:
