@@ -1,6 +1,6 @@
 import gzip
 import io
-from datetime import datetime, time
+from datetime import date, datetime, time
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
@@ -284,3 +284,33 @@ def test_any_file_gives_sound_tasks_or_an_input_error(plain, dated, start, piece
         except InputError:
             continue
         assert all(task.release is None or task.release <= task.deadline for task in table.tasks)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Order,Due Date,Due Time\nA,2027-03-25,14:00",
+        "Order;Due time;Deadline Time;Deadline\nA;09:00;2 PM;25.03.2027 00:00:00",
+        workbook(Orders=[["Order", "Due Date", "Due Time"], ["A", date(2027, 3, 25), time(14)]]),
+    ],
+    ids=["plain", "midnight", "workbook"],
+)
+def test_a_time_of_day_in_its_own_column_is_joined(dated, content):
+    table = dated(content)
+    assert deadlines(table) == ["2027-03-25T14:00:00.000Z"]
+    assert any("takes its time of day from" in note for note in table.notes)
+
+
+def test_a_column_headed_just_time_is_asked_about(dated):
+    content = "Order,Due Date,Time\nA,2027-03-01,08:00"
+    with pytest.raises(InputError, match="head it 'Due Date Time'"):
+        dated(content)
+    assert deadlines(dated(content.replace("Time", "Due Date Time"))) == [EIGHT]
+    assert deadlines(dated(content, deadline_column="Due Date")) == ["2027-03-01T00:00:00.000Z"]
+    with pytest.raises(InputError, match="no readable time"):
+        dated("Due Date,Due Time\n2027-03-01 09:00,08:00")
+
+
+def test_the_orders_offered_are_those_that_fit(dated):
+    with pytest.raises(InputError, match=r"pass --date-order dmy or --date-order ymd$"):
+        dated("due\n27-03-01")

@@ -1,12 +1,13 @@
 """Tasks from planners' files: CSV, TSV, xlsx, JSON and JSON Lines."""
 
-from taktd.tables.model import BadRow, DecimalMark, ReadOptions, TaskRow, TaskTable
+from taktd.tables.model import BadRow, DecimalMark, FromNow, ReadOptions, TaskRow, TaskTable
 from taktd.tables.problems import describe_bad_rows
 from taktd.tables.tasks import read_dated_tasks, read_plain_tasks
 
 __all__ = [
     "BadRow",
     "DecimalMark",
+    "FromNow",
     "ReadOptions",
     "TaskRow",
     "TaskTable",

@@ -85,8 +85,8 @@ def find_columns(header: Sequence[str], options: ReadOptions) -> Columns:
             f"with --deadline-column. {_list_columns(header)}"
         )
     # A column that a flag names has no second role.
-    flagged = {_key(name) for name in _wanted(options).values() if name}
-    free = ["" if _key(name) in flagged else name for name in header]
+    flagged = {name_key(name) for name in _wanted(options).values() if name}
+    free = ["" if name_key(name) in flagged else name for name in header]
     identifier = _only_match(header if options.id_column else free, "id", options.id_column)
     release = _only_match(
         header if options.release_column else free, "release", options.release_column
@@ -104,7 +104,7 @@ def find_columns(header: Sequence[str], options: ReadOptions) -> Columns:
             f"is column {name} the release? If so, pass --release-column {name}; "
             "if there is none, pass --release-column ''"
         )
-    data = next((index for index, name in enumerate(header) if _key(name) == "data"), None)
+    data = next((index for index, name in enumerate(header) if name_key(name) == "data"), None)
     duration = next(
         (index for index, name in enumerate(free) if _bare_key(name) in _DURATION_NAMES), None
     )
@@ -119,13 +119,13 @@ def _wanted(options: ReadOptions) -> dict[str, str | None]:
     }
 
 
-def _key(name: str) -> str:
+def name_key(name: str) -> str:
     """Reduce a name to its letters and digits, without case or accents."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name[:200]).casefold()))
 
 
 def _bare_key(name: str) -> str:
-    return _key(_REMARK.sub("", name[:200])) or _key(name)
+    return name_key(_REMARK.sub("", name[:200])) or name_key(name)
 
 
 def _matches(header: Sequence[str], role: str, wanted: str | None) -> list[int]:
@@ -135,7 +135,7 @@ def _matches(header: Sequence[str], role: str, wanted: str | None) -> list[int]:
             if found := [index for index, key in enumerate(keys) if key in names]:
                 return found
         return []
-    for reduce in (str.strip, _key, _bare_key):
+    for reduce in (str.strip, name_key, _bare_key):
         if (key := reduce(wanted)) and (
             found := [index for index, name in enumerate(header) if reduce(name) == key]
         ):

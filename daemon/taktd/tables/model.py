@@ -15,6 +15,10 @@ class UndecidedError(InputError):
     """A cell that is sound but needs a flag to be read. Skipping its row would be no answer."""
 
 
+class FromNow(int):
+    """An instant that the file gave as a span from now, such as `+2h`."""
+
+
 class DecimalMark(StrEnum):
     POINT = "point"
     COMMA = "comma"

@@ -14,7 +14,7 @@ from taktd.formats.quoting import quote
 from taktd.formats.times import is_relative, parse_time, to_milliseconds
 from taktd.tables import numbers
 from taktd.tables.cells import show
-from taktd.tables.model import ReadOptions, UndecidedError
+from taktd.tables.model import FromNow, ReadOptions, UndecidedError
 
 _SERIAL_ZERO = datetime.combine(date(1899, 12, 30), time())
 _SERIALS = range(36_526, 73_416)  # the years 2000 to 2100
@@ -72,7 +72,7 @@ class MomentReader:
 
     def _read_text(self, text: str) -> int:
         if is_relative(text):
-            return parse_time(text, self._options.zone, self._now)
+            return FromNow(parse_time(text, self._options.zone, self._now))
         if found := numbers.readings(text):
             if "e" in text.lower():
                 raise InputError(
@@ -86,10 +86,11 @@ class MomentReader:
         try:
             moment = dates.parse_date(text, self._options.zone, self._order_of(text))
         except AmbiguousDateError as error:
+            flags = " or ".join(f"--date-order {order}" for order in dates.readings(text))
             raise UndecidedError(
                 f"{str(error).partition(';')[0]}, and the column "
                 f"{'does not settle it' if self._orders else 'holds dates in both orders'}; "
-                "pass --date-order dmy or --date-order mdy"
+                f"pass {flags}"
             ) from None
         if moment.tzinfo is self._options.zone and not re.search(r"(?i)(z|utc|gmt)$", text):
             self._note_local(date_only=moment.time() == time() and ":" not in text)

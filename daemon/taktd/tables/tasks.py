@@ -16,6 +16,7 @@ from taktd.tables.moments import MomentReader
 from taktd.tables.numbers import NumberReader
 from taktd.tables.problems import describe_bad_rows
 from taktd.tables.records import plain_json
+from taktd.tables.split_times import is_unclaimed_time, join_split_times
 
 Time = TypeVar("Time", int, Decimal)
 Value = TypeVar("Value")
@@ -67,10 +68,11 @@ class _TaskFile(Generic[Time]):
     """One pass over the rows, gathering every problem before any is reported."""
 
     def __init__(self, path: Path, options: ReadOptions, *, with_data: bool) -> None:
-        self.grid = read_grid(path, options)
+        self.grid, self._joins = join_split_times(read_grid(path, options))
         self._options = options
         self._with_data = with_data
         self._columns = find_columns(self.grid.header, options)
+        self._check_times_of_day()
         self._rows = [row for row in self.grid.rows if not self._is_furniture(row)]
         self.releases = [row.cell(self._columns.release) for row in self._rows]
         self.deadlines = [row.cell(self._columns.deadline) for row in self._rows]
@@ -104,6 +106,19 @@ class _TaskFile(Generic[Time]):
             raise InputError("there are no tasks under the header")
         notes = [*self._column_notes(), *self._encoding_notes(tasks)]
         return TaskTable(source, tasks, self._bad, notes, has_ids=self._columns.id is not None)
+
+    def _check_times_of_day(self) -> None:
+        columns, options = self._columns, self._options
+        for role, index, flag in (
+            ("release", columns.release, options.release_column),
+            ("deadline", columns.deadline, options.deadline_column),
+        ):
+            if index is not None and not flag and is_unclaimed_time(self.grid, index + 1):
+                day, clock = self.grid.header[index : index + 2]
+                raise InputError(
+                    f"is column {quote(clock)} the time of day of {quote(day)}? If so, head it "
+                    f"{quote(f'{day} Time')}; if not, pass --{role}-column {quote(day)}"
+                )
 
     def _is_furniture(self, row: Row) -> bool:
         """Tell a comment, or the header again as in files that were joined."""
@@ -186,6 +201,7 @@ class _TaskFile(Generic[Time]):
         ]
         if chosen:
             yield f"Read {', '.join(chosen)}."
+        yield from (self._joins[i] for i in (columns.release, columns.deadline) if i in self._joins)
         if columns.id is None and options.id_column is None:
             yield "There is no id column (--id-column): the rows are numbered from 1."
         if columns.duration is not None:
