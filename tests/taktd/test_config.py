@@ -59,13 +59,21 @@ def test_the_environment_beats_the_file_and_set_beats_both(load):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (f'{LINE}polcy = "defer"', "lines.Oven-A.polcy: unknown key; did you mean 'policy'"),
+        (
+            f'{LINE}polcy = "defer"',
+            "line 4: lines.Oven-A.polcy: unknown key; did you mean 'policy'",
+        ),
         (f"{LINE}[brokr]", "brokr: unknown key; did you mean 'broker'"),
         (f'{LINE}policy = "fifo"', "policy: 'fifo' is not one of"),
         (f'{LINE}timezone = "Europe/Berln"', "Europe/Berlin"),
         (f"{LINE}window = 0", "window: .*greater than or equal to 1"),
         (f"{LINE}shifts = []", "never opens"),
-        (f'{LINE}closed = ["25.12."]', "closed: .*date"),
+        (f'{LINE}\nclosed = [\n"25.12.",\n]', "line 5: lines.Oven-A.closed: .*not a date"),
+        (f"{LINE}closed = [2027-12-24T12:00:00]", "closed: .*whole day"),
+        (f'{LINE}[store]\nkeep = "6M"', "line 5: store.keep: .*minutes or months"),
+        (f"{LINE}holidays = []", "unknown key; the keys are .*closed"),
+        (LINE.replace('"90s"', "90s"), "line 2.*quotes"),
+        (LINE.replace("m1", "m1, m2"), "looks like several"),
         (LINE.replace('"90s"', "90"), "duration: .*unit"),
         (LINE.replace("90s", "0s"), "duration: .*longer than zero"),
         (LINE.replace('"m1"', '"m1", "m1"'), "named twice"),
@@ -87,3 +95,13 @@ def test_an_error_never_quotes_a_password(load, keys):
     with pytest.raises(InputError, match="username") as caught:
         load(f"{LINE}[broker]\n{keys}")
     assert "hunter2" not in str(caught.value)
+
+
+def test_a_variable_with_one_underscore_too_few_is_not_ignored(load):
+    with pytest.raises(InputError, match="did you mean TAKTD_BROKER__PASSWORD_FILE"):
+        load(LINE, TAKTD_BROKER_PASSWORD_FILE="secret")
+
+
+def test_closed_dates_are_read_like_any_other(load):
+    config = load(f'{LINE}closed = [2027-12-24, "25.12.2027"]')
+    assert config.settings("Oven-A").closed == ("2027-12-24", "2027-12-25")

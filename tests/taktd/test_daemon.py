@@ -157,7 +157,10 @@ def test_a_bad_configuration_exits_2(tmp_path):
     path.write_text('[lines.oven]\nduration = "1m"\nmachine = ["m1"]')
     result = taktd("run", "--config", path)
     assert result.returncode == 2
-    assert f"{path}: lines.oven.machine: unknown key; did you mean 'machines'?" in result.stderr
+    assert (
+        f"{path}: line 3: lines.oven.machine: unknown key; did you mean 'machines'?"
+        in result.stderr
+    )
     assert "Traceback" not in result.stderr
 
 

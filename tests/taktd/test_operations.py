@@ -34,6 +34,10 @@ def test_the_client_commands(rig):
     assert "A: cancelled" in daemon.run("status", "A").stdout
     assert "m1 (up): =1+1 from" in daemon.run("status").stdout
     assert all(part["ok"] for part in json.loads(daemon.run("check", "--json").stdout).values())
+    file.write_text("id,deadline\nC,+2h\n")
+    assert "(already known)" in [daemon.run("submit", file).stdout for _ in range(2)][1]
+    quoted = daemon.run("quote", "--deadline", "03/04/2099", "--date-order", "dmy")
+    assert "promised by 2099-04-03" in quoted.stdout
 
     daemon.stop()
     assert "no daemon is online" in daemon.run("status").stderr

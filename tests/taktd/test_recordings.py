@@ -14,6 +14,7 @@ from support.processes import TAKTD, Process, eventually, require, taktd
 from taktd.commands.main import app
 from taktd.errors import InputError
 from taktd.formats import times
+from taktd.store.opening import owned_store
 from taktd.streams.format import Record, StreamReader, format_record
 from taktd.streams.replay import Replay
 
@@ -202,3 +203,28 @@ def test_two_processes_write_the_same_bytes(replay, tmp_path):
     arguments = ["replay", tmp_path / "stream", "--config", tmp_path / "taktd.toml", "--out", "-"]
     first, second = (taktd(*arguments, env={"PYTHONHASHSEED": seed}).stdout for seed in "12")
     assert first == second != ""
+
+
+def test_no_output_replaces_a_store_or_another_output(replay, tmp_path):
+    store, other = tmp_path / "any-name", tmp_path / "both"
+    with owned_store(store):
+        pass
+    before = store.read_bytes()
+    for flag in ("--out", "--report"):
+        with pytest.raises(InputError, match="is a store"):
+            replay(STREAM, flag, store)
+    assert store.read_bytes() == before
+    with pytest.raises(InputError, match="the same file"):
+        replay(STREAM, "--out", other, "--report", other)
+
+
+def test_a_what_if_says_when_an_export_holds_earlier_settings(rig):
+    daemon, peer = rig.running()
+    peer.ask("submit", {"id": "a", "deadline": "+1h"})
+    daemon.stop()
+    daemon.configure(lines={"oven": {"duration": "6m", "machines": ["m1"]}})
+    daemon.start().ready()
+    stream = rig.folder / "export.jsonl"
+    daemon.run("export", "--out", stream)
+    what_if = daemon.run("replay", stream, "--set", "lines.oven.policy=reject")
+    assert "--set applies only from then on" in what_if.stderr

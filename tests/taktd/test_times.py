@@ -113,6 +113,8 @@ def test_relative_times_count_from_now(value):
         ("9999-12-31 24:00", "year 9999"),
         ("+36000d", "outside"),
         ("+90", "needs a unit"),
+        ("+1M", "minutes or months"),
+        ("2h", r"write \+2h"),
         ("1 March", "not a date"),
         ("14:00", "not a date"),
         ("", "not a date"),

@@ -1,11 +1,13 @@
 """A daemon's answers in words."""
 
+import re
 from datetime import datetime, tzinfo
 
 from taktd.client.bus import Json
 from taktd.formats.quoting import printable
 
 _REQUESTS = ("submit", "quote", "get", "cancel", "finished")
+_INSTANT = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z")
 
 
 def local_time(text: str, zone: tzinfo | None, *, with_date: bool = True) -> str:
@@ -42,7 +44,7 @@ def describe_answer(answer: Json, zone: tzinfo | None, *, brief: bool = False) -
         text += " (already known)"
     lines = [text]
     if (reason := answer.get("reason")) and not brief:
-        lines.append(f"  {reason['message']}")
+        lines.append("  " + _INSTANT.sub(lambda utc: local_time(utc[0], zone), reason["message"]))
         if tasks := reason.get("tasks"):
             lines.append(f"  Among them: {', '.join(tasks)}")
     return "\n".join(map(printable, lines))

@@ -19,7 +19,7 @@ from taktd.errors import InputError
 from taktd.formats.times import format_time, is_relative, parse_time
 from taktd.formats.zones import parse_zone
 from taktd.plant.clock import SystemClock
-from taktd.tables import ReadOptions, read_dated_tasks
+from taktd.tables import FromNow, ReadOptions, read_dated_tasks
 
 LineName = Annotated[
     str | None, typer.Option("--line", metavar="NAME", help="Needed if there are several.")
@@ -68,9 +68,11 @@ def offer(
         sheet=sheet,
         skip_bad_rows=skip_bad_rows,
     )
-    if file and not (task_id or deadline or release or data):
+    if file and (task_id or deadline or release or data):
+        raise InputError("--id, --deadline, --release and --data are for one task, not for a FILE")
+    if file:
         tasks = _from_file(file, read, needs_ids=kind == "submit")
-    elif deadline and not file and (task_id or kind == "quote"):
+    elif deadline and (task_id or kind == "quote"):
         times = {
             "deadline": _time("--deadline", deadline, read),
             "release": _time("--release", release, read),
@@ -134,7 +136,12 @@ def ask(
 
 
 def _from_file(file: Path, read: ReadOptions, *, needs_ids: bool) -> list[Json]:
-    table = read_dated_tasks(file, read, now=SystemClock()().now, with_data=True)
+    def spell(time: int) -> str:
+        # A span stays one, so that the same file twice is the same tasks.
+        return f"+{time - now}ms" if isinstance(time, FromNow) else format_time(time)
+
+    now = SystemClock()().now
+    table = read_dated_tasks(file, read, now=now, with_data=True)
     if needs_ids and not table.has_ids:
         # Row numbers would collide with those of the next file.
         raise InputError(f"{table.source}: a submit needs ids; name their column with --id-column")
@@ -142,8 +149,8 @@ def _from_file(file: Path, read: ReadOptions, *, needs_ids: bool) -> list[Json]:
     return [
         {
             "id": task.id if table.has_ids else None,
-            "deadline": format_time(task.deadline),
-            "release": task.release and format_time(task.release),
+            "deadline": spell(task.deadline),
+            "release": task.release and spell(task.release),
             "data": task.data,
         }
         for task in table.tasks
@@ -155,7 +162,7 @@ def _time(flag: str, text: str | None, read: ReadOptions) -> str | None:
     if text is None:
         return None
     try:
-        moment = parse_time(text, read.zone, SystemClock()().now)
+        moment = parse_time(text, read.zone, SystemClock()().now, read.date_order)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
     return text if is_relative(text) else format_time(moment)

@@ -97,7 +97,10 @@ def _describe_line(config: Config, name: str, state: Json) -> list[str]:
         if listed and listed["tasks"]:
             first, *rest = listed["tasks"]
             work = f"{first['id']} from {local_time(first['start'], zone)}, then {len(rest)} listed"
-        rows.append(f"  {machine} ({listed['state'] if listed else 'unknown'}): {work}")
+        standing = listed["state"] if listed else "unknown"
+        if listed and "until" in listed:
+            standing += f" until {local_time(listed['until'], zone)}"
+        rows.append(f"  {machine} ({standing}): {work}")
     return rows
 
 

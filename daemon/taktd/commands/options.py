@@ -15,6 +15,7 @@ from taktd.formats.quoting import printable
 
 STANDARD_STREAM = Path("-")
 DEFAULT_CONFIG = Path("taktd.toml")
+_SQLITE_HEADER = b"SQLite format 3\0"
 
 ConfigFile = Annotated[
     Path, typer.Option("--config", "-c", metavar="F", help="The configuration file.")
@@ -54,8 +55,21 @@ def check_destination(flag: str, path: Path | None, *inputs: Path | None) -> Non
             raise InputError(f"{flag}: {name} is not a file in a folder that exists")
         if path.exists() and any(p and p.exists() and path.samefile(p) for p in inputs):
             raise InputError(f"{flag}: {name} is the file being read; choose another name")
+        if path.is_file() and _is_database(path):
+            raise InputError(f"{flag}: {name} is a store or another database; choose another name")
     except OSError as error:
         raise InputError(f"{flag}: {name}: {error.strerror}") from None
+
+
+def check_report(report: Path | None, out: Path | None, *inputs: Path | None) -> None:
+    check_destination("--report", report, *inputs)
+    if report and out and report.resolve() == out.resolve():
+        raise InputError("--out and --report name the same file; give each its own")
+
+
+def _is_database(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from taktd.config.load import load_config
 from taktd.errors import InputError
 from taktd.formats.durations import format_duration
 from taktd.formats.quoting import printable
+from taktd.formats.times import format_time
 from taktd.line.line import Line
 from taktd.streams.compare import Comparison
 from taktd.streams.format import Record, StreamReader, format_record
@@ -70,7 +71,7 @@ def replay(
         print(f"Published {asyncio.run(play(reader, loaded, speed)):,} requests.")
         return
     options.check_destination("--out", out, stream, config, expect)
-    options.check_destination("--report", report, stream, config, expect)
+    options.check_report(report, out, stream, config, expect)
 
     run = Replay(loaded)
     comparison = Comparison(StreamReader(expect, warn)) if expect else None
@@ -92,6 +93,11 @@ def replay(
                     comparison.add(record)
 
     _mention_left_out(run, stream, config)
+    for name, since in run.configured_from.items() if overrides else ():
+        warn(
+            f"line {name} had other settings before {format_time(since)}, and the export holds "
+            "them; --set applies only from then on"
+        )
     lines = {name: run.stations[name].line for name in tallies}
     summaries = {name: summary_rows(tallies[name], lines[name].open_tasks) for name in lines}
     if out != STANDARD_STREAM:

@@ -11,7 +11,7 @@ import carlier
 from taktd.board.chart import solved_chart
 from taktd.board.page import write_report
 from taktd.commands import table_options as reading
-from taktd.commands.options import STANDARD_STREAM, ReportFile, check_destination
+from taktd.commands.options import STANDARD_STREAM, ReportFile, check_destination, check_report
 from taktd.commands.solve_text import plan_as_text, summarise
 from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable
@@ -81,7 +81,7 @@ def solve(
     """
     if out is not None:
         _check_out(out, file, as_json=as_json)
-    check_destination("--report", report, file)
+    check_report(report, out, file)
     options = reading.read_options(
         id_column=id_column,
         release_column=release_column,

@@ -2,7 +2,7 @@
 
 import json
 import re
-from datetime import date
+from datetime import UTC, date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from taktd.errors import InputError
+from taktd.formats.dates import parse_date
 from taktd.formats.durations import DAY, MINUTE, SECOND, format_duration, parse_duration
 from taktd.formats.text import decode
 from taktd.formats.zones import parse_zone
@@ -61,6 +62,19 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
+def _whole_day(value: object) -> object:
+    if isinstance(value, date) and not isinstance(value, datetime):
+        return value
+    try:
+        moment = parse_date(str(value), UTC)
+    except InputError as error:
+        cause = str(error).partition(";")[0]
+        raise InputError(f'{cause}; list each date, as in ["2027-12-24", "2027-12-25"]') from None
+    if moment.time() != time():
+        raise InputError(f"{str(value)!r} has a time of day, but a closed date is a whole day")
+    return moment.date()
+
+
 def _keyword(value: object) -> object:
     return str(value).strip().lower().replace("_", "-")
 
@@ -76,6 +90,7 @@ Span = Annotated[int, BeforeValidator(parse_duration)]
 PositiveSpan = Annotated[Span, AfterValidator(_longer_than_zero)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_no_bool)]
 File = Annotated[Path, AfterValidator(_beside_the_file)]
+Day = Annotated[date, BeforeValidator(_whole_day)]
 Keyword = BeforeValidator(_keyword)
 
 
@@ -213,7 +228,7 @@ class LineConfig(Section):
     budget: Count = 1_000_000
     timezone: Annotated[str, AfterValidator(lambda name: parse_zone(name).key)] = "UTC"
     shifts: Annotated[tuple[str, ...], _list_of(";")] = ()
-    closed: Annotated[tuple[date, ...], _list_of(",")] = ()
+    closed: Annotated[tuple[Day, ...], _list_of(",")] = ()
     breaks: Annotated[Breaks, Keyword] = "pause"
 
     @field_validator("machines")
@@ -221,6 +236,8 @@ class LineConfig(Section):
     def _check_machines(cls, machines: tuple[str, ...]) -> tuple[str, ...]:
         if not machines:
             raise InputError('name at least one machine, as in ["m1"]')
+        if len(machines) == 1 and "," in machines[0]:
+            raise InputError(f'{machines[0]!r} looks like several; quote each, as in ["m1", "m2"]')
         if twice := [name for name in machines if machines.count(name) > 1]:
             raise InputError(f"{twice[0]!r} is named twice")
         return machines

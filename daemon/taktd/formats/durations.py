@@ -29,6 +29,7 @@ _AMOUNT = r"(?:[0-9]+(?:[.,][0-9]+)?|\.[0-9]+)"
 _PART = re.compile(rf"({_AMOUNT})\s*([a-z]+)[\s_]*")
 _BARE_NUMBER = re.compile(rf"{_AMOUNT}(?:e[+-]?[0-9]+)?")
 _GROUPED_OR_DECIMAL = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+_MINUTES_OR_MONTHS = re.compile(rf"{_AMOUNT}\s*M")
 _IEC_PREFIX = re.compile(r"^l?t(?:ime)?#")
 _ISO = re.compile(rf"p((?:{_AMOUNT}[wd])*)(?:t((?:{_AMOUNT}[hms])+))?")
 _CLOCK = re.compile(r"([0-9]+):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)")
@@ -59,7 +60,10 @@ def _milliseconds(value: object) -> int:
         value = quote(value)
     if not isinstance(value, str) or len(value) > _LONGEST_TEXT:
         raise InputError(f"is not a duration; {_EXAMPLES}")
-    text = _IEC_PREFIX.sub("", value.strip().lower().removeprefix("+").lstrip())
+    typed = value.strip().removeprefix("+").lstrip()
+    if _MINUTES_OR_MONTHS.fullmatch(typed):
+        raise InputError("may mean minutes or months; write m for minutes, and months as days")
+    text = _IEC_PREFIX.sub("", typed.lower())
     if text.startswith("-"):
         raise InputError(f"is negative, which a duration cannot be; {_EXAMPLES}")
     if _BARE_NUMBER.fullmatch(text):

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import ROUND_FLOOR, Decimal
 
 from taktd.errors import InputError
-from taktd.formats.dates import parse_date
+from taktd.formats.dates import DateOrder, parse_date
 from taktd.formats.durations import MINUTE, parse_duration
 from taktd.formats.quoting import quote
 
@@ -21,18 +21,21 @@ _is_canonical = re.compile(
 ).fullmatch
 _NUMBER = re.compile(r"-?[0-9]{1,40}(?:[.,][0-9]{0,40})?(?:[eE][+-]?[0-9]{1,3})?")
 _RELATIVE = re.compile(r"\s*(?:\+|l?t(?:ime)?#)", re.IGNORECASE)
+_SPAN = re.compile(r"(?:pt?)?(?:\d{1,9} ?(?:ms|min|[smhdw]) ?){1,4}", re.IGNORECASE)
 _SECONDS = tuple(f"{second:02}." for second in range(60))
 _THOUSANDTHS = tuple(f"{ms:03}Z" for ms in range(1000))
 
 
-def parse_time(value: object, zone: tzinfo, now: int | None = None) -> int:
+def parse_time(
+    value: object, zone: tzinfo, now: int | None = None, order: DateOrder | None = None
+) -> int:
     """Read an epoch number, a spelled date or `+90s` as milliseconds since 1970.
 
     A time without a zone is in `zone`, and a date without a time is the start of that day.
     Digits finer than a millisecond are dropped. Only the years 2000 to 2100 are accepted.
     """
     if isinstance(value, str):
-        ms = _from_text(value, zone, now)
+        ms = _from_text(value, zone, now, order)
         if EARLIEST <= ms <= LATEST:
             return ms
         raise InputError(f"{quote(value)} is outside the years 2000 to 2100; check the year")
@@ -72,7 +75,7 @@ def _format_minute(minutes: int) -> str:
     return (_EPOCH + timedelta(minutes=minutes)).isoformat()[:17]
 
 
-def _from_text(value: str, zone: tzinfo, now: int | None) -> int:
+def _from_text(value: str, zone: tzinfo, now: int | None, order: DateOrder | None) -> int:
     if _is_canonical(value):
         try:
             return (datetime.fromisoformat(value) - _EPOCH) // _MILLISECOND
@@ -87,7 +90,9 @@ def _from_text(value: str, zone: tzinfo, now: int | None) -> int:
                 f"{quote(value)} counts from now, which has no meaning here; give a date"
             )
         return now + parse_duration(text)
-    return to_milliseconds(parse_date(text, zone))
+    if _SPAN.fullmatch(text):
+        raise InputError(f"{quote(value)} is a span, not a date; to count from now, write +{text}")
+    return to_milliseconds(parse_date(text, zone, order))
 
 
 def _from_epoch(number: int | Decimal, value: object) -> int:

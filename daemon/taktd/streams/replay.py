@@ -29,6 +29,8 @@ class Replay:
         self.requests = self.out_of_order = 0
         self.foreign = Counter[str]()
         """Requests for lines or prefixes that are not configured, by the topic above `in/`."""
+        self.configured_from: dict[str, int] = {}
+        """For lines whose earlier settings come from an export, when those end."""
 
     def run(self, records: Iterable[Record]) -> Iterator[Outcome]:
         with closing(self._store):
@@ -85,6 +87,7 @@ class Replay:
                 resume = replace(resume, connected=True)
             if resume and fields.get("configured"):
                 resume = replace(resume, settings=self._config.settings(name))
+                self.configured_from[name] = record.at
             station = self.stations[name] if kind == "retire" or resume else None
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(

@@ -35,6 +35,8 @@ _KINDS = ("submit", "quote", "amend", "cancel", "get")
 # Controllers have no null: they leave a string field empty.
 _BLANK_MEANS_ABSENT = frozenset({"release", "until", "task", "request_id"})
 _MOST_PROBLEMS = 5
+# A broker passes on the empty message that clears a retained one, without its flag.
+_NOTHING = "nothing (harmless, if this was to clear a retained request)"
 
 
 class _RefusedError(Exception):
@@ -105,7 +107,7 @@ def _single(kind: str, document: Any, context: Context) -> Request:
 
 def _validate(model: type[_Model], element: Any, context: Context) -> tuple[_Model, dict[str, Any]]:
     if not isinstance(element, dict):
-        found = "nothing" if element is None else quote(element)
+        found = _NOTHING if element is None else quote(element)
         raise _RefusedError(Refusal("bad_request", f"expected a JSON object, but got {found}"))
     fields: dict[str, Any] = {}
     problems = []

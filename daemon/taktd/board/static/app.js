@@ -55,7 +55,8 @@ function showReport() {
   if (!line) return;
   showTabs(report.lines.map(each => each.name).filter(Boolean), line.name);
   load(line);
-  fill(byId("latest"), facts(line.summary));
+  const extent = gantt.extent;
+  fill(byId("latest"), facts([...line.summary, ["Covers", extent?.map(gantt.chart.times.full).join(" to ")]]));
 }
 
 async function get(path) {

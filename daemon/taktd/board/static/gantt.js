@@ -61,6 +61,11 @@ class Gantt {
     const rows = this.chart.machines.length;
     return Math.round(this.theme.rem * (rows <= 4 ? 4.2 : rows <= 10 ? 2.8 : 2.1));
   }
+  get extent() {
+    const rows = this.chart.rows.filter(row => row.length);
+    if (!rows.length) return null;
+    return [Math.min(...rows.map(row => row[0].start)), Math.max(...rows.map(row => row.at(-1).end))];
+  }
 
   frame(from, span, following = false) {
     Object.assign(this, {from, span: Math.min(Math.max(span, this.chart.duration / 2, 1), 4e12), following});
@@ -72,9 +77,8 @@ class Gantt {
     this.frame(0, this.chart.duration * bars, true);
   }
   showAll() {
-    const rows = this.chart.rows.filter(row => row.length);
-    if (!rows.length) return this.frame(this.now ?? 0, this.chart.duration * 10);
-    const from = Math.min(...rows.map(row => row[0].start)), to = Math.max(...rows.map(row => row.at(-1).end));
+    if (!this.extent) return this.frame(this.now ?? 0, this.chart.duration * 10);
+    const [from, to] = this.extent;
     this.frame(from - (to - from) * .02, (to - from) * 1.04);
   }
   reveal(task) {
