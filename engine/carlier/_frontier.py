@@ -16,6 +16,7 @@ to come can extend: at most min(D, n) (Corollary 5).
 Sets are kept as differences. A released task that no schedule has taken lies in one shared heap.
 Once some schedule takes it, it joins the log `taken`, and the others owe it. What a schedule owes
 stays short however many tasks wait, and two schedules hold the same set when they owe the same.
+Debts are the tail of a sorted list that grows only at its head, so that schedules can share one.
 """
 
 from bisect import insort
@@ -29,8 +30,9 @@ from carlier._model import Job, NextStart, Slots
 
 # The last task's start, that task, and the schedule before it: schedules share their prefixes.
 _Chain: TypeAlias = "tuple[int, Job, _Chain] | None"
-# The first start open after it, the tasks it owes, how much of `taken` that covers, its chain.
-_Partial: TypeAlias = tuple[int, list[Job], int, _Chain]
+# The first start open after it; a list, and how many of its tasks it owes; how much of `taken`
+# that covers; its chain.
+_Partial: TypeAlias = tuple[int, list[Job], int, int, _Chain]
 
 # A frontier this wide is finished schedule by schedule once the last task is released.
 _WIDE = 16
@@ -61,10 +63,10 @@ def sweep(
     untaken: list[Job] = []
     taken: list[Job] = []
     # `base` is F(start); `later` holds the changes of F between start and start + D.
-    base: _Partial = (free, [], 0, None)
+    base: _Partial = (free, [], 0, 0, None)
     later: deque[_Partial] = deque()
-    newest_owes: list[Job] = []
-    released = logged = 0
+    newest_debts: list[Job] = []
+    released = logged = newest_owed = 0
     stored = 1
     while True:
         if released < count and (not later or releases[released] < later[0][0]):
@@ -79,16 +81,18 @@ def sweep(
             heappush(untaken, arrivals[released])
             released += 1
 
-        _, owes, seen, chain = base
+        _, debts, owed, seen, chain = base
         if seen < logged:
-            owes = owes.copy()
+            if not (seen + 1 == logged and 0 < owed == len(debts) and taken[seen] < debts[0]):
+                debts = debts[-owed:] if owed else []
             for job in taken[seen:]:
-                insort(owes, job)
-            base = (start, owes, logged, chain)
-        fresh = bool(untaken) and (not owes or untaken[0] < owes[0])
-        if not fresh and not owes:
+                insort(debts, job)
+            owed = len(debts)
+            base = (start, debts, owed, logged, chain)
+        fresh = bool(untaken) and (not owed or untaken[0] < debts[-owed])
+        if not fresh and not owed:
             continue
-        job = untaken[0] if fresh else owes[0]
+        job = untaken[0] if fresh else debts[-owed]
         end = start + duration
         if end > job[0]:
             if not later:
@@ -98,22 +102,22 @@ def sweep(
             taken.append(heappop(untaken))
             logged += 1
         else:
-            owes = owes[1:]
-            if owes == newest_owes:
+            owed -= 1
+            if owed == newest_owed and (not owed or debts[-owed:] == newest_debts[-owed:]):
                 # The same set, ending later, is not worth storing; in another order it is a new F.
-                if trace and job != _unwind(later[-1][3], stored).order[-1]:
+                if trace and job != _unwind(later[-1][4], stored).order[-1]:
                     trace(_unwind((start, job, chain), stored))
                 continue
 
-        newest_owes = owes
+        newest_debts, newest_owed = debts, owed
         chain = (start, job, chain)
-        later.append((next_start(end) if next_start else end, owes, logged, chain))
+        later.append((next_start(end) if next_start else end, debts, owed, logged, chain))
         if trace:
             trace(_unwind(chain, stored))
         width = len(later)
         if width >= stored:
             stored = width + (released < count and releases[released] < later[0][0])
-        if logged == count and not owes:
+        if logged == count and not owed:
             return _unwind(chain, stored)
         if width > _WIDE and released == count and not trace:
             return _finish(later, taken, untaken, duration, next_start, stored)
@@ -131,10 +135,10 @@ def _finish(
     untaken.sort()
 
     def finish_time(partial: _Partial) -> int:
-        return partial[0] + (len(partial[1]) - partial[2]) * duration
+        return partial[0] + (partial[2] - partial[3]) * duration
 
-    for start, owes, seen, chain in sorted(frontier, key=finish_time):
-        for job in sorted(owes + taken[seen:] + untaken):
+    for start, debts, owed, seen, chain in sorted(frontier, key=finish_time):
+        for job in sorted(debts[len(debts) - owed :] + taken[seen:] + untaken):
             if start + duration > job[0]:
                 break
             chain = (start, job, chain)

@@ -1,4 +1,5 @@
 import random
+import tracemalloc
 from itertools import combinations
 
 import pytest
@@ -104,3 +105,17 @@ def test_preference_is_a_distributive_lattice():
                 assert preferable(c, meet(a, b)) == (preferable(c, a) and preferable(c, b))
                 assert preferable(join(a, b), c) == (preferable(a, c) and preferable(b, c))
                 assert join(meet(a, b), c) == meet(join(a, c), join(b, c))
+
+
+def test_a_wide_frontier_shares_what_its_schedules_owe():
+    def peak_bytes(steps):
+        # Each later release within one duration is more urgent, so each begins a schedule.
+        jobs = [((2 * steps - k) * 10_000, k, k) for k in range(steps)]
+        tracemalloc.start()
+        try:
+            assert sweep(jobs, 10_000, 0).stored == steps
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak_bytes(4000) < 8 * peak_bytes(1000)
