@@ -292,8 +292,10 @@ def test_any_file_gives_sound_tasks_or_an_input_error(plain, dated, start, piece
         "Order,Due Date,Due Time\nA,2027-03-25,14:00",
         "Order;Due time;Deadline Time;Deadline\nA;09:00;2 PM;25.03.2027 00:00:00",
         workbook(Orders=[["Order", "Due Date", "Due Time"], ["A", date(2027, 3, 25), time(14)]]),
+        "Order,Due Date,Due Time\nA,46471,14:00",
+        workbook(Orders=[["Order", "Due Date", "Due Time"], ["A", 46471, time(14)]]),
     ],
-    ids=["plain", "midnight", "workbook"],
+    ids=["plain", "midnight", "workbook", "day number", "unformatted cell"],
 )
 def test_a_time_of_day_in_its_own_column_is_joined(dated, content):
     table = dated(content)

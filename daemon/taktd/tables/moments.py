@@ -35,6 +35,14 @@ def possible_orders(cells: Sequence[object]) -> set[DateOrder]:
     return orders
 
 
+def spreadsheet_day(text: str, *, counts_days_from_1904: bool) -> date | None:
+    """Return the day that a whole number stands for, if it is a plausible spreadsheet date."""
+    if not re.fullmatch(r"\d{5}", text):
+        return None
+    days = int(text) + (_DAYS_TO_1904 if counts_days_from_1904 else 0)
+    return _SERIAL_ZERO.date() + timedelta(days) if days in _SERIALS else None
+
+
 class MomentReader:
     """Reads the cells of one column as epoch milliseconds, and notes how."""
 

@@ -7,6 +7,7 @@ from datetime import datetime, time
 from taktd.formats.quoting import quote
 from taktd.tables.columns import name_key
 from taktd.tables.model import Grid, Row
+from taktd.tables.moments import spreadsheet_day
 
 _DAY_WORD = re.compile(r"(?:date|datum|day)$")
 _TIME_WORDS = ("time", "uhrzeit", "zeit", "heure")
@@ -23,7 +24,7 @@ def join_split_times(grid: Grid) -> tuple[Grid, dict[int, str]]:
         clock = next((i for i, k in enumerate(keys) if k in wanted and _has_clocks(grid, i)), None)
         if clock is None:
             continue
-        rows = [_join(row, day, clock) for row in rows]
+        rows = [_join(row, day, clock, grid) for row in rows]
         notes[day] = f"{quote(header[day])} takes its time of day from {quote(grid.header[clock])}."
         header[clock] = ""
     return replace(grid, header=header, rows=rows), notes
@@ -40,12 +41,13 @@ def _has_clocks(grid: Grid, index: int) -> bool:
     return any(isinstance(c, time) or (isinstance(c, str) and _CLOCK.match(c)) for c in cells)
 
 
-def _join(row: Row, day_index: int, clock_index: int) -> Row:
+def _join(row: Row, day_index: int, clock_index: int, grid: Grid) -> Row:
     """What does not join into a date makes its row a bad one."""
     day, clock, cells = row.cell(day_index), row.cell(clock_index), row.cells.copy()
     if day is None or clock is None or not any(map(str.isdigit, str(day))):
         return row
     if isinstance(day, datetime) and day.time() == time():
         day = day.date()
+    day = spreadsheet_day(str(day), counts_days_from_1904=grid.counts_days_from_1904) or day
     cells[day_index] = f"{_MIDNIGHT.sub('', str(day))} {clock}"
     return replace(row, cells=cells)
