@@ -8,9 +8,9 @@ the result in. Neither answer rests on the choice of that stretch:
 """
 
 from bisect import bisect_left, insort
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from copy import copy
-from itertools import compress, count
+from itertools import chain, compress, count
 from operator import itemgetter, sub
 from typing import NamedTuple
 
@@ -27,6 +27,14 @@ class _Splice(NamedTuple):
     first: int
     stop: int
     slots: Slots
+
+
+class _Push(NamedTuple):
+    """In the tail: the job takes `slot`, and those behind move one on, into a new last slot."""
+
+    slot: int
+    start: int
+    last_start: int
 
 
 class Plan(Timeline):
@@ -61,7 +69,12 @@ class Plan(Timeline):
         outcome = self._fit(job)
         if isinstance(outcome, Blocked):
             return outcome
-        self._apply(outcome)
+        if isinstance(outcome, _Push):
+            self.order.insert(outcome.slot, job)
+            self.starts.append(outcome.last_start)
+            self._changed_in_tail(outcome.slot)
+        else:
+            self._apply(outcome)
         insort(self._releases, job[2])
         return None
 
@@ -74,13 +87,13 @@ class Plan(Timeline):
         if first is None:
             self.changed_from = min(self.changed_from, slot)
             first = slot = self._sink(slot, tail)
-        splice: _Splice | None
         if first >= tail:
-            splice = self._by_urgency(slot, self.starts[slot:-1], self.order[slot + 1 :])
+            del self.order[slot], self.starts[-1]
+            self._changed_in_tail(slot)
         else:
             splice = self._solve_from(first, slot + 1, job, adding=False)
-        assert splice, "taking a task away cannot make the others late"
-        self._apply(splice)
+            assert splice, "taking a task away cannot make the others late"
+            self._apply(splice)
         del self._releases[bisect_left(self._releases, job[2])]
 
     def tighten(self, old: Job, new: Job) -> Blocked | None:
@@ -105,8 +118,9 @@ class Plan(Timeline):
     def earliest_end(self, release: int, missed: int) -> int:
         """Return the earliest deadline that one more task can have, given one that it cannot."""
         if self._all_released(release):
-            starts = self._opened_up(release)
-            return starts[max(self._pinned(0, starts), default=-1) + 1] + self.duration
+            last_start = self._start_after_all(release)
+            slot = max(self._pinned(0, last_start), default=-1) + 1
+            return self._push(slot, last_start).start + self.duration
 
         missed = max(missed, self._allowed(max(release, self.free[0])) + self.duration - 1)
         # The guess is usually right, and then two probes prove it.
@@ -132,9 +146,11 @@ class Plan(Timeline):
         outcome = self._fit(probe)
         if isinstance(outcome, Blocked):
             return None
+        if isinstance(outcome, _Push):
+            return outcome.start + self.duration
         return outcome.slots.starts[outcome.slots.order.index(probe)] + self.duration
 
-    def _fit(self, job: Job) -> _Splice | Blocked:
+    def _fit(self, job: Job) -> _Splice | _Push | Blocked:
         deadline, _, release = job
         if self._allowed(max(release, self.free[0])) + self.duration > deadline:
             return Blocked([], 0, 0)
@@ -142,11 +158,11 @@ class Plan(Timeline):
         arrival, gap = bisect_left(self.starts, release), self._first_gap(release)
         slot = self._first_claim(job, gap)
         if self.starts and not arrival and slot >= self._tail():
-            starts = self._opened_up(release)
-            missed = starts[slot] + self.duration > deadline
-            late = slot - 1 if missed else next(iter(self._pinned(slot, starts)), None)
+            push = self._push(slot, self._start_after_all(release))
+            missed = push.start + self.duration > deadline
+            late = slot - 1 if missed else next(self._pinned(slot, push.last_start), None)
             if late is None:
-                return self._by_urgency(slot, starts[slot:], [job, *self.order[slot:]])
+                return push
             if self._all_released(release):
                 return self._blocked(0, late + 1)
 
@@ -249,19 +265,19 @@ class Plan(Timeline):
             for new, old, release in zip(after, before, releases, strict=False)
         )
 
-    def _by_urgency(self, first: int, starts: list[int], order: list[Job]) -> _Splice:
-        """In the tail no release is to come: the frontier is one schedule, in order of urgency."""
-        return _Splice(first, len(self.order), Slots(starts, order, int(len(self.free) == 1)))
-
-    def _opened_up(self, release: int) -> list[int]:
-        """Return the starts with one more slot at the end."""
+    def _start_after_all(self, release: int) -> int:
+        """Return the start of one more slot at the end."""
         available = self._free_at(len(self.starts))[0]
-        return [*self.starts, self._allowed(max(release, available, *self.starts[-1:]))]
+        return self._allowed(max(release, available, *self.starts[-1:]))
 
-    def _pinned(self, slot: int, starts: list[int]) -> Iterable[int]:
+    def _push(self, slot: int, last_start: int) -> _Push:
+        return _Push(slot, self.starts[slot] if slot < len(self.starts) else last_start, last_start)
+
+    def _pinned(self, slot: int, last_start: int) -> Iterator[int]:
         """Yield the slots from `slot` on, in the tail, whose task would be late one slot on."""
-        stop = bisect_left(self.order, (starts[-1] + self.duration,), slot)
-        room = map(sub, map(itemgetter(0), self.order[slot:stop]), starts[slot + 1 : stop + 1])
+        stop = bisect_left(self.order, (last_start + self.duration,), slot)
+        next_starts = chain(self.starts[slot + 1 : stop + 1], [last_start])
+        room = map(sub, map(itemgetter(0), self.order[slot:stop]), next_starts)
         return compress(count(slot), map(self.duration.__gt__, room))
 
     def _apply(self, splice: _Splice) -> None:
@@ -269,6 +285,10 @@ class Plan(Timeline):
         self.starts[first:stop] = slots.starts
         self.order[first:stop] = slots.order
         self._changed(first, slots.stored)
+
+    def _changed_in_tail(self, first: int) -> None:
+        """There no release is to come: the frontier is one schedule, in order of urgency."""
+        self._changed(first, int(len(self.free) == 1))
 
     def _changed(self, first: int, stored: int) -> None:
         self.frontier = (stored, min(self.duration, len(self.order)))
