@@ -83,7 +83,9 @@ def sweep(
 
         _, debts, owed, seen, chain = base
         if seen < logged:
-            if not (seen + 1 == logged and 0 < owed == len(debts) and taken[seen] < debts[0]):
+            # A new head changes no tail that another schedule reads. Anything else needs a copy.
+            new_head = seen + 1 == logged and 0 < owed == len(debts) and taken[seen] < debts[0]
+            if not new_head:
                 debts = debts[-owed:] if owed else []
             for job in taken[seen:]:
                 insort(debts, job)
