@@ -2,16 +2,26 @@
 
 >>> solve([(0, 30), (1, 15)], 10).starts
 (11, 1)
+
+`solve` plans a set of tasks once; `RollingPlan` keeps a plan as tasks come and go. Behind them is
+one folder for each question:
+
+_feasibility  Can all be on time? (§2, §3 and §5 of the paper, and Simons' barriers)
+_overload     What is best if they cannot? (§4, and bounds)
+_rolling      What changes with one arrival?
 """
 
-from carlier._preference import join, meet, preferable
+from carlier._feasibility.preference import join, meet, preferable
+from carlier._feasibility.vectors import TooLargeError
+from carlier._rolling.plan import Obstacle, RollingPlan
 from carlier._solve import DEFAULT_BUDGET, Conflict, Result, earliest_end, solve
-from carlier._vectors import TooLargeError
 
 __all__ = [
     "DEFAULT_BUDGET",
     "Conflict",
+    "Obstacle",
     "Result",
+    "RollingPlan",
     "TooLargeError",
     "earliest_end",
     "join",

@@ -1,10 +1,18 @@
 """The words that the algorithms share."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, Final, NamedTuple, TypeAlias
 
-Job: TypeAlias = tuple[int, int, int]
-"""(deadline, serial, release). Serials are distinct, so the smaller job is the more urgent."""
+Job: TypeAlias = tuple[int, Any, int]
+"""(deadline, key, release). Keys are distinct and ordered, so the smaller job is the more urgent.
+
+The key is the task's index in `solve`, and the caller's own in a `RollingPlan`. A job is a bare
+tuple because heaps and sorts compare it millions of times; read it with the names below. Only the
+innermost loops, in `frontier`, `barriers` and `layers`, use the digits.
+"""
+DEADLINE: Final = 0
+KEY: Final = 1
+RELEASE: Final = 2
 
 NextStart: TypeAlias = Callable[[int], int]
 """Maps a time to the first time, at or after it, at which a task may start."""

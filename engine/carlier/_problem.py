@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from heapq import heapreplace
 from typing import TypeAlias
 
-from carlier._model import Job, NextStart, Slots
+from carlier._model import RELEASE, Job, NextStart, Slots
 
 Decide: TypeAlias = Callable[[Sequence[Job]], Slots | None]
 """Returns a schedule with all the given jobs on time, or None. May raise `ExhaustedError`."""
@@ -45,6 +45,6 @@ class Problem:
 
     def timed(self, order: list[Job]) -> Slots:
         """Start the jobs as early as this order allows."""
-        starts = self.earliest_starts([job[2] for job in order])
+        starts = self.earliest_starts([job[RELEASE] for job in order])
         ranks = sorted(range(len(order)), key=starts.__getitem__)
         return Slots([starts[rank] for rank in ranks], [order[rank] for rank in ranks])

@@ -3,24 +3,25 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from operator import index
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
-from carlier._conflict import explain
-from carlier._feasibility import decide, sequence
-from carlier._late_count import fewest_late
-from carlier._lateness import least_max_lateness
-from carlier._model import Job, NextStart, Slots
-from carlier._placement import insert_late, name_machines
-from carlier._plan import Plan
+from carlier._arguments import choice, free_times, integer
+from carlier._feasibility.conflict import explain
+from carlier._feasibility.decide import decide
+from carlier._feasibility.vectors import check_size, tabulate
+from carlier._model import KEY, Job, NextStart, Slots
+from carlier._overload.late_count import fewest_late
+from carlier._overload.lateness import least_max_lateness
+from carlier._overload.placement import insert_late, name_machines
+from carlier._overload.tardiness import least_tardiness
 from carlier._problem import Budget, Problem
-from carlier._tardiness import least_tardiness
-from carlier._vectors import check_size, tabulate
+from carlier._rolling.plan import RollingPlan
 
 Objective = Literal["late-count", "feasible", "tardiness", "max-lateness"]
 Method = Literal["auto", "carlier"]
 
 DEFAULT_BUDGET = 5_000_000
-"""Units of work that `solve` may spend by default."""
+"""Units of work that `solve` may spend by default: a second or two, which a person will wait."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,12 +85,12 @@ def solve(
         ValueError: An argument is not as described.
     """
     windows = _windows(tasks)
-    duration = _integer(duration, "duration", least=1)
+    duration = integer(duration, "duration", least=1)
     free = _free_times(machines, windows)
-    _choice(objective, "objective", get_args(Objective))
-    _choice(method, "method", get_args(Method))
-    work = Budget(_integer(budget, "budget", least=0))
-    kept = frozenset(_integer(task, "an index in keep", least=0) for task in keep)
+    choice(objective, "objective", get_args(Objective))
+    choice(method, "method", get_args(Method))
+    work = Budget(integer(budget, "budget", least=0))
+    kept = frozenset(integer(task, "an index in keep", least=0) for task in keep)
     if kept and max(kept) >= len(windows):
         raise ValueError(f"keep names task {max(kept)}, but there are {len(windows)} tasks")
     if not windows:
@@ -112,7 +113,7 @@ def solve(
         slots, bound = on_time, 0
     elif objective == "feasible":
         jobs, minimal = explain(problem, probe, work)
-        conflict = Conflict(tuple(sorted(job[1] for job in jobs)), minimal)
+        conflict = Conflict(tuple(sorted(job[KEY] for job in jobs)), minimal)
         return Result(objective, False, 1, 1, True, (), (), conflict)
     elif objective == "tardiness":
         slots, bound = least_tardiness(problem, kept, work)
@@ -152,16 +153,13 @@ def earliest_end(
         ValueError: `tasks` cannot all be on time, or an argument is not as described.
     """
     windows = _windows(tasks)
-    duration = _integer(duration, "duration", least=1)
-    release = _integer(release, "release")
+    duration = integer(duration, "duration", least=1)
+    release = integer(release, "release")
     free = _free_times(machines, [*windows, (release, release)])
-    jobs = [(due, serial, ready) for serial, (ready, due) in enumerate(windows)]
-    slots = sequence(jobs, duration, free, next_start)
-    if slots is None:
+    plan = RollingPlan[int](duration, machines=free, next_start=next_start)
+    if not plan.add_all((serial, *window) for serial, window in enumerate(windows)):
         raise ValueError("the tasks cannot all be on time, even without one more")
-    plan = Plan(duration, free, next_start)
-    plan.load(slots)
-    return plan.earliest_end(release, release)
+    return plan.earliest_end(release)
 
 
 def _problem(
@@ -175,25 +173,10 @@ def _problem(
         if not callable(next_start):
             raise ValueError(f"next_start must be a function, not {next_start!r}")
         asked = [*free, *releases]
-        allowed = [_integer(next_start(time), f"next_start({time})", least=time) for time in asked]
+        allowed = [integer(next_start(time), f"next_start({time})", least=time) for time in asked]
         free, releases = allowed[: len(free)], allowed[len(free) :]
     jobs = sorted((task[1], serial, releases[serial]) for serial, task in enumerate(windows))
     return Problem(jobs, duration, tuple(free), next_start)
-
-
-def _integer(value: Any, name: str, least: int | None = None) -> int:
-    try:
-        number = index(value)
-    except TypeError:
-        raise ValueError(f"{name} must be an integer, not {value!r}") from None
-    if least is not None and number < least:
-        raise ValueError(f"{name} must be at least {least}, not {number}")
-    return number
-
-
-def _choice(value: str, name: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
 def _windows(tasks: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
@@ -211,9 +194,6 @@ def _windows(tasks: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
 
 def _free_times(machines: int | Sequence[int], windows: list[tuple[int, int]]) -> list[int]:
     if not isinstance(machines, Iterable):
-        count = _integer(machines, "machines", least=1)
+        count = integer(machines, "machines", least=1)
         return [min(windows)[0]] * min(count, len(windows)) if windows else []
-    free = [_integer(time, "a machine's free time") for time in machines]
-    if not free:
-        raise ValueError("machines must hold at least one free time")
-    return free
+    return free_times(machines)

@@ -6,7 +6,7 @@ Only the solver's own time is counted, not the building of its model.
 from ortools.sat.python import cp_model
 
 from bench.workloads import D
-from carlier._feasibility import sequence
+from carlier._feasibility.decide import sequence
 
 LIMIT = 20.0
 

@@ -3,7 +3,7 @@
 import random
 from dataclasses import dataclass
 
-from carlier._plan import Plan
+from carlier import RollingPlan
 from support.floor import T0, make_config
 from taktd.line.line import new_state
 from taktd.line.records import Task
@@ -42,17 +42,17 @@ def rolling(count, machines, slack, load=0.95, policy="defer"):
 
     New tasks are drawn in the same way from the whole horizon, so the load stays what it was.
     """
-    rng, plan, start, jobs = random.Random(0), Plan(D, [0] * machines, None), 0, []
-    while len(jobs) < count:
+    rng, plan, start, windows = random.Random(0), RollingPlan(D, machines=machines), 0, []
+    free = [0] * machines
+    while len(windows) < count:
         start += int(rng.expovariate(load * machines / D))
-        release, deadline = around(rng, start, slack)
-        if not plan.insert(job := (deadline, len(jobs), release)):
-            jobs.append(job)
+        window = around(rng, start, slack)
+        if not plan.add(len(windows), *window):
+            windows.append(window)
         # Slots that no later task can reach are settled, which keeps the building quick.
-        while plan.starts and plan.starts[0] < start - (slack + 3) * D:
-            plan.free = sorted(max(t, plan.starts[0]) for t in (*plan.free[1:], plan.starts[0] + D))
-            plan.take(plan.order[0])
-    windows = [(release, deadline) for deadline, _, release in jobs]
+        while plan and (first := plan.schedule(0, 1)[0])[1] < start - (slack + 3) * D:
+            free = sorted(max(time, first[1]) for time in (*free[1:], first[1] + D))
+            plan.advance(free, [first[0]])
     return Workload(windows, lambda: around(rng, rng.randrange(start), slack), machines, policy)
 
 

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import carlier
-from carlier import _feasibility
+from carlier._feasibility import barriers
 from support.exhaustive import can_all_be_on_time, random_breaks
 from support.optimum import checked_score, crowded_instance
 
@@ -13,7 +13,7 @@ from support.optimum import checked_score, crowded_instance
 @pytest.mark.parametrize(("method", "patience"), [("auto", 4), ("auto", 0), ("carlier", 4)])
 def test_a_conflict_is_infeasible_and_minimal_when_it_says_so(method, patience, monkeypatch):
     # With no patience, the first barrier sends a test through the cells.
-    monkeypatch.setattr(_feasibility, "_PATIENCE", patience)
+    monkeypatch.setattr(barriers, "_PATIENCE", patience)
     rng = random.Random(method)
     seen = {True: 0, False: 0}
     for _ in range(400):

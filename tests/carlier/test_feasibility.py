@@ -4,10 +4,11 @@ from itertools import combinations
 
 import pytest
 
-from carlier import _feasibility
-from carlier._barriers import fill
-from carlier._frontier import sweep
-from carlier._preference import join, meet, preferable
+from carlier._feasibility import barriers
+from carlier._feasibility.barriers import fill
+from carlier._feasibility.decide import sequence
+from carlier._feasibility.frontier import sweep
+from carlier._feasibility.preference import join, meet, preferable
 from support.exhaustive import assert_valid, can_all_be_on_time, random_instance
 
 PAPER = [(32, 1, 0), (35, 2, 2), (22, 3, 7), (20, 4, 9), (23, 5, 10), (30, 6, 24)]
@@ -48,13 +49,13 @@ def test_the_machine_idles_on_purpose():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_both_methods_agree_with_exhaustive_search(seed, monkeypatch):
-    monkeypatch.setattr(_feasibility, "_PATIENCE", 0)  # count cells at the first barrier
+    monkeypatch.setattr(barriers, "_PATIENCE", 0)  # count cells at the first barrier
     rng, outcomes = random.Random(seed), set()
     for _ in range(2500):
         jobs, duration, free, next_start = random_instance(rng)
         feasible = can_all_be_on_time(windows(jobs), duration, free, next_start)
         outcomes.add(feasible)
-        for method in (fill, _feasibility.sequence):
+        for method in (fill, sequence):
             result = method(jobs, duration, free, next_start)
             assert (result is not None) == feasible
             if result:

@@ -6,7 +6,8 @@ from itertools import pairwise
 import pytest
 
 import carlier
-from carlier import _bounds, _layers
+from carlier._feasibility import cells
+from carlier._overload import bounds, layers
 from carlier._solve import _problem
 from support.exhaustive import random_breaks
 from support.optimum import best_score, checked_score, crowded_instance, loaded_instance
@@ -34,8 +35,8 @@ def test_matches_exhaustive_search(objective, monkeypatch):
         options = {"machines": free, "objective": objective, "keep": keep, "next_start": next_start}
         # A cap of one makes even these small instances drop and merge schedules.
         for cap, budget in [(8, 10**6), (1, 10**6), (1, 0), (1, 150), (1, 400)]:
-            monkeypatch.setattr(_layers, "_FIRST_CAP", cap)
-            monkeypatch.setattr(_layers, "_PEAK", cap)
+            monkeypatch.setattr(layers, "_FIRST_CAP", cap)
+            monkeypatch.setattr(layers, "_PEAK", cap)
             result = carlier.solve(windows, duration, budget=budget, **options)
             score = checked_score(result, windows, duration, free, next_start, keep)
             assert result.bound <= best[0]
@@ -53,9 +54,9 @@ def test_bounds_without_search_never_exceed_the_optimum():
         if any(release + duration > deadline for deadline, _, release in problem.jobs):
             continue
         late, _ = best_score(windows, duration, free, "late-count", next_start)
-        assert _bounds.late_in_slots(problem) <= late
-        assert _bounds.late_in_cells(problem, None) <= late
-        tight += 0 < late == _bounds.late_in_cells(problem, None)
+        assert bounds.late_in_slots(problem) <= late
+        assert cells.late_in_cells(problem, None) <= late
+        tight += 0 < late == cells.late_in_cells(problem, None)
     assert tight > 30
 
 
@@ -101,9 +102,9 @@ def test_waits_that_are_ruled_out_change_no_optimum(objective, monkeypatch):
         windows = loaded_instance(rng, 22, machines, 1.4, [0.3, 0.3, 3], duration=9)
         free, keep = [0] * machines, set(rng.sample(range(22), rng.choice([0, 12])))
         scores = []
-        for rule in (_layers.Search._worth_idling, lambda self, moves, *_: list(moves)):
+        for rule in (layers.Search._worth_idling, lambda self, moves, *_: list(moves)):
             with monkeypatch.context() as patch:
-                patch.setattr(_layers.Search, "_worth_idling", rule)
+                patch.setattr(layers.Search, "_worth_idling", rule)
                 result = carlier.solve(windows, 9, machines=free, objective=objective, keep=keep)
             assert result.optimal
             scores.append(checked_score(result, windows, 9, free, keep=keep))
@@ -179,8 +180,8 @@ def test_one_overloaded_machine_is_proved_in_linear_work(count):
 def test_the_budget_stops_a_search_that_would_go_on(objective, monkeypatch):
     # Each later release is more urgent, so every one of them is worth waiting for.
     windows = [(task, 90_000 + (400 - task) * 5000) for task in range(400)]
-    advance, made = _layers.Search.advance, []
-    monkeypatch.setattr(_layers.Search, "advance", lambda *args: made.append(1) or advance(*args))
+    advance, made = layers.Search.advance, []
+    monkeypatch.setattr(layers.Search, "advance", lambda *args: made.append(1) or advance(*args))
     result = carlier.solve(windows, 90_000, machines=16, objective=objective, budget=40_000)
     checked_score(result, windows, 90_000, [min(windows)[0]] * 16)
     assert not result.optimal

@@ -4,16 +4,10 @@ import random
 
 import pytest
 
-from carlier._barriers import fill
-from carlier._plan import Plan
+from carlier import RollingPlan
+from carlier._feasibility.barriers import fill
+from carlier._model import Slots
 from support.exhaustive import assert_valid, random_breaks
-
-
-def run_first(plan):
-    """Let the first slot start, as the clock would."""
-    start = plan.starts[0]
-    plan.take(plan.order[0])
-    plan.free = sorted(max(time, start) for time in (*plan.free[1:], start + plan.duration))
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -21,52 +15,73 @@ def test_incremental_decisions_equal_those_from_scratch(seed):
     rng = random.Random(seed)
     duration, machines = rng.choice([1, 3, 10, 1000]), rng.choice([1, 1, 2, 3, 6])
     next_start = random_breaks(rng, duration) if seed % 4 == 0 else None
-    plan = Plan(duration, [rng.randint(0, 3 * duration) for _ in range(machines)], next_start)
+    free = sorted(rng.randint(0, 3 * duration) for _ in range(machines))
+    plan = RollingPlan(duration, machines=free, next_start=next_start)
     horizon = rng.choice([0, 5, 40]) * duration
     slack = rng.choice([1, 4, 25]) * duration
-    jobs = []
+    jobs = {}
 
-    def fits(*extra):
-        return fill([*jobs, *extra], duration, plan.free, next_start) is not None
+    def fits(job, others=jobs):
+        return fill([*map(jobs.get, others), job], duration, free, next_start) is not None
 
-    for serial in range(200):
+    for key in range(200):
         action = rng.random()
         if action < 0.15 and jobs:
-            plan.remove(jobs.pop(rng.randrange(len(jobs))))
+            plan.remove(jobs.pop(rng.choice([*jobs]))[1])
         elif action < 0.3 and jobs:
-            jobs.remove(plan.order[0])
-            run_first(plan)
+            # The first slot starts, as the clock would have it.
+            first, start = plan.schedule()[0]
+            free = sorted(max(time, start) for time in (*free[1:], start + duration))
+            assert plan.advance(free, [jobs.pop(first)[1]])
         elif action < 0.4 and jobs:
-            old = jobs.pop(rng.randrange(len(jobs)))
+            old = jobs.pop(rng.choice([*jobs]))
             new = (old[0] - rng.randint(1, slack), *old[1:])
-            blocked = plan.tighten(old, new)
-            assert (blocked is None) == fits(new)
-            if blocked:
-                assert fill([new, *blocked.jobs], duration, plan.free, next_start) is None
-            jobs.append(old if blocked else new)
+            obstacle = plan.tighten(old[1], new[0])
+            assert (obstacle is None) == fits(new)
+            assert not (obstacle and fits(new, obstacle.tasks))
+            jobs[old[1]] = old if obstacle else new
         else:
-            release = plan.free[0] + rng.randint(-duration, horizon)
-            job = (release + duration + rng.randint(0, slack), serial, release)
-            blocked = plan.insert(job)
-            assert (blocked is None) == fits(job)
-            if blocked:
-                assert fill([job, *blocked.jobs], duration, plan.free, next_start) is None
-                end = plan.earliest_end(release, job[0])
-                job = (end, serial, release)
-                assert not fits((end - 1, serial, release))
+            release = free[0] + rng.randint(-duration, horizon)
+            job = (release + duration + rng.randint(0, slack), key, release)
+            assert (plan.why_not(release, job[0]) is None) == fits(job)
+            obstacle = plan.add(key, release, job[0])
+            assert (obstacle is None) == fits(job)
+            if obstacle:
+                assert not fits(job, obstacle.tasks)
+                end = plan.earliest_end(release)
+                job = (end, key, release)
+                assert not fits((end - 1, key, release))
                 if rng.random() < 0.5:
                     continue
-                assert plan.insert(job) is None
-            jobs.append(job)
-        assert_valid(plan, jobs, duration, plan.free, next_start)
-        assert all(plan.order[plan.index(job)] == job for job in jobs[-3:])
+                assert plan.add(key, release, end) is None
+            jobs[key] = job
+        schedule = plan.schedule()
+        slots = Slots([start for _, start in schedule], [jobs[key] for key, _ in schedule])
+        assert_valid(slots, jobs.values(), duration, free, next_start)
+        assert all(schedule[plan.index(key)][0] == key for key in [*jobs][-3:])
         if machines > 1:
-            assert plan.starts == fill(jobs, duration, plan.free, next_start).starts
+            assert slots.starts == fill(jobs.values(), duration, free, next_start).starts
 
 
 def test_the_papers_tasks_one_by_one_end_in_its_schedule():
-    plan = Plan(5, [0], None)
-    for job in [(32, 1, 0), (35, 2, 2), (22, 3, 7), (20, 4, 9), (23, 5, 10), (30, 6, 24)]:
-        assert plan.insert(job) is None
-    assert plan.starts == [0, 7, 12, 17, 24, 29]
-    assert [job[1] for job in plan.order] == [1, 3, 4, 5, 6, 2]
+    plan = RollingPlan(5)
+    for task in [(1, 0, 32), (2, 2, 35), (3, 7, 22), (4, 9, 20), (5, 10, 23), (6, 24, 30)]:
+        assert plan.add(*task) is None
+    assert plan.schedule() == [(1, 0), (3, 7), (4, 12), (5, 17), (6, 24), (2, 29)]
+
+
+def test_a_refused_call_changes_nothing():
+    plan = RollingPlan(10)
+    plan.add("a", 0, 10)
+    assert not plan.add_all([("b", 0, 20), ("c", 0, 20)])
+    with pytest.raises(ValueError, match="already holds 'a'"):
+        plan.add("a", 0, 50)
+    with pytest.raises(ValueError, match="the same key"):
+        plan.add_all([("b", 0, 50), ("b", 0, 60)])
+    with pytest.raises(ValueError, match="deadline must be an integer"):
+        plan.add("b", 0, 50.5)
+    with pytest.raises(ValueError, match="later than the deadline"):
+        plan.tighten("a", 11)
+    with pytest.raises(KeyError):
+        plan.remove("b")
+    assert (plan.schedule(), len(plan)) == ([("a", 0)], 1)

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import carlier
-from carlier import _vectors
+from carlier._feasibility import vectors
 from support.exhaustive import random_breaks
 from support.optimum import checked_score, loaded_instance
 
@@ -36,7 +36,7 @@ def test_refuses_past_its_size_and_names_the_other_method(tasks, machines):
 
 
 def test_refuses_once_its_table_is_full(monkeypatch):
-    monkeypatch.setattr(_vectors, "MOST_SCHEDULES", 500)
+    monkeypatch.setattr(vectors, "MOST_SCHEDULES", 500)
     windows = loaded_instance(random.Random(1), 60, 4, 1.5, [1], duration=12)
     with pytest.raises(carlier.TooLargeError, match=r"500 partial schedules.*'auto'"):
         carlier.solve(windows, 12, machines=4, method="carlier")

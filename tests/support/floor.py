@@ -98,7 +98,7 @@ class Floor:
         return self._note(self.station.resume(resume, self.now))
 
     def _note(self, outcome):
-        self._memories |= outcome.step.memories
+        self._memories |= outcome.step.history
         messages = []
         for _, message in outcome.messages:
             kind = message.topic.removeprefix("taktd/oven/out/")

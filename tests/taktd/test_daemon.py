@@ -12,6 +12,7 @@ from paho.mqtt.properties import Properties
 
 from support.floor import HOUR, MINUTE, ms
 from support.processes import eventually, free_port, taktd
+from taktd.store.database import FORMAT_VERSION
 from taktd.store.opening import owned_store
 
 PAPER = {1: (0, 32), 2: (2, 35), 3: (7, 22), 4: (9, 20), 5: (10, 23), 6: (24, 30)}
@@ -119,7 +120,7 @@ def test_a_second_daemon_cannot_take_the_store(rig):
 
 def spoil_version(path):
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute(f"PRAGMA user_version = {FORMAT_VERSION + 1}")
 
 
 def spoil_pages(path):

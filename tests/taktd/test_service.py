@@ -4,17 +4,18 @@ import asyncio
 
 from taktd.client.bus import open_bus
 from taktd.config.load import load_config
-from taktd.line import orders
+from taktd.line.handlers import HANDLERS, Stage
+from taktd.line.requests import Cancel
 from taktd.plant import clock
 from taktd.service.daemon import daemon
 
 
 async def test_a_bug_in_a_line_costs_one_request_and_nothing_else(rig, monkeypatch):
-    def cancel_halfway(shop, policy, request):
-        shop.tasks.clear()
+    def cancel_halfway(shop, request):
+        shop.orders.open.clear()
         raise RuntimeError("planted")
 
-    monkeypatch.setattr(orders, "cancel", cancel_halfway)
+    monkeypatch.setitem(HANDLERS, Cancel, (Stage.ORDERS, cancel_halfway))
     config = load_config(rig.daemon(port=rig.start_broker("embedded").port).config)
     async with daemon(config) as service, open_bus(config) as bus:
         running = asyncio.create_task(service.run())

@@ -1,14 +1,19 @@
 """What the page draws for one line. This shape is private to the board, and may change."""
 
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
+from zoneinfo import ZoneInfo
 
 from taktd.formats.durations import DAY
+from taktd.formats.times import local_time
 from taktd.line.calendar import calendar_of
 from taktd.line.events import Assignments, Decision
 from taktd.line.line import Line
 from taktd.store.batch import Outcome
 from taktd.tables.plan import SolvedPlan
+from taktd.wire.wording import word_reason
 
 Chart: TypeAlias = dict[str, Any]
 
@@ -61,8 +66,9 @@ def line_chart(name: str, line: Line, past: Past) -> Chart:
     state = line.state(with_tasks=False)
     rows = {machine.name: row for row, machine in enumerate(state.machines)}
     fixed = {run.id for machine in state.machines for run in machine.fixed}
+    when = partial(local_time, zone=ZoneInfo(state.settings.timezone))
     decisions = [*past.done, *line.whole_plan()]
-    tasks = [_row(decision, rows, fixed) for decision in decisions]
+    tasks = [_row(decision, rows, fixed, when) for decision in decisions]
     outages = [*past.outages]
     outages += [
         (m.name, past.down_since.get(m.name, state.now), m.until or 0)
@@ -112,11 +118,13 @@ def _promise(decision: Decision) -> int | None:
     return decision.task.promised if decision.task.status != "waiting" else None
 
 
-def _row(decision: Decision, rows: dict[str, int], fixed: set[str]) -> tuple[object, ...]:
+def _row(
+    decision: Decision, rows: dict[str, int], fixed: set[str], when: Callable[[int], str]
+) -> tuple[object, ...]:
     """The order of these fields is that of `toTask` in the page's script."""
     task = decision.task
     machine, start, end = decision.placement or ("", None, None)
-    reason = task.reason and " ".join([task.reason.message, _blockers(decision)]).strip()
+    reason = task.reason and " ".join([word_reason(task.reason, when), _blockers(decision)]).strip()
     return (
         task.id, rows.get(machine, -1), start, end, task.status, task.id in fixed,
         task.release or task.arrived, task.deadline, _promise(decision), reason,

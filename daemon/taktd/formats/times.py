@@ -60,6 +60,14 @@ def format_time(ms: int) -> str:
     return f"{_format_minute(ms // MINUTE)}{_SECONDS[ms // 1000 % 60]}{_THOUSANDTHS[ms % 1000]}"
 
 
+def local_time(ms: int, zone: tzinfo) -> str:
+    """Spell an instant for a person, as `Mon 1 Mar 08:00`, with seconds only if it has some."""
+    moment = to_datetime(ms, zone)
+    return f"{moment:%a} {moment.day} {moment:%b %H:%M}" + (
+        f":{moment:%S}" if moment.second else ""
+    )
+
+
 def to_milliseconds(moment: datetime) -> int:
     """Convert an aware datetime, dropping its microseconds."""
     return (moment - _EPOCH) // _MILLISECOND

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from taktd.line.records import Cause, Machine, Memory, Placement, Task
+from taktd.line.records import Cause, HistoryEntry, Machine, Placement, Task
 from taktd.line.requests import RequestId
 
 
@@ -79,4 +79,4 @@ class Step:
     tasks: dict[str, Task | None] = field(default_factory=dict)
     """Open tasks that changed; None for one that ended."""
     machines: dict[str, Machine | None] = field(default_factory=dict)
-    memories: dict[str, Memory] = field(default_factory=dict)
+    history: dict[str, HistoryEntry] = field(default_factory=dict)

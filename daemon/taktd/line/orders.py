@@ -1,137 +1,141 @@
-"""Submits, amendments and cancellations: what is new, what is a repeat, and what is refused."""
+"""The order book: a line's open tasks, and its way to the ended ones."""
 
-from taktd.formats.times import format_time
-from taktd.line.policy import Policy
-from taktd.line.records import Cause, Task
-from taktd.line.requests import Amend, Cancel, Order, RequestId
-from taktd.line.shop import Shop
+from collections import Counter
+from collections.abc import Collection, Mapping
+from copy import copy
 
-UNNAMED = "\0"
-"""Starts the stand-in id of a quoted task that has none. No real id holds a control character."""
-
-
-def submit(shop: Shop, policy: Policy, order: Order, cause: Cause) -> None:
-    task_id, request_id = order.id or f"{UNNAMED}{shop.seq}", order.request_id
-    # A rejected id may be tried again, so its fingerprint also names the attempt.
-    attempt = f"{order.fingerprint}/{request_id}"
-    if known := shop.find(task_id):
-        if known.fingerprint in (order.fingerprint, attempt) or _stands_as(shop, known, order):
-            return shop.answer(known, cause, request_id, duplicate=True)
-        if known.status != "rejected":
-            message = (
-                f"task {task_id!r} is already {known.status}, with other content; choose another "
-                "id, or change a task that is still open on the topic in/amend"
-            )
-            return shop.refuse("duplicate_id", message, task_id, request_id)
-    if _reversed(shop, order.release, order.deadline, order.id, request_id):
-        return None
-    if len(shop.tasks) >= shop.settings.max_open:
-        message = f"the line already has {len(shop.tasks)} open tasks (limits.open_tasks)"
-        return shop.refuse("too_many_tasks", message, order.id, request_id)
-
-    release = order.release if order.release and order.release > shop.now else None
-    task = Task(
-        task_id, shop.seq + 1, shop.now, release, order.deadline, order.data, order.fingerprint,
-        "waiting",
-    )  # fmt: skip
-    task = policy.admit(shop, task)
-    if task.status == "rejected":
-        task = shop.close(task._replace(fingerprint=attempt, data=None), "rejected")
-    else:
-        task = shop.stamp(task)
-    return shop.answer(task, cause, request_id)
+from taktd.line.output import Output
+from taktd.line.records import Cause, History, HistoryEntry, State, Status, Task
+from taktd.line.requests import RequestId
+from taktd.line.timekeeper import Timekeeper
 
 
-def amend(shop: Shop, policy: Policy, request: Amend) -> None:
-    task, request_id = find(shop, request.id, request.request_id), request.request_id
-    if not task:
-        return None
-    if request.once and shop.recall(request.once):
-        return shop.answer(task, "amend", request_id, duplicate=True)
-    if task.id not in shop.tasks:
-        return _refuse_ended(shop, task, request_id)
+class OrderBook:
+    """Invariant: a task is open here or ended in the history, and every change is noted."""
 
-    changed = task._replace(
-        deadline=request.deadline or task.deadline, data=request.data or task.data
-    )
-    if request.release is not None and request.release != task.release:
-        release = request.release if request.release > shop.now else None
-        # A release that has passed, replaced by another that has passed, changes nothing.
-        if release or (task.release or 0) > shop.now:
-            changed = changed._replace(release=release)
-    if changed == task:
-        return shop.answer(task, "amend", request_id, duplicate=True)
+    def __init__(self, state: State, history: History, time: Timekeeper, output: Output) -> None:
+        self.history, self._time, self._output = history, time, output
+        self._tasks = {task.id: task for task in state.tasks}
+        self._ids = {task.serial: task.id for task in state.tasks}
+        self._counts = Counter[str](state.ended) + Counter[str](t.status for t in state.tasks)
+        self._deferred = {task.id for task in state.tasks if task.status == "deferred"}
+        self._changed: dict[str, Task | None] = {}
+        self._remembered: dict[str, HistoryEntry] = {}
+        self._revised: dict[str, tuple[Task, Cause]] = {}
 
-    if (changed.release, changed.deadline) != (task.release, task.deadline):
-        if task.id in shop.fixed_on:
-            return _refuse_fixed(shop, task, request_id)
-        given_release = request.release or changed.release
-        if _reversed(shop, given_release, changed.deadline, task.id, request_id):
-            return None
-        old_plan = shop.plan.copy()
-        policy.withdraw(shop, task)
-        changed = policy.admit(shop, changed)
-        if changed.status == "rejected":
-            shop.plan = old_plan
-            standing = task.promised if task.status != "waiting" else None
-            answer = changed._replace(promised=standing, seq=shop.seq)
-            return shop.answer(answer, "amend", request_id)
+    def copy(self, time: Timekeeper, output: Output) -> "OrderBook":
+        twin = copy(self)
+        twin._time, twin._output = time, output
+        twin._tasks, twin._ids = self._tasks.copy(), self._ids.copy()
+        twin._counts, twin._deferred = self._counts.copy(), self._deferred.copy()
+        twin._changed, twin._remembered = self._changed.copy(), self._remembered.copy()
+        twin._revised = self._revised.copy()
+        return twin
 
-    if request.once:
-        shop.remember(request.once)
-    shop.answer(shop.stamp(changed), "amend", request_id)
-    return policy.use_room(shop, task)
+    # Reading
 
+    @property
+    def open(self) -> Mapping[str, Task]:
+        """The open tasks by id, in order of arrival."""
+        return self._tasks
 
-def cancel(shop: Shop, policy: Policy, request: Cancel) -> None:
-    task = find(shop, request.id, request.request_id)
-    if not task:
-        return
-    if task.status == "cancelled":
-        shop.answer(task, "cancel", request.request_id, duplicate=True)
-    elif task.id not in shop.tasks:
-        _refuse_ended(shop, task, request.request_id)
-    elif task.id in shop.fixed_on:
-        _refuse_fixed(shop, task, request.request_id)
-    else:
-        policy.withdraw(shop, task)
-        ended = shop.close(task._replace(promised=None, reason=None, data=None), "cancelled")
-        shop.answer(ended, "cancel", request.request_id)
-        policy.use_room(shop, task)
+    @property
+    def ids(self) -> Mapping[int, str]:
+        """The open tasks' ids by serial, which is their key in the plan."""
+        return self._ids
 
+    @property
+    def counts(self) -> Mapping[str, int]:
+        """Open tasks by status, and the totals that have ever ended."""
+        return self._counts
 
-def find(shop: Shop, task_id: str, request_id: RequestId) -> Task | None:
-    """Return the task, or refuse the request."""
-    task = shop.find(task_id)
-    if not task:
-        message = f"this line knows no task {task_id!r}"
-        shop.refuse("unknown_task", message, task_id, request_id)
-    return task
+    @property
+    def deferred(self) -> Collection[str]:
+        """The ids of the deferred tasks, in no order."""
+        return self._deferred
 
+    @property
+    def changed(self) -> Collection[str]:
+        """The ids of the tasks that changed in this step."""
+        return self._changed
 
-def _stands_as(shop: Shop, task: Task, order: Order) -> bool:
-    """Tell whether an open task, perhaps since amended, is now just what the order asks for."""
-    same_release = max(order.release or 0, shop.now) == max(task.release or 0, shop.now)
-    same_rest = (order.deadline, order.data) == (task.deadline, task.data)
-    return task.id in shop.tasks and same_release and same_rest
+    def find(self, task_id: str) -> Task | None:
+        """Return an open task, or an ended one that is still remembered."""
+        if task := self._tasks.get(task_id):
+            return task
+        entry = self.recall(f"task:{task_id}")
+        return entry.task if entry else None
 
+    def require(self, task_id: str, request_id: RequestId) -> Task | None:
+        """As `find`, but refuse the request if there is no such task."""
+        task = self.find(task_id)
+        if not task:
+            message = f"this line knows no task {task_id!r}"
+            self._output.refuse("unknown_task", message, task_id, request_id)
+        return task
 
-def _reversed(
-    shop: Shop, release: int | None, deadline: int, task_id: str | None, request_id: RequestId
-) -> bool:
-    if release is None or release <= deadline:
-        return False
-    message = f"the deadline {format_time(deadline)} is before the release {format_time(release)}"
-    shop.refuse("deadline_before_release", message, task_id, request_id)
-    return True
+    def recall(self, key: str) -> HistoryEntry | None:
+        entry = self._remembered.get(key) or self.history.recall(key)
+        # Forgetting goes by the line's time, so that it does not depend on when a store is pruned.
+        return entry if entry and entry.at + self._time.settings.keep >= self._time.now else None
 
+    # Writing
 
-def _refuse_fixed(shop: Shop, task: Task, request_id: RequestId) -> None:
-    start, machine = format_time(shop.fixed_run(task.id).start), shop.fixed_on[task.id]
-    message = f"task {task.id!r} is fixed on {machine} from {start}, and can no longer be moved"
-    shop.refuse("already_fixed", message, task.id, request_id)
+    def save(self, task: Task) -> Task:
+        """Store a task under the next sequence number."""
+        task = task._replace(seq=self._output.next_seq())
+        self._put(task)
+        return task
 
+    def close(self, task: Task, status: Status) -> Task:
+        """End a task, or record one that was never taken, under the next sequence number."""
+        task = task._replace(status=status, seq=self._output.next_seq())
+        if old := self._tasks.pop(task.id, None):
+            self._counts[old.status] -= 1
+            del self._ids[old.serial]
+            self._deferred.discard(task.id)
+            self._changed[task.id] = None
+        self._counts[status] += 1
+        self.remember(f"task:{task.id}", task)
+        return task
 
-def _refuse_ended(shop: Shop, task: Task, request_id: RequestId) -> None:
-    code = "already_fixed" if task.status == "done" else "not_open"
-    shop.refuse(code, f"task {task.id!r} is already {task.status}", task.id, request_id)
+    def remember(self, key: str, task: Task | None = None) -> None:
+        self._remembered[key] = HistoryEntry(key, self._time.now, task)
+
+    def revise(self, task: Task, cause: Cause) -> None:
+        """Store a task's new standing. Only the net change is told, by `announce_revisions`."""
+        before = self._revised[task.id][0] if task.id in self._revised else self._tasks[task.id]
+        self._revised[task.id] = (before, cause)
+        self._put(task)
+
+    def announce_revisions(self) -> None:
+        """Tell each revised task, unless this step already holds an answer that will."""
+        if not self._revised:
+            return
+        answered = self._output.answered()
+        for task_id, (before, cause) in self._revised.items():
+            task = self._tasks.get(task_id)
+            if not task or (task.status, task.promised) == (before.status, before.promised):
+                continue
+            if task_id not in answered:
+                held = before.promised if before.status != "waiting" else None
+                broken = held and (task.status == "waiting" or (task.promised or 0) > held)
+                self._output.announce(self.save(task), cause, broken=bool(broken))
+        self._revised.clear()
+
+    def take_changes(self) -> tuple[dict[str, Task | None], dict[str, HistoryEntry]]:
+        """Return what the driver must store, and start on the next step."""
+        changes = self._changed, self._remembered
+        self._changed, self._remembered = {}, {}
+        return changes
+
+    def _put(self, task: Task) -> None:
+        if old := self._tasks.get(task.id):
+            self._counts[old.status] -= 1
+        self._counts[task.status] += 1
+        self._tasks[task.id] = self._changed[task.id] = task
+        self._ids[task.serial] = task.id
+        if task.status == "deferred":
+            self._deferred.add(task.id)
+        else:
+            self._deferred.discard(task.id)

@@ -1,89 +1,68 @@
-"""Says why a deadline cannot be promised, in terms that a planner can check by hand."""
+"""Finds why a deadline cannot be promised, in facts that a planner can check by hand."""
 
-from carlier._feasibility import sequence
-from carlier._timeline import Blocked
-from taktd.formats.durations import format_duration
-from taktd.formats.times import format_time
+from taktd.line.plan import Obstacle
 from taktd.line.records import Reason, Task
 from taktd.line.shop import Shop
 
+# Enough to look into, and short enough to read. The count tells the rest.
 _MOST_LISTED = 10
 
 
 def no_machine() -> Reason:
-    return Reason("machine_down", "Every machine is down, and none is known to come back.")
+    return Reason("machine_down", "no_machine")
+
+
+def explain(
+    shop: Shop, task: Task, obstacle: Obstacle | None, *, after_breakdown: bool = False
+) -> Reason:
+    """Explain why the task's own deadline is not met, given the engine's proof if it has one."""
+    if task.id in shop.machines.fixed_on:
+        return _held_up(shop, task)
+    reason = _cause(shop, task, obstacle)
+    down = tuple((m.name, m.until) for m in shop.machines.all() if m.down)
+    crowded = reason.code == "overloaded"
+    if not down or not (after_breakdown or (crowded and _fits_with_all_up(shop, task))):
+        return reason
+    return reason._replace(code="machine_down", down=down)
 
 
 def _held_up(shop: Shop, task: Task) -> Reason:
     """Explain a fixed task that will end after its deadline."""
-    run, machine = shop.fixed_run(task.id), shop.fixed_on[task.id]
-    ids = [other.id for other in shop.machines[machine].fixed if other.start <= run.start]
-    message = (
-        f"Its place on {machine} is fixed, and the work there up to and including it now runs "
-        f"until {format_time(run.end)}."
-    )
-    start = shop.machines[machine].fixed[0].start
-    return Reason("overloaded", message, start, run.end, tuple(ids[-_MOST_LISTED:]), len(ids))
+    run = shop.machines.fixed_run(task.id)
+    machine = shop.machines[shop.machines.fixed_on[task.id]]
+    ids = [other.id for other in machine.fixed if other.start <= run.start]
+    listed, start = tuple(ids[-_MOST_LISTED:]), machine.fixed[0].start
+    return Reason("overloaded", "held_up", start, run.end, listed, len(ids), machine=machine.name)
 
 
-def explain(shop: Shop, task: Task, blocked: Blocked, *, after_breakdown: bool = False) -> Reason:
-    """Explain why the task's own deadline is not met, given the engine's proof."""
-    if task.id in shop.fixed_on:
-        return _held_up(shop, task)
-    reason = _obstacle(shop, task, blocked)
-    down = [machine for machine in shop.machines.values() if machine.down]
-    crowded = reason.code == "overloaded"
-    if not down or not (after_breakdown or (crowded and _fits_with_all_up(shop, task))):
-        return reason
-    outages = "; ".join(
-        f"{m.name} is down until {format_time(m.until) if m.until else 'further notice'}"
-        for m in down
-    )
-    message = f"{outages}." if crowded and not reason.total else f"{outages}. {reason.message}"
-    return reason._replace(code="machine_down", message=message)
-
-
-def _obstacle(shop: Shop, task: Task, blocked: Blocked) -> Reason:
-    start, duration = max(task.release or 0, shop.floor), shop.settings.duration
-    first, last, takes = format_time(start), format_time(task.deadline), format_duration(duration)
+def _cause(shop: Shop, task: Task, obstacle: Obstacle | None) -> Reason:
+    start, duration = max(task.release or 0, shop.time.floor), shop.settings.duration
+    alone = shop.time.axis.first_span(start)[1]
     if start + duration > task.deadline:
-        message = f"It cannot start before {first} and takes {takes}, so it cannot end by {last}."
-        return Reason("window_too_short", message, start, task.deadline)
-    if (end := shop.axis.first_span(start)[1]) > task.deadline:
-        message = (
-            f"The line is closed for too much of {first} to {last}: even alone, a task of {takes} "
-            f"would end at {format_time(end)}."
-        )
-        return Reason("closed", message, start, task.deadline)
-    return _overloaded(shop, task, blocked, start)
+        reason = Reason("window_too_short", "too_short", start, task.deadline)
+    elif alone > task.deadline:
+        reason = Reason("closed", "closed", start, task.deadline, end_alone=alone)
+    else:
+        reason = _booked(shop, task, obstacle, start)
+    return reason._replace(first_start=start, deadline=task.deadline, duration=duration)
 
 
 def _fits_with_all_up(shop: Shop, task: Task) -> bool:
-    free = [shop.free_time(machine._replace(down=False)) for machine in shop.machines.values()]
-    jobs = [job for job in shop.plan.order if job[1] != task.serial]
-    jobs.append(shop.job(task, task.deadline))
-    return sequence(jobs, shop.settings.duration, free, shop.axis.next_start) is not None
+    machines, plan = shop.machines, shop.plan
+    free = [machines.free_time(machine._replace(down=False)) for machine in machines.all()]
+    others = (shop.orders.open[shop.orders.ids[s]] for s, _ in plan.schedule() if s != task.serial)
+    return plan.fits([*map(plan.window, others), plan.window(task, task.deadline)], free)
 
 
-def _overloaded(shop: Shop, task: Task, blocked: Blocked, first_start: int) -> Reason:
-    start, end = first_start, task.deadline
-    if blocked.jobs:
-        start = min(start, shop.axis.start(blocked.start))
-        end = max(end, shop.axis.end(blocked.end))
+def _booked(shop: Shop, task: Task, obstacle: Obstacle | None, first_start: int) -> Reason:
+    axis, serials = shop.time.axis, obstacle.tasks if obstacle else []
+    start, end, reach = first_start, task.deadline, first_start
+    if obstacle and serials:
+        start, end = min(start, axis.start(obstacle.start)), max(end, axis.end(obstacle.end))
+        reach = min(first_start, axis.start(obstacle.release))
     # Fixed work is part of the proof wherever it reaches into the window of one of these tasks.
-    reach = min(first_start, shop.axis.start(blocked.released)) if blocked.jobs else first_start
-    fixed = [run for m in shop.machines.values() for run in m.fixed if run.end > reach]
+    fixed = [run for machine in shop.machines.all() for run in machine.fixed if run.end > reach]
     start = min([start, *(run.start for run in fixed)])
-    total = len(fixed) + len(blocked.jobs)
     ids = [run.id for run in fixed[:_MOST_LISTED]]
-    ids += [shop.ids[job[1]] for job in blocked.jobs[: _MOST_LISTED - len(ids)]]
-    if not total:
-        message = "No machine is free in time: each is down, or busy with work that is not listed."
-        return Reason("overloaded", message, start, end)
-    message = (
-        f"From {format_time(start)} to {format_time(end)} the line has {total} other "
-        f"task{'' if total == 1 else 's'} to do. No order that keeps their fixed starts, releases "
-        f"and promises leaves a machine free for a whole {format_duration(shop.settings.duration)} "
-        f"between {format_time(first_start)} and {format_time(task.deadline)}."
-    )
-    return Reason("overloaded", message, start, end, tuple(ids), total)
+    ids += [shop.orders.ids[serial] for serial in serials[: _MOST_LISTED - len(ids)]]
+    return Reason("overloaded", "booked", start, end, tuple(ids), len(fixed) + len(serials))

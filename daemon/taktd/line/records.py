@@ -16,17 +16,33 @@ Cause = Literal[
 FAULTS: tuple[Cause, ...] = ("breakdown", "overrun", "outage", "reconfigured")
 """The only causes that may make a promise later."""
 ReasonCode = Literal["window_too_short", "closed", "machine_down", "overloaded"]
+ENDED: tuple[Status, ...] = ("rejected", "cancelled", "done")
+UNNAMED = "\0"
+"""Starts the stand-in id of a quoted task that has none. No real id holds a control character."""
 
 
 class Reason(NamedTuple):
-    """Why a deadline could not be promised, as of the decision."""
+    """Why a deadline could not be promised, as of the decision. Facts only: others word them."""
 
     code: ReasonCode
-    message: str
-    start: int | None = None
-    end: int | None = None
+    kind: Literal["no_machine", "held_up", "too_short", "closed", "booked", "worded"]
+    """Which sentence tells it. Each uses only some of the fields."""
+    start: int = 0
+    end: int = 0
     tasks: tuple[str, ...] = ()
+    """Some of the tasks that are in the way from `start` to `end`, out of `total`."""
     total: int = 0
+    first_start: int = 0
+    deadline: int = 0
+    duration: int = 0
+    end_alone: int = 0
+    """When it would end with the line to itself."""
+    machine: str = ""
+    """Where it is fixed."""
+    down: tuple[tuple[str, int | None], ...] = ()
+    """The machines that are to blame, each with when it will be back."""
+    message: str = ""
+    """Only `worded` has one: store format 1 kept the sentence, and not the facts."""
 
 
 class Placement(NamedTuple):
@@ -91,7 +107,7 @@ class State(NamedTuple):
     tasks: tuple[Task, ...]
 
 
-class Memory(NamedTuple):
+class HistoryEntry(NamedTuple):
     """An ended task, or (with no task) a request that must not take effect again."""
 
     key: str
@@ -100,6 +116,6 @@ class Memory(NamedTuple):
 
 
 class History(Protocol):
-    """Where the driver keeps memories, so that a line holds its open tasks only."""
+    """Where the driver keeps what has ended, so that a line holds its open tasks only."""
 
-    def recall(self, key: str) -> Memory | None: ...
+    def recall(self, key: str) -> HistoryEntry | None: ...

@@ -49,7 +49,12 @@ class Cancel:
 
 @dataclass(frozen=True, slots=True)
 class Get:
-    id: str | None = None
+    id: str
+    request_id: RequestId = None
+
+
+@dataclass(frozen=True, slots=True)
+class GetPlan:
     request_id: RequestId = None
 
 
@@ -74,7 +79,7 @@ class Resume:
 
     settings: Settings | None = None
     """New settings, if they changed."""
-    heard: Mapping[str, tuple[tuple[str, int], ...]] = field(default_factory=dict)
+    confirmed_lists: Mapping[str, tuple[tuple[str, int], ...]] = field(default_factory=dict)
     """For each machine whose latest list never got out, the (id, start) list that did."""
     clock_step: int = 0
     """How far the clock jumped, forward or back, with no time passing."""
@@ -82,9 +87,4 @@ class Resume:
     """Whether this is a new connection, on which all retained state is sent again."""
 
 
-@dataclass(frozen=True, slots=True)
-class Retire:
-    """The line was taken out of the configuration."""
-
-
-Request: TypeAlias = Submit | Quote | Amend | Cancel | Get | Report | Tick | Resume | Retire
+Request: TypeAlias = Submit | Quote | Amend | Cancel | Get | GetPlan | Report | Tick

@@ -144,7 +144,7 @@ class Plant:
         for outcome, letters in commit.batch.outcomes:
             self.outbox.extend(letters)
             if desk := self.desks.get(outcome.line):
-                desk.station.memories.stored(outcome.step.memories.values())
+                desk.station.memories.stored(outcome.step.history.values())
 
     def reload(self, name: str) -> None:
         """Rebuild a line that raised, from the store. Call it with everything committed."""

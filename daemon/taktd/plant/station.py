@@ -10,8 +10,8 @@ from taktd.config.model import Limits
 from taktd.formats.quoting import quote
 from taktd.line.events import Assignments, Decision, Event, Refusal, Step, WholePlan
 from taktd.line.line import Line
-from taktd.line.records import Memory, State
-from taktd.line.requests import Request, Resume, Retire, Tick
+from taktd.line.records import HistoryEntry, State
+from taktd.line.requests import Request, Resume, Tick
 from taktd.store import codec
 from taktd.store.batch import Entry, Outcome
 from taktd.wire.encode import Encoder
@@ -31,25 +31,25 @@ _FAILED = Refusal(
 class Memories:
     """A line's history: what is not yet stored, laid over what is."""
 
-    def __init__(self, stored: Callable[[str], Memory | None]) -> None:
+    def __init__(self, stored: Callable[[str], HistoryEntry | None]) -> None:
         self._stored = stored
-        self._unstored: dict[str, Memory] = {}
-        self.recalled: dict[str, Memory] = {}
+        self._unstored: dict[str, HistoryEntry] = {}
+        self.recalled: dict[str, HistoryEntry] = {}
         self._changing = Lock()
 
-    def recall(self, key: str) -> Memory | None:
+    def recall(self, key: str) -> HistoryEntry | None:
         if memory := self._unstored.get(key) or self._stored(key):
             self.recalled[key] = memory
         return memory
 
-    def stored(self, memories: Iterable[Memory]) -> None:
+    def stored(self, memories: Iterable[HistoryEntry]) -> None:
         """Let go of memories that the store now holds, unless a newer one has taken their place."""
         with self._changing:
             for memory in memories:
                 if self._unstored.get(memory.key) is memory:
                     del self._unstored[memory.key]
 
-    def add(self, memories: Mapping[str, Memory]) -> None:
+    def add(self, memories: Mapping[str, HistoryEntry]) -> None:
         with self._changing:
             self._unstored |= memories
 
@@ -59,7 +59,7 @@ class Station:
         self,
         name: str,
         state: State,
-        recall: Callable[[str], Memory | None],
+        recall: Callable[[str], HistoryEntry | None],
         topics: Topics,
         limits: Limits,
     ) -> None:
@@ -112,7 +112,7 @@ class Station:
         # A line with nothing in it resumes to no effect, and an export can leave that out.
         state = self.line.state(with_tasks=False)
         fields["idle"] = not self.line.open_tasks and not any(m.down for m in state.machines)
-        outcome = self._outcome(self.line.handle(request, now), self.line.now)
+        outcome = self._outcome(self.line.resume(request, now), self.line.now)
         kind = "checkpoint" if checkpoint else "resume"
         outcome.entry = Entry(outcome.at, kind, orjson.dumps(fields))
         outcome.replaces_lists = request.connected
@@ -120,7 +120,7 @@ class Station:
 
     def retire(self, now: int) -> Outcome:
         since = orjson.dumps({"since": self.line.now})
-        outcome = self._outcome(self.line.handle(Retire(), now), self.line.now)
+        outcome = self._outcome(self.line.retire(now), self.line.now)
         outcome.entry, outcome.replaces_lists = Entry(outcome.at, "retire", since), True
         return outcome
 
@@ -132,7 +132,7 @@ class Station:
         return parse(self._kind(message), message.payload, timezone, now, self._limits)
 
     def _outcome(self, step: Step, now: int, asked: Inbound | None = None) -> Outcome:
-        self.memories.add(step.memories)
+        self.memories.add(step.history)
         messages = self._encode(step.events, now, asked)
         return Outcome(self.name, now, step, messages, self.line.state(with_tasks=False))
 

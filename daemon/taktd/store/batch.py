@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from taktd.line.events import Step
-from taktd.line.records import Memory, State
+from taktd.line.records import HistoryEntry, State
 from taktd.wire.topics import Inbound, Outbound
 
 
@@ -16,7 +16,7 @@ class Entry(NamedTuple):
     """`in/…` for a request; else `resume`, `checkpoint` (a resume with the state) or `retire`."""
     payload: bytes
     retained: bool = False
-    recalled: tuple[Memory, ...] = ()
+    recalled: tuple[HistoryEntry, ...] = ()
     """The memories that the request read, which a replay from a checkpoint would lack."""
 
 

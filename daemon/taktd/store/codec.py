@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from taktd.line.records import Machine, Memory, Placement, Reason, Run, State, Task
+from taktd.line.records import HistoryEntry, Machine, Placement, Reason, Run, State, Task
 from taktd.line.requests import Resume
 from taktd.line.settings import Settings
 
@@ -12,20 +12,33 @@ Json = dict[str, Any]
 
 
 def dump_task(task: Task) -> Json:
-    fields: Json = {name: value for name, value in zip(task._fields, task, strict=True) if value}
-    for name in ("reason", "ran"):
-        if name in fields:
-            fields[name] = fields[name]._asdict()
+    fields = _set_fields(task)
+    if task.reason:
+        fields["reason"] = _set_fields(task.reason)
+    if task.ran:
+        fields["ran"] = task.ran._asdict()
     return fields
 
 
 def load_task(fields: Json) -> Task:
     fields = {"release": None, "data": None, "fingerprint": "", **fields}
     if reason := fields.get("reason"):
-        fields["reason"] = Reason(**reason | {"tasks": tuple(reason["tasks"])})
+        fields["reason"] = _load_reason(reason)
     if ran := fields.get("ran"):
         fields["ran"] = Placement(**ran)
     return Task(**fields)
+
+
+def _set_fields(record: Task | Reason) -> Json:
+    return {name: value for name, value in zip(record._fields, record, strict=True) if value}
+
+
+def _load_reason(stored: Json) -> Reason:
+    # Format 1 has no kind, and null for a time that is absent.
+    fields: Json = {"kind": "worded"} | {name: value for name, value in stored.items() if value}
+    fields["tasks"] = tuple(fields.get("tasks", ()))
+    fields["down"] = tuple(map(tuple, fields.get("down", ())))
+    return Reason(**fields)
 
 
 def dump_machine(machine: Machine) -> Json:
@@ -51,12 +64,12 @@ def load_settings(fields: Json) -> Settings:
     return Settings(**fields | lists)
 
 
-def dump_memory(memory: Memory) -> Json:
+def dump_memory(memory: HistoryEntry) -> Json:
     return memory._asdict() | {"task": memory.task and dump_task(memory.task)}
 
 
-def load_memory(fields: Json) -> Memory:
-    return Memory(fields["key"], fields["at"], fields["task"] and load_task(fields["task"]))
+def load_memory(fields: Json) -> HistoryEntry:
+    return HistoryEntry(fields["key"], fields["at"], fields["task"] and load_task(fields["task"]))
 
 
 def dump_state(state: State) -> Json:
@@ -81,7 +94,7 @@ def load_state(fields: Json) -> State:
 def dump_resume(resume: Resume) -> Json:
     return {
         "settings": resume.settings and dump_settings(resume.settings),
-        "heard": resume.heard,
+        "heard": resume.confirmed_lists,
         "clock_step": resume.clock_step,
         "connected": resume.connected,
     }

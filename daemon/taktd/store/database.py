@@ -9,7 +9,7 @@ from filelock import FileLock, Timeout
 
 from taktd.errors import RunError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"TAKT")
 
 MEMORIES = """
@@ -54,6 +54,8 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+# What takes a store from each older version to the next. `codec` reads every version's records.
+_MIGRATIONS = {1: ""}
 
 
 def create_schema(connection: sqlite3.Connection) -> None:
@@ -88,9 +90,18 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
         connection = connect(path)
         if fresh:
             create_schema(connection)
+        _migrate(connection)
     except sqlite3.Error as error:
         raise RunError(f"{path}: the store cannot be written: {error}") from None
     return connection
+
+
+def _migrate(connection: sqlite3.Connection) -> None:
+    """Each step is one transaction, so a crash leaves a whole store of one version or the other."""
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    for old in range(version, FORMAT_VERSION):
+        steps = f"{_MIGRATIONS[old]} PRAGMA user_version = {old + 1};"
+        connection.executescript(f"BEGIN IMMEDIATE; {steps} COMMIT;")
 
 
 def connect(path: Path) -> sqlite3.Connection:

@@ -8,7 +8,7 @@ from typing import Any
 
 import orjson
 
-from taktd.line.records import Machine, Memory, State, Task
+from taktd.line.records import HistoryEntry, Machine, State, Task
 from taktd.store import codec
 from taktd.store.batch import Batch, Letter, Outcome
 from taktd.wire.topics import Inbound, Outbound
@@ -56,11 +56,13 @@ class Store:
         )
         return rows[0][0] if rows else None
 
-    def recall(self, line: str, key: str) -> Memory | None:
+    def recall(self, line: str, key: str) -> HistoryEntry | None:
         rows = self._read("SELECT at, task FROM memories WHERE line = ? AND key = ?", line, key)
-        return Memory(key, rows[0][0], rows[0][1] and _load_task(rows[0][1])) if rows else None
+        return (
+            HistoryEntry(key, rows[0][0], rows[0][1] and _load_task(rows[0][1])) if rows else None
+        )
 
-    def remember(self, line: str, memories: Iterable[Memory]) -> None:
+    def remember(self, line: str, memories: Iterable[HistoryEntry]) -> None:
         """Write memories alone, as replay does to its scratch store."""
         with self._lock:
             self._write_memories(line, memories)
@@ -139,8 +141,8 @@ class Store:
 
     def _write_outcome(self, outcome: Outcome, letters: list[Letter]) -> None:
         line, execute = outcome.line, self._db.execute
-        if outcome.step.memories:
-            self._write_memories(line, outcome.step.memories.values())
+        if outcome.step.history:
+            self._write_memories(line, outcome.step.history.values())
         if outcome.replaces_lists:
             execute("DELETE FROM outbox WHERE line = ? AND machine IS NOT NULL", (line,))
         rows = [(*letter[:3], *letter.message) for letter in letters]
@@ -170,7 +172,7 @@ class Store:
             (outcome.line, orjson.dumps(settings), now, seq, orjson.dumps(ended), retired),
         )
 
-    def _write_memories(self, line: str, memories: Iterable[Memory]) -> None:
+    def _write_memories(self, line: str, memories: Iterable[HistoryEntry]) -> None:
         rows = [(line, m.key, m.at, m.task and _dump(codec.dump_task(m.task))) for m in memories]
         self._db.executemany("REPLACE INTO memories VALUES (?, ?, ?, ?)", rows)
 

@@ -35,7 +35,7 @@ class Replay:
     def run(self, records: Iterable[Record]) -> Iterator[Outcome]:
         with closing(self._store):
             for outcome in self._outcomes(records):
-                if memories := outcome.step.memories.values():
+                if memories := outcome.step.history.values():
                     self._store.remember(outcome.line, memories)
                     self.stations[outcome.line].memories.stored(memories)
                 yield outcome

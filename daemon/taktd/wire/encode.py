@@ -7,9 +7,9 @@ import orjson
 
 from taktd.formats.times import format_time
 from taktd.line.events import Assignments, Decision, Event, Refusal, Summary, WholePlan, Withdrawn
-from taktd.line.orders import UNNAMED
-from taktd.line.records import Reason
+from taktd.line.records import UNNAMED, Reason
 from taktd.wire.topics import Outbound, Topics
+from taktd.wire.wording import word_reason
 
 _ENVELOPE_BYTES = 4096
 
@@ -114,7 +114,7 @@ def decision_fields(decision: Decision, at: str) -> dict[str, Any]:
 
 
 def _reason_fields(reason: Reason) -> dict[str, Any]:
-    fields: dict[str, Any] = {"code": reason.code, "message": reason.message}
+    fields: dict[str, Any] = {"code": reason.code, "message": word_reason(reason)}
     if reason.start and reason.end:
         fields["from"], fields["to"] = format_time(reason.start), format_time(reason.end)
     if reason.total:

@@ -15,7 +15,7 @@ from taktd.errors import InputError
 from taktd.formats.quoting import quote
 from taktd.formats.times import is_relative
 from taktd.line.events import Refusal
-from taktd.line.requests import Amend, Cancel, Get, Order, Quote, Report, Request, Submit
+from taktd.line.requests import Amend, Cancel, Get, GetPlan, Order, Quote, Report, Request, Submit
 from taktd.wire.documents import PayloadError, Repeated, read_document
 from taktd.wire.payloads import (
     AmendPayload,
@@ -91,7 +91,7 @@ def _single(kind: str, document: Any, context: Context) -> Request:
         return Cancel(cancel.id, cancel.request_id)
     if kind == "get":
         get, _ = _validate(GetPayload, {} if document is None else document, context)
-        return Get(get.id, get.request_id)
+        return GetPlan(get.request_id) if get.id is None else Get(get.id, get.request_id)
     if kind == "amend":
         amend, fields = _validate(AmendPayload, document, context)
         if not (amend.release or amend.deadline or amend.data):

@@ -63,11 +63,10 @@ function showLegend(theme, live) {
 function showDetails(task, chart) {
   if (!task) return fill(byId("details"), element("p", {}, "Choose a task to see its window, its promise and the reason."));
   const at = time => time !== null && chart.times.full(time);
-  const reason = task.reason?.replace(/\d{4}-\d\d-\d\dT[\d:.]{12}Z/g, utc => chart.times.brief(Date.parse(utc), task.deadline));
   fill(byId("details"), element("h3", {}, task.id), facts([
     ["Status", task.status + (task.fixed ? ", fixed" : "")], ["Machine", chart.machines[task.row]?.name],
     ["Start", at(task.start)], ["End", at(task.end)], ["Release", at(task.release)],
-    ["Deadline", at(task.deadline)], ["Promised", at(task.promised)], ["Reason", reason], ["Data", task.data],
+    ["Deadline", at(task.deadline)], ["Promised", at(task.promised)], ["Reason", task.reason], ["Data", task.data],
   ]));
 }
 

@@ -1,0 +1,7 @@
+"""What changes when one task comes or goes? Start at `plan`.
+
+plan       `RollingPlan`, the public face: tasks by key
+replanner  Solves one stretch again, and splices it in
+timeline   The slots, and what can be read off them without solving
+refuter    Proves "no" in a long, full stretch
+"""
