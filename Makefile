@@ -22,7 +22,7 @@ bench: .venv/has-dev .venv/has-bench
 	PYTHONPATH=tests $(BIN)/python -m bench $(ARGS)
 
 schemas: .venv/has-dev
-	$(BIN)/python -m taktd.wire.asyncapi docs/api
+	$(BIN)/python -m taktd.protocol.asyncapi docs/api
 
 clean:
 	rm -rf .venv dist

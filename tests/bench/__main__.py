@@ -12,7 +12,7 @@ import carlier
 from bench import arrivals, live, peer, quality
 from bench.workloads import D, backlog, rolling, saturated, staircase
 from support.optimum import loaded_instance
-from taktd.service.daemon import tune_interpreter
+from taktd.commands.daemon import tune_interpreter
 
 SIZES, MACHINES = (100, 1000, 10_000), (1, 4, 32)
 WORKLOADS = {

@@ -9,17 +9,17 @@ from statistics import median
 from time import perf_counter
 
 from support.floor import T0, make_config
+from taktd.core.requests import Resume
 from taktd.formats.times import format_time
-from taktd.line.requests import Resume
-from taktd.plant.station import Station
-from taktd.wire.topics import Inbound, Topics
+from taktd.protocol.topics import Inbound, Topics
+from taktd.runtime.endpoint import Endpoint
 
 
-def open_station(workload):
+def open_endpoint(workload):
     limits = make_config().limits
-    station = Station("oven", workload.state(), {}.get, Topics("taktd"), limits)
-    station.resume(Resume(connected=True), T0)
-    return station
+    endpoint = Endpoint("oven", workload.state(), {}.get, Topics("taktd"), limits)
+    endpoint.resume(Resume(connected=True), T0)
+    return endpoint
 
 
 def requests(workload, count, origin=T0):
@@ -38,7 +38,7 @@ def requests(workload, count, origin=T0):
             yield "cancel", {"id": names.pop(rng.randrange(len(names)))}
 
 
-def play(station, workload, count, seconds=None):
+def play(endpoint, workload, count, seconds=None):
     """Return the times in seconds by outcome. Past `seconds`, stop at 20 arrivals or more."""
     times, script, accepted, began = (
         defaultdict(list),
@@ -53,7 +53,7 @@ def play(station, workload, count, seconds=None):
             break
         message = Inbound(f"taktd/oven/in/{kind}", json.dumps(payload).encode())
         start = perf_counter()
-        outcome = station.receive(message, T0)
+        outcome = endpoint.receive(message, T0)
         elapsed = perf_counter() - start
         status = outcome.step.events[0].task.status
         accepted = status != "rejected"
@@ -64,9 +64,9 @@ def play(station, workload, count, seconds=None):
 
 
 def measure(workload, count=400):
-    station = open_station(workload)
+    endpoint = open_endpoint(workload)
     gc.collect()
-    times = play(station, workload, count, seconds=4)
+    times = play(endpoint, workload, count, seconds=4)
     ordered = sorted(times["arrival"])
     result = {kind: median(values) for kind, values in times.items() if values}
     result |= {"p99": ordered[int(0.99 * len(ordered))], "samples": len(ordered)}
@@ -78,7 +78,7 @@ def peak_memory(workload):
     format_time.cache_clear()
     tracemalloc.start()
     try:
-        play(open_station(workload), workload, 10)
+        play(open_endpoint(workload), workload, 10)
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -8,10 +8,10 @@ import sys
 from collections import deque
 from pathlib import Path
 
+from taktd.adapters.mqtt.connection import IN_FLIGHT, Session, connect
+from taktd.adapters.sqlite import database
 from taktd.config.model import BrokerConfig
-from taktd.mqtt.connection import IN_FLIGHT, Session, connect
-from taktd.store import database
-from taktd.wire.topics import Outbound
+from taktd.protocol.topics import Outbound
 
 
 async def serve(port, path, answers):

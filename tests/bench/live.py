@@ -13,16 +13,17 @@ from bench.workloads import rolling
 from support.floor import T0, make_config
 from support.processes import Process
 from support.rig import Rig
-from taktd.line.events import Step
-from taktd.plant.clock import Reading
-from taktd.plant.plant import Plant
-from taktd.store.batch import Batch, Outcome
-from taktd.store.opening import owned_store
+from taktd.adapters.stores import owned_store
+from taktd.config.model import StoreConfig
+from taktd.core.events import Step
+from taktd.runtime.batch import Batch, Outcome
+from taktd.runtime.clock import Reading
+from taktd.runtime.plant import Plant
 
 
 def fill_store(path, state):
     step = Step(tasks={task.id: task for task in state.tasks})
-    with owned_store(path) as store:
+    with owned_store(StoreConfig(path=path)) as store:
         store.commit(Batch([(Outcome("oven", 0, step, [], state), [])]))
 
 
@@ -91,10 +92,10 @@ def restart(count, machines):
     with TemporaryDirectory() as folder:
         fill_store(Path(folder) / "db", workload.state())
         began = time.perf_counter()
-        with owned_store(Path(folder) / "db") as store:
+        with owned_store(StoreConfig(path=Path(folder) / "db")) as store:
             plant = Plant(config, store, lambda: Reading(T0))
             plant.go_online({})
-            plant.desks["oven"].work(lambda: False)
+            plant.queues["oven"].work(lambda: False)
             store.commit(plant.prepare().batch)
-            assert plant.desks["oven"].station.line.open_tasks == count
+            assert plant.queues["oven"].endpoint.line.open_tasks == count
             return time.perf_counter() - began

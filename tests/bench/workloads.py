@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from carlier import RollingPlan
 from support.floor import T0, make_config
-from taktd.line.line import new_state
-from taktd.line.records import Task
+from taktd.core.line import new_state
+from taktd.core.records import Task
 
 D = 90_000
 

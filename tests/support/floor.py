@@ -6,11 +6,11 @@ from datetime import datetime
 import orjson
 
 from taktd.config.model import Config
-from taktd.line.line import new_state
-from taktd.line.requests import Resume
-from taktd.plant.station import Station
-from taktd.store import codec
-from taktd.wire.topics import Inbound, Topics
+from taktd.core.line import new_state
+from taktd.core.requests import Resume
+from taktd.protocol.topics import Inbound, Topics
+from taktd.runtime import codec
+from taktd.runtime.endpoint import Endpoint
 
 SECOND, MINUTE, HOUR = 1000, 60_000, 3_600_000
 
@@ -39,7 +39,7 @@ class Floor:
 
     @property
     def line(self):
-        return self.station.line
+        return self.endpoint.line
 
     def at(self, minutes):
         return self.origin + round(minutes * MINUTE)
@@ -51,7 +51,7 @@ class Floor:
         """Return the messages that follow, each with its `kind`."""
         raw = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
         message = Inbound(f"taktd/oven/in/{kind}", raw, **fields)
-        return self._note(self.station.receive(message, self.now))
+        return self._note(self.endpoint.receive(message, self.now))
 
     def ask(self, kind, payload):
         return self.send(kind, payload)[0]
@@ -66,7 +66,7 @@ class Floor:
 
     def tick(self):
         self.now = self.line.wake
-        return self._note(self.station.tick())
+        return self._note(self.endpoint.tick())
 
     def wait_until(self, minutes):
         messages, until = [], self.at(minutes)
@@ -94,8 +94,8 @@ class Floor:
 
     def _open(self, state, resume):
         limits = self.config.limits
-        self.station = Station("oven", state, self._memories.get, Topics("taktd"), limits)
-        return self._note(self.station.resume(resume, self.now))
+        self.endpoint = Endpoint("oven", state, self._memories.get, Topics("taktd"), limits)
+        return self._note(self.endpoint.resume(resume, self.now))
 
     def _note(self, outcome):
         self._memories |= outcome.step.history

@@ -10,13 +10,14 @@ from contextlib import closing
 from itertools import count
 
 from support.floor import MINUTE, T0
+from taktd.adapters.recordings.export import export_journal
+from taktd.adapters.recordings.replay import Replay
+from taktd.adapters.sqlite.journal import SqliteJournal
+from taktd.adapters.stores import scratch_store
 from taktd.config.model import Config
-from taktd.plant.clock import Reading
-from taktd.plant.plant import Plant
-from taktd.store.opening import scratch_store
-from taktd.streams.export import export_journal
-from taktd.streams.replay import Replay
-from taktd.wire.topics import Inbound
+from taktd.protocol.topics import Inbound
+from taktd.runtime.clock import Reading
+from taktd.runtime.plant import Plant
 
 POLICIES = ["defer", "reject", "fewest-late", "least-tardiness"]
 
@@ -88,14 +89,14 @@ class World:
                 self.unacknowledged.pop(packet, None)
 
     def work(self):
-        for desk in self.plant.desks.values() if self.online else ():
-            desk.work(lambda: self.rng.random() < 0.7)
+        for queue in self.plant.queues.values() if self.online else ():
+            queue.work(lambda: self.rng.random() < 0.7)
 
     def commit(self):
         commit = self.plant.prepare()
         self.maybe_crash()
         self.store.commit(commit.batch)
-        self.decided.update(ticket.message for ticket in commit.decided)
+        self.decided.update(queued.message for queued, _ in commit.decided)
         self.maybe_crash()
         self.plant.committed(commit)
         if self.connected:
@@ -183,10 +184,10 @@ class World:
         while True:
             for action in daemon:
                 action()
-            desks = self.plant.desks.values()
+            queues = self.plant.queues.values()
             moving = self.inbound or self.outbound or self.confirmations or self.plant.must_commit
-            if self.online and not moving and not any(desk.has_work() for desk in desks):
-                wakes = [desk.station.line.wake for desk in desks if desk.station.line.wake]
+            if self.online and not moving and not any(queue.has_work() for queue in queues):
+                wakes = [queue.endpoint.line.wake for queue in queues if queue.endpoint.line.wake]
                 if not wakes:
                     return
                 self.now = max(self.now + 1, min(wakes))
@@ -222,7 +223,9 @@ class World:
     def check_export(self, decisions):
         """A replay of the export decides as the run did, from wherever pruning has left it."""
         replayed = {}
-        for outcome in Replay(self.config).run(export_journal(self.store._db, self.plant.topics)):
+        for outcome in Replay(self.config).run(
+            export_journal(SqliteJournal(self.store._db), self.plant.topics)
+        ):
             for _, message in outcome.messages:
                 if message.topic.endswith("/decision") and is_change(
                     fields := json.loads(message.payload)

@@ -12,8 +12,9 @@ from paho.mqtt.properties import Properties
 
 from support.floor import HOUR, MINUTE, ms
 from support.processes import eventually, free_port, taktd
-from taktd.store.database import FORMAT_VERSION
-from taktd.store.opening import owned_store
+from taktd.adapters.sqlite.database import FORMAT_VERSION
+from taktd.adapters.stores import owned_store
+from taktd.config.model import StoreConfig
 
 PAPER = {1: (0, 32), 2: (2, 35), 3: (7, 22), 4: (9, 20), 5: (10, 23), 6: (24, 30)}
 LIST = "taktd/oven/out/assignments/m1"
@@ -145,7 +146,7 @@ def make_foreign(path):
 )
 def test_a_store_that_cannot_be_trusted_is_left_untouched(rig, spoil, words):
     daemon = rig.daemon(port=free_port())
-    with owned_store(daemon.store):
+    with owned_store(StoreConfig(path=daemon.store)):
         pass
     spoil(daemon.store)
     before, result = daemon.store.read_bytes(), daemon.run("run")

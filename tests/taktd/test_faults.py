@@ -3,7 +3,7 @@
 import pytest
 
 from support.floor import HOUR, Floor
-from taktd.line.requests import Resume
+from taktd.core.requests import Resume
 
 
 def reporting(**line):
@@ -153,9 +153,9 @@ def test_a_jump_of_the_clock_and_its_correction_lose_no_task():
     floor, year = Floor(), 365 * 24 * HOUR
     floor.submit("running", 100)
     floor.submit("next", 100)
-    floor._note(floor.station.resume(Resume(clock_step=year), floor.at(5) + year))
+    floor._note(floor.endpoint.resume(Resume(clock_step=year), floor.at(5) + year))
     assert floor.summary["counts"]["deferred"] == 2
-    floor._note(floor.station.resume(Resume(clock_step=-year), floor.at(6)))
+    floor._note(floor.endpoint.resume(Resume(clock_step=-year), floor.at(6)))
     assert floor.listed() == [("running", 0), ("next", 10)]
     assert floor.standing("running")[:2] == floor.standing("next")[:2] == ("promised", 100)
 

@@ -10,9 +10,9 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 from support.processes import TAKTD, Process, free_port
+from taktd.commands import daemon as assembly
 from taktd.commands.main import app
 from taktd.config.load import load_config
-from taktd.service import daemon as assembly
 
 
 def test_the_client_commands(rig):

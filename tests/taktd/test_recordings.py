@@ -11,12 +11,13 @@ from typer.testing import CliRunner
 
 from support.floor import MINUTE, T0, make_config, ms
 from support.processes import TAKTD, Process, eventually, require, taktd
+from taktd.adapters.recordings.format import Record, StreamReader, format_record
+from taktd.adapters.recordings.replay import Replay
+from taktd.adapters.stores import owned_store
 from taktd.commands.main import app
+from taktd.config.model import StoreConfig
 from taktd.errors import InputError
 from taktd.formats import times
-from taktd.store.opening import owned_store
-from taktd.streams.format import Record, StreamReader, format_record
-from taktd.streams.replay import Replay
 
 STREAM = "".join(
     json.dumps(
@@ -207,7 +208,7 @@ def test_two_processes_write_the_same_bytes(replay, tmp_path):
 
 def test_no_output_replaces_a_store_or_another_output(replay, tmp_path):
     store, other = tmp_path / "any-name", tmp_path / "both"
-    with owned_store(store):
+    with owned_store(StoreConfig(path=store)):
         pass
     before = store.read_bytes()
     for flag in ("--out", "--report"):

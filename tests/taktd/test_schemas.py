@@ -7,7 +7,7 @@ import jsonschema
 from pydantic import BaseModel
 
 from support.floor import Floor
-from taktd.wire.asyncapi import CHANNELS, generate
+from taktd.protocol.asyncapi import CHANNELS, generate
 
 API = Path(__file__).parents[2] / "docs" / "api"
 

@@ -1,13 +1,14 @@
 """The daemon inside the test's own process, where a fault can be planted."""
 
 import asyncio
+import json
 
-from taktd.client.bus import open_bus
+from taktd.adapters.mqtt.bus import open_bus
+from taktd.commands.daemon import daemon
 from taktd.config.load import load_config
-from taktd.line.handlers import HANDLERS, Stage
-from taktd.line.requests import Cancel
-from taktd.plant import clock
-from taktd.service.daemon import daemon
+from taktd.core.handlers import HANDLERS, Stage
+from taktd.core.requests import Cancel
+from taktd.runtime import clock
 
 
 async def test_a_bug_in_a_line_costs_one_request_and_nothing_else(rig, monkeypatch):
@@ -56,3 +57,18 @@ def test_the_clock_tells_a_jump_from_time_passing(monkeypatch):
         times = {"wall": times["wall"] + wall, "steady": times["steady"] + steady}
         steps.append(read().stepped)
     assert steps == [0, 0, 10**7, 0]
+
+
+async def test_a_request_from_outside_the_bus_is_stored_and_published_like_any_other(rig):
+    config = load_config(rig.daemon(port=rig.start_broker("embedded").port).config)
+    peer = rig.peer()
+    async with daemon(config) as service:
+        running = asyncio.create_task(service.run())
+        answers = await service.ask("oven", "submit", b'[{"id": "a", "deadline": "+1h"}, {}]')
+        assert [task.id for task in service.plant.store.state("oven").tasks] == ["a"]
+        (lost,) = await service.ask("kiln", "get", b"{}")
+        service.stop()
+        await running
+    refusal, decision = (json.loads(answer.payload) for answer in answers)
+    assert (refusal["code"], json.loads(lost.payload)["code"]) == ("bad_request", "unknown_line")
+    assert peer.expect("decision", id="a") == decision

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import pytest
 
+from taktd.adapters.tables import ReadOptions
+from taktd.adapters.tables.instance import load_instance
 from taktd.commands.main import main
-from taktd.tables import ReadOptions
-from taktd.tables.instance import load_instance
 
 # The machine must wait for b, although a is ready first.
 IDLE = "id,release,deadline\na,0,30\nb,1,15\n"

@@ -10,10 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from taktd.errors import InputError
-from taktd.formats.dates import DateOrder
-from taktd.formats.times import format_time
-from taktd.tables import (
+from taktd.adapters.tables import (
     BadRow,
     DecimalMark,
     ReadOptions,
@@ -21,6 +18,9 @@ from taktd.tables import (
     read_dated_tasks,
     read_plain_tasks,
 )
+from taktd.errors import InputError
+from taktd.formats.dates import DateOrder
+from taktd.formats.times import format_time
 
 CLEAN = "id,release,deadline\nMüller,0,1200.5\n7,10,30\n"
 EXPECTED = [("Müller", 0, Decimal("1200.5")), ("7", 10, 30)]

@@ -7,11 +7,11 @@ import sys
 import pytest
 
 from support.floor import MINUTE, T0
-from taktd.config.model import Config
-from taktd.plant.clock import Reading
-from taktd.plant.plant import Plant
-from taktd.store.opening import owned_store
-from taktd.wire.topics import Inbound
+from taktd.adapters.stores import owned_store
+from taktd.config.model import Config, StoreConfig
+from taktd.protocol.topics import Inbound
+from taktd.runtime.clock import Reading
+from taktd.runtime.plant import Plant
 
 
 def pass_through(folder, tasks, samples):
@@ -19,15 +19,15 @@ def pass_through(folder, tasks, samples):
     oven = {"duration": "10m", "machines": ["m1", "m2"]}
     config = Config.model_validate({"lines": {"oven": oven}, "store": {"keep": "1d"}})
     now, found = T0, []
-    with owned_store(folder / "taktd.db") as store:
+    with owned_store(StoreConfig(path=folder / "taktd.db")) as store:
         store._db.execute("PRAGMA synchronous = OFF")
         plant = Plant(config, store, lambda: Reading(now))
         plant.go_online({})
-        desk = plant.desks["oven"]
+        queue = plant.queues["oven"]
 
         def work():
-            while desk.has_work():
-                desk.work(lambda: True)
+            while queue.has_work():
+                queue.work(lambda: True)
                 commit = plant.prepare()
                 store.commit(commit.batch)
                 plant.committed(commit)
@@ -36,7 +36,7 @@ def pass_through(folder, tasks, samples):
 
         for number in range(1, tasks + 1):
             arrival = T0 + number * 6 * MINUTE
-            while (now := min(arrival, desk.station.line.wake or arrival)) < arrival:
+            while (now := min(arrival, queue.endpoint.line.wake or arrival)) < arrival:
                 work()
             payload = json.dumps({"id": number, "deadline": "+1h"}).encode()
             plant.deliver(Inbound("taktd/oven/in/submit", payload), number % 100 + 1)
@@ -46,7 +46,7 @@ def pass_through(folder, tasks, samples):
                 (pages,) = store._db.execute("PRAGMA page_count").fetchone()
                 (rows,) = store._db.execute("SELECT count(*) FROM journal").fetchone()
                 found.append((sys.getallocatedblocks(), pages, rows))
-        assert desk.station.line.summary.counts["done"] >= tasks - 2
+        assert queue.endpoint.line.summary.counts["done"] >= tasks - 2
     return found
 
 

@@ -8,18 +8,18 @@ from typing import Annotated
 import orjson
 import typer
 
-from taktd.client.bus import Json, NoAnswerError, open_bus
-from taktd.client.describe import describe_answer
+from taktd.adapters.mqtt.bus import Json, NoAnswerError, open_bus
+from taktd.adapters.tables import FromNow, ReadOptions, read_dated_tasks
 from taktd.commands import options
 from taktd.commands import table_options as reading
+from taktd.commands.describe import describe_answer
 from taktd.commands.options import DEFAULT_CONFIG, AsJson, ConfigFile
 from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import InputError
 from taktd.formats.times import format_time, is_relative, parse_time
 from taktd.formats.zones import parse_zone
-from taktd.plant.clock import SystemClock
-from taktd.tables import FromNow, ReadOptions, read_dated_tasks
+from taktd.runtime.clock import SystemClock
 
 LineName = Annotated[
     str | None, typer.Option("--line", metavar="NAME", help="Needed if there are several.")

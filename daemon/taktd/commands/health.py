@@ -2,26 +2,23 @@
 
 import asyncio
 import json
-import os
-from contextlib import closing
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from taktd.client.bus import Json, client_id, open_bus, read_json
-from taktd.client.describe import local_time
+from taktd.adapters import stores
+from taktd.adapters.mqtt.bus import Json, client_id, open_bus, read_json
+from taktd.adapters.mqtt.connection import connect
+from taktd.adapters.mqtt.handshake import Handshake
 from taktd.commands.clients import LineName, Timeout, ask, choose_line
+from taktd.commands.describe import local_time
 from taktd.commands.options import DEFAULT_CONFIG, AsJson, ConfigFile
 from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import RunError
 from taktd.formats.quoting import printable
 from taktd.formats.zones import parse_zone
-from taktd.mqtt.connection import connect
-from taktd.service.handshake import Handshake
-from taktd.store import database
-from taktd.wire.topics import Topics
+from taktd.protocol.topics import Topics
 
 _RETAINED_SECONDS = 1.0
 
@@ -112,7 +109,7 @@ def check(config: ConfigFile = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
     loaded = load_config(config)
     loaded.http.read_token()
     results = {"configuration": (True, f"{config}: lines {', '.join(loaded.lines)}")}
-    for part, test in (("store", _check_store), ("broker", _check_broker)):
+    for part, test in (("store", stores.check), ("broker", _check_broker)):
         try:
             results[part] = (True, test(loaded))
         except RunError as error:
@@ -126,23 +123,6 @@ def check(config: ConfigFile = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
             print(f"{'ok' if ok else 'FAILED':<6}  {part:<13}  {text}")
     if not all(ok for ok, _ in results.values()):
         raise typer.Exit(1)
-
-
-def _check_store(config: Config) -> str:
-    path = config.store.path
-    nearest: Path = next(folder for folder in path.absolute().parents if folder.exists())
-    if not nearest.is_dir() or not all(
-        os.access(p, os.W_OK) for p in (nearest, path) if p.exists()
-    ):
-        raise RunError(f"{path}: this user cannot write there")
-    if not path.exists() or not path.stat().st_size:
-        return f"{path} will be created"
-    with closing(database.open_for_reading(path)) as store:
-        database.check_integrity(store, path)
-        counts = dict(store.execute("SELECT line, count(*) FROM tasks GROUP BY line"))
-    if gone := [name for name in counts if name not in config.lines]:
-        raise RunError(f"{path} holds open tasks of {', '.join(gone)}, no longer configured")
-    return f"{path}: sound, {sum(counts.values()):,} open tasks"
 
 
 def _check_broker(config: Config) -> str:

@@ -2,23 +2,21 @@
 
 import asyncio
 import signal
-import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from taktd.adapters import stores
+from taktd.adapters.recordings import play
+from taktd.adapters.recordings.export import export_journal
+from taktd.adapters.recordings.format import Record, format_record
 from taktd.commands import options
 from taktd.commands.options import DEFAULT_CONFIG, STANDARD_STREAM, ConfigFile, StreamOut
 from taktd.config.load import load_config
-from taktd.errors import InputError, RunError
-from taktd.store.database import open_for_reading
-from taktd.streams import play
-from taktd.streams.export import export_journal
-from taktd.streams.format import Record, format_record
-from taktd.wire.topics import Topics
+from taktd.errors import InputError
+from taktd.protocol.topics import Topics
 
 
 def record(
@@ -55,8 +53,8 @@ def export(config: ConfigFile = DEFAULT_CONFIG, out: StreamOut = STANDARD_STREAM
     """
     loaded = load_config(config)
     options.check_destination("--out", out, config, loaded.store.path)
-    with _reading(loaded.store.path) as database, options.stream_writer(out) as file:
-        file.writelines(map(format_record, export_journal(database, Topics(loaded.broker.prefix))))
+    with stores.read_journal(loaded.store) as journal, options.stream_writer(out) as file:
+        file.writelines(map(format_record, export_journal(journal, Topics(loaded.broker.prefix))))
 
 
 def backup(
@@ -67,23 +65,9 @@ def backup(
 
     Example: taktd backup /var/backups/taktd-monday.db --config taktd.toml
     """
-    path = load_config(config).store.path
+    store = load_config(config).store
     options.check_destination("backup", destination)
     if destination.exists():
         raise InputError(f"{destination} exists; a backup never overwrites a file")
-    with _reading(path) as database:
-        try:
-            database.execute("VACUUM INTO ?", (str(destination.absolute()),))
-        except sqlite3.Error as error:
-            destination.unlink(missing_ok=True)
-            raise RunError(f"cannot copy {path} to {destination}: {error}") from None
-    print(f"Copied {path} to {destination}.")
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[sqlite3.Connection]:
-    with closing(open_for_reading(path)) as database:
-        try:
-            yield database
-        except sqlite3.Error as error:
-            raise RunError(f"{path}: the store cannot be read: {error}") from None
+    stores.back_up(store, destination)
+    print(f"Copied {store.path} to {destination}.")

@@ -11,21 +11,21 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from taktd.board.chart import Chart, Past, line_chart
-from taktd.board.page import write_report
+from taktd.adapters.board.chart import Chart, Past, line_chart
+from taktd.adapters.board.page import write_report
+from taktd.adapters.recordings.compare import Comparison
+from taktd.adapters.recordings.format import Record, StreamReader, format_record
+from taktd.adapters.recordings.play import play
+from taktd.adapters.recordings.replay import Replay
+from taktd.adapters.recordings.tally import Tally, summary_rows
 from taktd.commands import options
 from taktd.commands.options import DEFAULT_CONFIG, STANDARD_STREAM, warn
 from taktd.config.load import load_config
+from taktd.core.line import Line
 from taktd.errors import InputError
 from taktd.formats.durations import format_duration
 from taktd.formats.quoting import printable
 from taktd.formats.times import format_time
-from taktd.line.line import Line
-from taktd.streams.compare import Comparison
-from taktd.streams.format import Record, StreamReader, format_record
-from taktd.streams.play import play
-from taktd.streams.replay import Replay
-from taktd.streams.tally import Tally, summary_rows
 
 _MOST_DRAWN = 100_000
 _PROGRESS_FROM = 2000
@@ -81,7 +81,7 @@ def replay(
         file = stack.enter_context(options.stream_writer(out)) if out else None
         for outcome in run.run(_with_progress(reader, stack)):
             if outcome.line not in tallies:
-                tallies[outcome.line] = Tally(run.stations[outcome.line].line.settings)
+                tallies[outcome.line] = Tally(run.endpoints[outcome.line].line.settings)
                 pasts[outcome.line] = Past(_MOST_DRAWN if report else 0)
             tallies[outcome.line].add(outcome)
             pasts[outcome.line].add(outcome)
@@ -98,7 +98,7 @@ def replay(
             f"line {name} had other settings before {format_time(since)}, and the export holds "
             "them; --set applies only from then on"
         )
-    lines = {name: run.stations[name].line for name in tallies}
+    lines = {name: run.endpoints[name].line for name in tallies}
     summaries = {name: summary_rows(tallies[name], lines[name].open_tasks) for name in lines}
     if out != STANDARD_STREAM:
         print("\n\n".join(_as_text(n, tallies[n], summaries[n]) for n in lines) or "No requests.")

@@ -26,8 +26,8 @@ def run(
 
     Example: taktd run --config /etc/taktd/taktd.toml
     """
-    from taktd.service.daemon import daemon, on_stop_signals, tune_interpreter
-    from taktd.service.logs import configure_logs, log
+    from taktd.commands.daemon import daemon, on_stop_signals, tune_interpreter
+    from taktd.commands.logs import configure_logs, log
 
     loaded = load_config(config)
     configure_logs(log_level)
@@ -50,8 +50,8 @@ def demo(span: RunFor = None) -> None:
 
     Example: taktd demo --for 30s
     """
-    from taktd.demo.run import run_demo
-    from taktd.service.logs import configure_logs
+    from taktd.commands.demo.run import run_demo
+    from taktd.commands.logs import configure_logs
 
     configure_logs("critical")
     run_demo(seconds("--for", span))

@@ -8,16 +8,16 @@ from typing import Annotated, Literal
 import typer
 
 import carlier
-from taktd.board.chart import solved_chart
-from taktd.board.page import write_report
+from taktd.adapters.board.chart import solved_chart
+from taktd.adapters.board.page import write_report
+from taktd.adapters.tables.export import plan_as_csv, plan_as_json
+from taktd.adapters.tables.instance import Instance, load_instance
+from taktd.adapters.tables.plan import PlacedTask, SolvedPlan
 from taktd.commands import table_options as reading
 from taktd.commands.options import STANDARD_STREAM, ReportFile, check_destination, check_report
 from taktd.commands.solve_text import plan_as_text, summarise
 from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable
-from taktd.tables.export import plan_as_csv, plan_as_json
-from taktd.tables.instance import Instance, load_instance
-from taktd.tables.plan import PlacedTask, SolvedPlan
 
 Objective = Literal["late-count", "feasible", "tardiness", "max-lateness"]
 Method = Literal["auto", "carlier"]

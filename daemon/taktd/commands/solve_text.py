@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
 
+from taktd.adapters.tables.plan import SolvedPlan
 from taktd.formats.durations import MINUTE, SECOND
 from taktd.formats.quoting import printable
-from taktd.tables.plan import SolvedPlan
 
 _WIDEST_PADDING = 48
 _VALUE_NAMES = {

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from taktd.adapters.tables import BadRow, DecimalMark, ReadOptions, describe_bad_rows
+from taktd.adapters.tables.instance import naming_flag
 from taktd.formats.dates import DateOrder
 from taktd.formats.zones import parse_zone
-from taktd.tables import BadRow, DecimalMark, ReadOptions, describe_bad_rows
-from taktd.tables.instance import naming_flag
 
 _PANEL = "Reading the file"
 

@@ -19,13 +19,13 @@ from pydantic import (
     model_validator,
 )
 
+from taktd.core.settings import Breaks, PolicyName, Settings, TrackingName
+from taktd.core.shifts import longest_stretch, parse_week
 from taktd.errors import InputError
 from taktd.formats.dates import parse_date
 from taktd.formats.durations import DAY, MINUTE, SECOND, format_duration, parse_duration
 from taktd.formats.text import decode
 from taktd.formats.zones import parse_zone
-from taktd.line.settings import Breaks, PolicyName, Settings, TrackingName
-from taktd.line.shifts import longest_stretch, parse_week
 
 _MEBIBYTE = 1 << 20
 

@@ -1,0 +1,1 @@
+"""The web server: the board, the metrics and the health checks."""

@@ -1,0 +1,79 @@
+"""Prometheus metrics. Labels hold names from the configuration and fixed words, never task ids."""
+
+from collections.abc import Iterator
+from time import perf_counter
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from taktd.core.events import Decision, Refusal
+from taktd.core.records import FAULTS
+from taktd.runtime.plant import Commit
+from taktd.runtime.service import Service
+
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+
+
+class Metrics(Collector):
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self.registry = registry = CollectorRegistry()
+        self._decisions = Counter(
+            "taktd_decisions", "Decisions sent.", ["line", "status"], registry=registry
+        )
+        self._broken = Counter(
+            "taktd_broken_promises", "Promises broken.", ["line", "cause"], registry=registry
+        )
+        self._errors = Counter(
+            "taktd_errors", "Requests refused.", ["line", "code"], registry=registry
+        )
+        self._latency = Histogram(
+            "taktd_decision_seconds",
+            "From a request's delivery until its answer is on disk.",
+            buckets=_BUCKETS,
+            registry=registry,
+        )
+        # A series that starts at zero lets the first increase raise an alert.
+        for line in service.plant.queues:
+            for cause in FAULTS:
+                self._broken.labels(line, cause)
+        ProcessCollector(namespace="taktd", registry=registry)
+        registry.register(self)
+
+    def observe(self, commit: Commit) -> None:
+        now = perf_counter()
+        for queued, _ in commit.decided:
+            self._latency.observe(now - queued.received)
+        for outcome, _ in commit.batch.outcomes:
+            line = outcome.line if outcome.line in self._service.plant.queues else ""
+            for event in outcome.step.events:
+                if isinstance(event, Refusal):
+                    self._errors.labels(line, event.code).inc()
+                elif isinstance(event, Decision) and event.is_news:
+                    self._decisions.labels(line, event.task.status).inc()
+                    if event.broken:
+                        self._broken.labels(line, event.cause).inc()
+
+    def collect(self) -> Iterator[Metric]:
+        service, link = self._service, self._service.link
+        yield GaugeMetricFamily("taktd_broker_connected", "1 while online.", link.announced)
+        yield CounterMetricFamily("taktd_broker_connects", "Connections made.", link.connects)
+        writable = not service.store_problem
+        yield GaugeMetricFamily("taktd_store_writable", "1 unless a commit is failing.", writable)
+        unsent = len(service.plant.outbox)
+        yield GaugeMetricFamily("taktd_outbox_messages", "Stored and not yet sent.", unsent)
+
+        by_line = ["line"]
+        open_tasks = GaugeMetricFamily("taktd_open_tasks", "Accepted, not ended.", labels=by_line)
+        queued = GaugeMetricFamily("taktd_queued_requests", "Not yet decided.", labels=by_line)
+        size = GaugeMetricFamily("taktd_frontier_size", "Peak, latest replan.", labels=by_line)
+        limit = GaugeMetricFamily("taktd_frontier_limit", "min(D, n).", labels=by_line)
+        for name, queue in service.plant.queues.items():
+            line = queue.endpoint.line
+            open_tasks.add_metric([name], line.open_tasks)
+            queued.add_metric([name], len(queue.requests))
+            if (summary := line.summary) and summary.frontier:
+                size.add_metric([name], summary.frontier[0])
+                limit.add_metric([name], summary.frontier[1])
+        yield from (open_tasks, queued, size, limit)

@@ -1,0 +1,61 @@
+"""Writes a store's journal as a stream that replays to the same decisions.
+
+Beside the requests it holds what else the line went through, on `{line}/journal/…` topics:
+`pause` and `resume` around a time with no ticks, `recall` for an ended task from before the
+stream begins, and `retire`. A run with no outage, pruning or new settings needs none of them.
+"""
+
+import heapq
+from collections.abc import Iterator
+from typing import Any
+
+import orjson
+
+from taktd.adapters.recordings.format import Record
+from taktd.protocol.topics import Topics
+from taktd.runtime import codec
+from taktd.runtime.batch import JournalEntry
+from taktd.runtime.store import Journal
+
+
+def export_journal(journal: Journal, topics: Topics) -> Iterator[Record]:
+    lines = (_export_line(journal, topics, name) for name in journal.line_names())
+    return heapq.merge(*lines, key=lambda record: record.at)
+
+
+def _changes_settings(entry: JournalEntry) -> bool:
+    return entry.kind == "retire" or bool(orjson.loads(entry.payload)["settings"])
+
+
+def _export_line(journal: Journal, topics: Topics, line: str) -> Iterator[Record]:
+    def entry(at: int, kind: str, fields: Any) -> Record:
+        return Record(at, topics.journal(line, kind), orjson.dumps(fields))
+
+    gaps = enumerate(journal.entries(line, requests=False), 1)
+    last_change = max((number for number, gap in gaps if _changes_settings(gap)), default=0)
+    began: int | None = None
+    number = 0
+    for at, kind, payload, retained, recalled in journal.entries(line):
+        if kind.startswith("in/"):
+            for past in recalled:
+                if began and past.at <= began:
+                    yield entry(at, "recall", codec.dump_history_entry(past))
+            yield Record(at, topics.into(line, kind[3:]), payload, retained)
+            continue
+
+        number += 1
+        fields = orjson.loads(payload)
+        since, idle, state = fields.pop("since"), fields.pop("idle", False), fields.pop("state", 0)
+        if began is None:
+            began = since
+            if not since and not last_change:
+                continue  # A new line, which replay starts in the same way.
+            # Settings that are still in force come from the configuration, so that --set works.
+            fields["state"] = state if last_change else state | {"settings": None}
+        elif idle and not (fields["settings"] or fields["clock_step"] or fields["heard"]):
+            continue
+        else:
+            yield entry(since, "pause", {})
+        if number == last_change and kind != "retire":
+            fields |= {"settings": None, "configured": True}
+        yield entry(at, "retire" if kind == "retire" else "resume", fields)

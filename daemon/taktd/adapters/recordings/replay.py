@@ -1,0 +1,111 @@
+"""Drives the daemon's own endpoints over a recording, on a virtual clock."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+import orjson
+
+from taktd.adapters.recordings.format import Record
+from taktd.adapters.stores import scratch_store
+from taktd.config.model import Config
+from taktd.core.line import new_state
+from taktd.core.requests import Resume
+from taktd.errors import InputError
+from taktd.protocol.topics import PROBE, Inbound, Topics
+from taktd.runtime import codec
+from taktd.runtime.batch import Outcome
+from taktd.runtime.endpoint import Endpoint
+
+
+class Replay:
+    def __init__(self, config: Config) -> None:
+        self._config, self._topics = config, Topics(config.broker.prefix)
+        self._store = scratch_store()
+        self._paused: set[str] = set()
+        self.endpoints: dict[str, Endpoint] = {}
+        self.requests = self.out_of_order = 0
+        self.foreign = Counter[str]()
+        """Requests for lines or prefixes that are not configured, by the topic above `in/`."""
+        self.configured_from: dict[str, int] = {}
+        """For lines whose earlier settings come from an export, when those end."""
+
+    def run(self, records: Iterable[Record]) -> Iterator[Outcome]:
+        with closing(self._store):
+            for outcome in self._outcomes(records):
+                if entries := outcome.step.history.values():
+                    self._store.remember(outcome.line, entries)
+                    self.endpoints[outcome.line].history.stored(entries)
+                yield outcome
+
+    def _outcomes(self, records: Iterable[Record]) -> Iterator[Outcome]:
+        for record in records:
+            route = self._topics.route(record.topic)
+            known = route and (route.line in self._config.lines or route.line in self.endpoints)
+            if route and route.direction == "journal":
+                yield from self._tick(until=record.at)
+                yield from self._follow_journal(route.line, route.rest, record)
+            elif route and known and route.direction == "in" and route.rest != PROBE:
+                yield from self._tick(until=record.at)
+                yield from self._request(route.line, record)
+            elif not known and "/in/" in record.topic and len(self.foreign) < 100:
+                self.foreign[record.topic.rpartition("/in/")[0]] += 1
+        # Work that only a report can end would never be over.
+        lines = {name: endpoint.line for name, endpoint in self.endpoints.items()}
+        self._paused |= {name for name in lines if lines[name].settings.tracking == "reports"}
+        yield from self._tick(until=None)
+
+    def _request(self, name: str, record: Record) -> Iterator[Outcome]:
+        if name not in self.endpoints:
+            yield self._open(name, None).resume(Resume(connected=True), record.at)
+        endpoint = self.endpoints[name]
+        self.requests += 1
+        self.out_of_order += record.at < endpoint.line.now
+        yield endpoint.receive(Inbound(record.topic, record.payload, record.retained), record.at)
+
+    def _tick(self, until: int | None) -> Iterator[Outcome]:
+        while True:
+            due = [
+                (wake, name)
+                for name, endpoint in self.endpoints.items()
+                if (wake := endpoint.line.wake) and name not in self._paused
+            ]
+            if not due or (until is not None and min(due)[0] > until):
+                return
+            yield self.endpoints[min(due)[1]].tick()
+
+    def _follow_journal(self, name: str, kind: str, record: Record) -> Iterator[Outcome]:
+        try:
+            fields = orjson.loads(record.payload)
+            resume = codec.load_resume(fields) if kind == "resume" else None
+            if kind == "recall":
+                self._store.remember(name, [codec.load_history_entry(fields)])
+            elif resume and name not in self.endpoints:
+                self._open(name, fields.get("state"))
+                resume = replace(resume, connected=True)
+            if resume and fields.get("configured"):
+                resume = replace(resume, settings=self._config.settings(name))
+                self.configured_from[name] = record.at
+            endpoint = self.endpoints[name] if kind == "retire" or resume else None
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(
+                f"{record.topic}: this entry is damaged, or its line is not configured ({error!r})"
+            ) from None
+        if kind == "pause":
+            self._paused.add(name)
+        elif endpoint:
+            self._paused.discard(name)
+            yield endpoint.resume(resume, record.at) if resume else endpoint.retire(record.at)
+
+    def _open(self, name: str, stored: codec.Json | None) -> Endpoint:
+        if stored is None:
+            state = new_state(self._config.settings(name))
+        else:
+            settings = stored["settings"] or codec.dump_settings(self._config.settings(name))
+            state = codec.load_state(stored | {"settings": settings})
+        recall = partial(self._store.recall, name)
+        endpoint = Endpoint(name, state, recall, self._topics, self._config.limits)
+        self.endpoints[name] = endpoint
+        return endpoint

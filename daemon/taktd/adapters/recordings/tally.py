@@ -1,0 +1,115 @@
+"""Adds up a replay for a planner: what was promised, what was late, how busy each machine was."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from taktd.core.calendar import calendar_of
+from taktd.core.events import Assignments, Decision, Refusal
+from taktd.core.settings import Settings
+from taktd.formats.durations import format_duration
+from taktd.runtime.batch import Outcome
+
+_ANSWERS = dict.fromkeys(("defer", "reject"), ("promised", "deferred", "rejected"))
+
+
+@dataclass(slots=True)
+class Tally:
+    """One line's figures. Its size does not grow with the stream."""
+
+    settings: Settings
+    answers: Counter[str] = field(default_factory=Counter)
+    """First answers to submits, by status."""
+    errors: Counter[str] = field(default_factory=Counter)
+    busy: Counter[str] = field(default_factory=Counter)
+    tasks_on: Counter[str] = field(default_factory=Counter)
+    cancelled: int = 0
+    broken: int = 0
+    restored: int = 0
+    moved: int = 0
+    """How often a listed task turned up on another machine's list."""
+    done: int = 0
+    late: int = 0
+    total_lateness: int = 0
+    worst_lateness: int = 0
+    first_start: int | None = None
+    last_end: int = 0
+    _machine_of: dict[str, str] = field(default_factory=dict)
+
+    def add(self, outcome: Outcome) -> None:
+        if outcome.state:
+            self.settings = outcome.state.settings
+        for event in outcome.step.events:
+            if isinstance(event, Decision) and event.is_news:
+                self._add_decision(event)
+            elif isinstance(event, Refusal):
+                self.errors[event.code] += 1
+            elif isinstance(event, Assignments):
+                for task in event.tasks:
+                    self.moved += self._machine_of.get(task.id, event.machine) != event.machine
+                    self._machine_of[task.id] = event.machine
+
+    def use(self, machine: str) -> float:
+        """Return the share of open time, from the first start to the last end, that it worked."""
+        if self.first_start is None:
+            return 0.0
+        return self.busy[machine] / max(1, self._open_time(self.first_start, self.last_end))
+
+    def _open_time(self, start: int, end: int) -> int:
+        calendar = calendar_of(self.settings)
+        return calendar.worked_by(end) - calendar.worked_by(start) if calendar else end - start
+
+    def _add_decision(self, decision: Decision) -> None:
+        task = decision.task
+        if decision.cause == "submit":
+            self.answers[task.status] += 1
+        self.broken += decision.broken
+        self.restored += decision.cause == "restored"
+        self.cancelled += task.status == "cancelled"
+        if task.status in ("done", "cancelled"):
+            self._machine_of.pop(task.id, None)
+        if ran := task.ran:
+            self.done += 1
+            self.tasks_on[ran.machine] += 1
+            self.busy[ran.machine] += self._open_time(ran.start, ran.end)
+            self.first_start = min(ran.start, self.first_start or ran.start)
+            self.last_end = max(ran.end, self.last_end)
+            lateness = max(0, ran.end - task.deadline)
+            self.late += lateness > 0
+            self.total_lateness += lateness
+            self.worst_lateness = max(lateness, self.worst_lateness)
+
+
+def summary_rows(tally: Tally, still_open: int) -> list[tuple[str, str]]:
+    """Return the summary as (label, text)."""
+    answers = Counter(dict.fromkeys(_ANSWERS.get(tally.settings.policy, ("planned", "late")), 0))
+    answers.update(tally.answers)
+    done = f"{tally.done:,}: {tally.done - tally.late:,} on time, {tally.late:,} late"
+    rows = [
+        (
+            "Submitted",
+            f"{answers.total():,}: " + ", ".join(f"{n:,} {s}" for s, n in answers.items()),
+        ),
+        ("Cancelled", f"{tally.cancelled:,}"),
+        ("Done", done),
+        ("Lateness", _lateness(tally)),
+        ("Promises", f"{tally.broken:,} broken, {tally.restored:,} restored"),
+        ("Moved", f"{tally.moved:,} times a listed task changed machine"),
+    ]
+    if still_open:
+        rows.append(("Still open", f"{still_open:,}, waiting for a machine or for its report"))
+    if tally.errors:
+        rows.append(("Errors", ", ".join(f"{n:,} {code}" for code, n in tally.errors.items())))
+    for machine in tally.settings.machines:
+        use = f"{tally.use(machine):.0%} busy, {tally.tasks_on[machine]:,} tasks"
+        rows.append((f"Use of {machine}", use))
+    return rows
+
+
+def _lateness(tally: Tally) -> str:
+    if not tally.late:
+        return "none"
+    mean = format_duration(tally.total_lateness // tally.late // 1000 * 1000 or 1)
+    return (
+        f"{format_duration(tally.total_lateness)} in all, about {mean} a late task, "
+        f"{format_duration(tally.worst_lateness)} at worst"
+    )

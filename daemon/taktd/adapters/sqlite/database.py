@@ -1,0 +1,160 @@
+"""Opens the store's file, and refuses one that is not ours, too new, or damaged."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from taktd.errors import RunError
+
+FORMAT_VERSION = 2
+_APPLICATION_ID = int.from_bytes(b"TAKT")
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE lines (
+    name TEXT PRIMARY KEY, settings BLOB NOT NULL, now INTEGER NOT NULL, seq INTEGER NOT NULL,
+    ended BLOB NOT NULL, retired INTEGER NOT NULL
+) WITHOUT ROWID;
+CREATE TABLE machines (
+    line TEXT, name TEXT, record BLOB NOT NULL, PRIMARY KEY (line, name)
+) WITHOUT ROWID;
+CREATE TABLE tasks (
+    line TEXT, id TEXT, record BLOB NOT NULL, PRIMARY KEY (line, id)
+) WITHOUT ROWID;
+-- The history: ended tasks, and requests that must not take effect again.
+CREATE TABLE memories (
+    line TEXT, key TEXT, at INTEGER NOT NULL, task BLOB, PRIMARY KEY (line, key)
+) WITHOUT ROWID;
+-- Requests as they were decided (kind 'in/...'), and the gaps between them.
+CREATE TABLE journal (
+    n INTEGER PRIMARY KEY, line TEXT NOT NULL, at INTEGER NOT NULL, kind TEXT NOT NULL,
+    retained INTEGER NOT NULL, recalled BLOB, payload BLOB NOT NULL
+);
+CREATE INDEX checkpoints ON journal (line, at) WHERE kind = 'checkpoint';
+-- Acknowledged, and not yet decided.
+CREATE TABLE inbox (
+    n INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload BLOB NOT NULL, retained INTEGER NOT NULL,
+    response_topic TEXT, correlation BLOB
+);
+-- The latest deliveries by packet id, to know one that the broker repeats.
+CREATE TABLE receipts (n INTEGER PRIMARY KEY, packet INTEGER NOT NULL, digest BLOB NOT NULL);
+-- Decided, and not yet confirmed by the broker. `machine` is set on a machine's list.
+CREATE TABLE outbox (
+    n INTEGER PRIMARY KEY, line TEXT NOT NULL, machine TEXT, topic TEXT NOT NULL,
+    payload BLOB NOT NULL, retain INTEGER NOT NULL, correlation BLOB
+);
+-- The last list of each machine that the broker confirmed.
+CREATE TABLE heard (line TEXT, machine TEXT, payload BLOB NOT NULL, PRIMARY KEY (line, machine));
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+# What takes a store from each older version to the next. `codec` reads every version's records.
+_MIGRATIONS = {1: ""}
+
+
+def create_schema(connection: sqlite3.Connection) -> None:
+    connection.executescript(_SCHEMA)
+
+
+@contextmanager
+def exclusive(path: Path) -> Iterator[None]:
+    """Keep a second daemon out. The system frees the lock when the process dies."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(f"{path.resolve()}.lock", timeout=0, thread_local=False)
+        lock.acquire()
+    except Timeout:
+        raise RunError(f"{path}: the store is locked: another taktd is running on it") from None
+    except OSError as error:
+        raise RunError(f"{path}: the store's folder cannot be written: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def open_for_writing(path: Path) -> sqlite3.Connection:
+    """Create the store if there is none. One that exists is checked before anything is written."""
+    fresh = not path.exists() or (path.is_file() and not path.stat().st_size)
+    if not fresh:
+        with closing(open_for_reading(path, may_be_blank=True)) as reader:
+            check_integrity(reader, path)
+            fresh = _is_blank(reader)
+    try:
+        connection = connect(path)
+        if fresh:
+            create_schema(connection)
+        _migrate(connection)
+    except sqlite3.Error as error:
+        raise RunError(f"{path}: the store cannot be written: {error}") from None
+    return connection
+
+
+def _migrate(connection: sqlite3.Connection) -> None:
+    """Each step is one transaction, so a crash leaves a whole store of one version or the other."""
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    for old in range(version, FORMAT_VERSION):
+        steps = f"{_MIGRATIONS[old]} PRAGMA user_version = {old + 1};"
+        connection.executescript(f"BEGIN IMMEDIATE; {steps} COMMIT;")
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False, timeout=1)
+    try:
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA journal_size_limit = 16777216")
+    except sqlite3.Error:
+        connection.close()
+        raise
+    return connection
+
+
+def open_for_reading(path: Path, *, may_be_blank: bool = False) -> sqlite3.Connection:
+    """Open a store, running or not, in a way that cannot change it."""
+    if not path.is_file():
+        raise RunError(f"{path}: there is no store here")
+    try:
+        uri = f"{path.absolute().as_uri()}?mode=ro"
+        connection = sqlite3.connect(uri, uri=True, isolation_level=None)
+        (application,) = connection.execute("PRAGMA application_id").fetchone()
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        blank = _is_blank(connection)
+    except sqlite3.OperationalError as error:
+        raise RunError(f"{path}: the store cannot be read: {error}") from None
+    except sqlite3.Error as error:
+        raise damaged(path, error) from None
+    if application != _APPLICATION_ID and not (blank and may_be_blank):
+        connection.close()
+        raise RunError(f"{path}: this database is not a taktd store; it was left untouched")
+    if version > FORMAT_VERSION:
+        connection.close()
+        raise RunError(
+            f"{path}: the store has format version {version}, newer than this taktd's "
+            f"{FORMAT_VERSION}; it was left untouched. Upgrade taktd"
+        )
+    return connection
+
+
+def check_integrity(connection: sqlite3.Connection, path: Path) -> None:
+    try:
+        (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+    except sqlite3.Error as error:
+        raise damaged(path, error) from None
+    if verdict != "ok":
+        raise damaged(path, " ".join(verdict.split()))
+
+
+def damaged(path: Path | str, cause: object) -> RunError:
+    return RunError(
+        f"{path}: the store is damaged ({cause}); it was left untouched. Restore it from a backup"
+    )
+
+
+def _is_blank(connection: sqlite3.Connection) -> bool:
+    """A crash while the store was being created leaves a database with no tables."""
+    return connection.execute("SELECT 1 FROM sqlite_master LIMIT 1").fetchone() is None

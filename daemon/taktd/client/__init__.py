@@ -1,1 +1,0 @@
-"""The other side of the bus: small clients of a running daemon."""

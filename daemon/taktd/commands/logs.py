@@ -1,0 +1,56 @@
+"""Logs: readable on a terminal, JSON otherwise."""
+
+import logging
+import sys
+
+import structlog
+from structlog.typing import Processor
+
+from taktd.core.events import Decision, Refusal
+from taktd.core.records import FAULTS
+from taktd.runtime.plant import Commit
+
+log = structlog.get_logger()
+
+
+def configure_logs(level: str) -> None:
+    shared: list[Processor] = [
+        structlog.stdlib.add_log_level,
+        structlog.processors.TimeStamper(fmt="iso"),
+    ]
+    # Values are shown by repr, so that users' text cannot forge a line or drive the terminal.
+    render: list[Processor] = [structlog.dev.ConsoleRenderer(repr_native_str=True)]
+    if not sys.stderr.isatty():
+        render = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+    # The standard handler survives a full disk or a closed pipe.
+    handler = logging.StreamHandler()
+    formatter = structlog.stdlib.ProcessorFormatter
+    handler.setFormatter(
+        formatter(processors=[formatter.remove_processors_meta, *render], foreign_pre_chain=shared)
+    )
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger("taktd").setLevel(level.upper())
+    structlog.configure(
+        processors=[*shared, formatter.wrap_for_formatter],
+        logger_factory=lambda *_: logging.getLogger("taktd"),
+        wrapper_class=structlog.make_filtering_bound_logger(logging.getLogger("taktd").level),
+    )
+
+
+def log_commit(commit: Commit) -> None:
+    """Errors and faults are news. Routine decisions are on the bus, and logged only at `debug`."""
+    verbose = logging.getLogger("taktd").isEnabledFor(logging.DEBUG)
+    for outcome, _ in commit.batch.outcomes:
+        hit = []
+        for event in outcome.step.events:
+            if isinstance(event, Refusal):
+                log.warning("refused", line=outcome.line, code=event.code, cause=event.message)
+            elif isinstance(event, Decision):
+                if event.cause in FAULTS:
+                    hit.append(event)
+                if verbose:
+                    task = event.task
+                    log.debug(task.status, line=outcome.line, id=task.id, cause=event.cause)
+        if hit:
+            first = [event.task.id for event in hit[:5]]
+            log.warning(hit[0].cause, line=outcome.line, tasks_affected=len(hit), first=first)

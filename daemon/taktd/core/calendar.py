@@ -1,0 +1,141 @@
+"""When a line is open, and the axis of time on which it is planned.
+
+The engine knows nothing of shifts. Tasks that pause over a break are planned on an axis of
+working time; tasks that must fit between breaks are planned in real time, with some starts
+forbidden. Either way the answers stay exact.
+"""
+
+from array import array
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+from threading import Lock
+from zoneinfo import ZoneInfo
+
+from taktd.core.settings import Settings
+from taktd.core.shifts import parse_week
+
+_DAY = 86_400_000
+# Working time counts from one fixed day, so that the axis is the same after every restart.
+_ORIGIN = date(1999, 12, 1)
+
+
+class Calendar:
+    """Open stretches in epoch milliseconds, worked out a year at a time as they are needed."""
+
+    def __init__(self, timezone: str, shifts: tuple[str, ...], closed: tuple[str, ...]) -> None:
+        self._zone = ZoneInfo(timezone)
+        self._week = parse_week(shifts)
+        self._closed = frozenset(map(date.fromisoformat, closed))
+        self._opens, self._closes, self._worked = array("q"), array("q"), array("q")
+        self._next_day = _ORIGIN
+        self._known = self._total = 0
+        self._growing = Lock()
+
+    def worked_by(self, time: int) -> int:
+        """Return the working time that has passed by `time`."""
+        self._cover(time)
+        index = bisect_right(self._opens, time) - 1
+        if index < 0:
+            return 0
+        return self._worked[index] + min(time, self._closes[index]) - self._opens[index]
+
+    def first_start(self, work: int) -> int:
+        """Return the open instant at which that much working time has passed."""
+        return self._time_of(work, bisect_right)
+
+    def first_end(self, work: int) -> int:
+        """Return the first instant at which that much working time has passed."""
+        return self._time_of(work, bisect_left)
+
+    def next_fit(self, time: int, duration: int) -> int:
+        """Return the first start at or after `time` that is followed by `duration` of opening."""
+        while True:
+            self._cover(time + duration)
+            index = bisect_right(self._closes, time)
+            if index == len(self._opens):
+                time = self._known
+            elif self._opens[index] > time:
+                time = self._opens[index]
+            elif self._closes[index] < time + duration:
+                time = self._closes[index]
+            else:
+                return time
+
+    def closures(self, start: int, end: int) -> list[tuple[int, int]]:
+        """Return the closed stretches between two times."""
+        self._cover(end)
+        found = []
+        for index in range(bisect_right(self._closes, start), bisect_left(self._opens, end)):
+            if self._opens[index] > start:
+                found.append((start, self._opens[index]))
+            start = self._closes[index]
+        return [*found, (start, end)] if start < end else found
+
+    def _time_of(self, work: int, search: Callable[["array[int]", int], int]) -> int:
+        while self._total <= work:
+            self._cover(self._known)
+        index = max(0, search(self._worked, work) - 1)
+        return self._opens[index] + work - self._worked[index]
+
+    def _cover(self, time: int) -> None:
+        while self._known <= time:
+            with self._growing:
+                for _ in range(365):
+                    if self._next_day not in self._closed:
+                        for start, end in self._week[self._next_day.weekday()]:
+                            self._open(self._instant(start), self._instant(end))
+                    self._next_day += timedelta(days=1)
+                self._known = self._instant(0) - _DAY
+
+    def _instant(self, minutes: int) -> int:
+        day = self._next_day
+        midnight = datetime(day.year, day.month, day.day, tzinfo=self._zone)
+        return int((midnight + timedelta(minutes=minutes)).timestamp()) * 1000
+
+    def _open(self, start: int, end: int) -> None:
+        if self._closes and start <= self._closes[-1]:
+            self._total += max(0, end - self._closes[-1])
+            self._closes[-1] = max(end, self._closes[-1])
+        elif start < end:
+            self._worked.append(self._total)
+            self._closes.append(end)
+            self._opens.append(start)
+            self._total += end - start
+
+
+_shared_calendar = lru_cache(maxsize=64)(Calendar)
+
+
+def calendar_of(settings: Settings) -> Calendar | None:
+    """Return the line's calendar, or None if it is always open."""
+    if not settings.shifts and not settings.closed:
+        return None
+    return _shared_calendar(settings.timezone, settings.shifts, settings.closed)
+
+
+class Axis:
+    """Maps real times to the engine's times (`of`) and back (`start`, `end`)."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.duration = duration = settings.duration
+        self.of: Callable[[int], int] = int
+        self.start: Callable[[int], int] = int
+        self.end: Callable[[int], int] = int
+        self.next_start: Callable[[int], int] | None = None
+        calendar = calendar_of(settings)
+        if calendar and settings.breaks == "pause":
+            self.of = calendar.worked_by
+            self.start, self.end = calendar.first_start, calendar.first_end
+        elif calendar:
+            self.next_start = lambda time: calendar.next_fit(time, duration)
+
+    def span(self, start: int) -> tuple[int, int]:
+        """Return the real start and end of a task that the engine starts at `start`."""
+        return self.start(start), self.end(start + self.duration)
+
+    def first_span(self, time: int) -> tuple[int, int]:
+        """Return the real start and end of a task begun as soon as possible after a real time."""
+        start = self.of(time)
+        return self.span(self.next_start(start) if self.next_start else start)

@@ -1,0 +1,82 @@
+"""What a line has to say, and the step that carries it with the changes to store."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from taktd.core.records import Cause, HistoryEntry, Machine, Placement, Task
+from taktd.core.requests import RequestId
+
+
+class Decision(NamedTuple):
+    task: Task
+    cause: Cause
+    seq: int
+    placement: Placement | None = None
+    request_id: RequestId = None
+    duplicate: bool = False
+    answers: bool = False
+    """Whether it answers the request, as opposed to following from it."""
+    broken: bool = False
+    """Whether it takes back a promise."""
+
+    @property
+    def is_news(self) -> bool:
+        """Whether something changed, as opposed to being asked about or said again."""
+        return not self.duplicate and self.cause not in ("get", "quote")
+
+
+class Refusal(NamedTuple):
+    code: str
+    message: str
+    id: str | None = None
+    request_id: RequestId = None
+
+
+class Listed(NamedTuple):
+    id: str
+    start: int
+    end: int
+    deadline: int
+    data: str | None
+
+
+class Assignments(NamedTuple):
+    machine: str
+    seq: int
+    down: bool
+    until: int | None
+    tasks: tuple[Listed, ...]
+
+
+class Summary(NamedTuple):
+    seq: int
+    counts: Mapping[str, int]
+    frontier: tuple[int, int] | None
+    """The peak size of Carlier's frontier in the latest replan, and its limit."""
+
+
+class WholePlan(NamedTuple):
+    seq: int
+    tasks: list[Decision]
+    request_id: RequestId
+
+
+class Withdrawn(NamedTuple):
+    """A retained topic to clear: a machine's list or, with no machine, the summary."""
+
+    machine: str | None
+
+
+Event: TypeAlias = Decision | Refusal | Assignments | Summary | WholePlan | Withdrawn
+
+
+@dataclass(slots=True)
+class Step:
+    """One request's outcome. Store the changes, then send the events."""
+
+    events: list[Event] = field(default_factory=list)
+    tasks: dict[str, Task | None] = field(default_factory=dict)
+    """Open tasks that changed; None for one that ended."""
+    machines: dict[str, Machine | None] = field(default_factory=dict)
+    history: dict[str, HistoryEntry] = field(default_factory=dict)

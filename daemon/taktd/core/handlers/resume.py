@@ -1,0 +1,98 @@
+"""Brings the books in line with the world after a gap: lost lists, a new clock, new settings."""
+
+from collections.abc import Mapping
+
+from taktd.core import steps
+from taktd.core.events import Withdrawn
+from taktd.core.records import Machine, Run
+from taktd.core.requests import Resume
+from taktd.core.settings import Settings
+from taktd.core.shop import Shop
+
+
+def resume(shop: Shop, request: Resume, now: int) -> None:
+    _revert_lists(shop, request.confirmed_lists)
+    if request.clock_step:
+        steps.pass_time(shop, now - request.clock_step)
+        _step_clock(shop, request.clock_step)
+    steps.pass_time(shop, now)
+    if request.settings:
+        _reconfigure(shop, request.settings)
+    elif not request.confirmed_lists:
+        _keep_published_order(shop)
+
+
+def retire(shop: Shop, now: int) -> None:
+    steps.pass_time(shop, now)
+    shop.output.add(*map(Withdrawn, shop.machines.keep_only(())))
+    for task in list(shop.orders.open.values()):
+        ended = shop.orders.close(task._replace(promised=None, reason=None, data=None), "cancelled")
+        shop.output.announce(ended, "reconfigured")
+    shop.output.add(Withdrawn(None))
+
+
+def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[tuple[str, int], ...]]) -> None:
+    """Work that a machine was never told of has not run: go back to the list that it did get."""
+    reverted = [name for name in confirmed if name in shop.machines]
+    for name in reverted:
+        machine = shop.machines[name]
+        fixed = tuple(run for run in machine.fixed if run.started or run[:2] in confirmed[name])
+        shop.machines.put(machine._replace(fixed=fixed, upcoming=()))
+    for name in reverted:
+        machine, upcoming = shop.machines[name], []
+        ready = machine.fixed[-1].end if machine.fixed else 0
+        for task_id, start in () if machine.down else confirmed[name]:
+            task = shop.orders.open.get(task_id)
+            if (
+                task
+                and task_id not in shop.machines.fixed_on
+                and start >= max(ready, task.release or 0)
+            ):
+                upcoming.append(Run(task_id, *shop.time.axis.span(shop.time.axis.of(start))))
+        shop.machines.put(machine._replace(upcoming=tuple(upcoming)))
+
+
+def _step_clock(shop: Shop, step: int) -> None:
+    """Carry running work across a step of the clock, and free the rest."""
+    for machine in shop.machines.all():
+        running = [run for run in machine.fixed[:1] if run.started or run.start < shop.now]
+        fixed = tuple(run._replace(start=run.start + step, end=run.end + step) for run in running)
+        shop.machines.put(Machine(machine.name, machine.down, machine.until, fixed))
+    shop.time.jump(step)
+    if step < 0:
+        # Dates that were given by the wrong clock are given again by the right one.
+        for task in list(shop.orders.open.values()):
+            if task.status == "deferred":
+                shop.orders.revise(task._replace(promised=None), "outage")
+
+
+def _reconfigure(shop: Shop, settings: Settings) -> None:
+    """Running tasks keep their times. Other fixed ones do too, unless those no longer hold."""
+    retimed = settings.timing != shop.settings.timing
+    now_reporting = settings.tracking == "reports" and shop.settings.tracking == "clock"
+    shop.output.add(*map(Withdrawn, shop.machines.keep_only(settings.machines)))
+    for name in settings.machines:
+        machine = shop.machines[name]
+        fixed = tuple(
+            run._replace(started=True) if now_reporting and run.start < shop.now else run
+            for run in machine.fixed
+            if run.started or run.start < shop.now or not retimed
+        )
+        shop.machines.put(machine._replace(fixed=fixed))
+    shop.time.configure(settings)
+    shop.plan.blame("reconfigured")
+
+
+def _keep_published_order(shop: Shop) -> None:
+    """On one machine, plan around the published list, so that a restart does not reorder it.
+
+    Carlier's sweep has more than one right answer. Barriers have one, and need no such care.
+    """
+    free, tasks = shop.machines.free_times(), shop.unfixed()
+    if len(free) != 1 or any(task.status in ("late", "waiting") for task in tasks):
+        return
+    head = [shop.orders.open[run.id].serial for run in shop.machines[min(free)].upcoming]
+    if head:
+        shop.plan.clear(free)
+        if not shop.plan.add_all(map(shop.plan.window, tasks), head):
+            shop.plan.invalidate("outage")

@@ -1,0 +1,116 @@
+"""The state machine that the daemon, replay and the fault simulation all drive.
+
+Each call takes the time, and returns what changed and what to send. The driver owes the line a
+`Tick` at each `wake`, in order and before any later request, or else a call of `resume`.
+"""
+
+from copy import copy
+from typing import get_args
+
+from taktd.core import steps
+from taktd.core.events import Assignments, Decision, Step, Summary
+from taktd.core.handlers import HANDLERS, Stage
+from taktd.core.handlers.resume import resume, retire
+from taktd.core.records import History, Machine, State, Status
+from taktd.core.requests import Request, Resume
+from taktd.core.settings import Settings
+from taktd.core.shop import Shop
+from taktd.core.tracking import tracking_of
+
+_STATUSES: tuple[Status, ...] = get_args(Status)
+
+
+def new_state(settings: Settings) -> State:
+    return State(settings, 0, 0, {}, tuple(map(Machine, settings.machines)), ())
+
+
+class Line:
+    """The first call must be `resume`."""
+
+    def __init__(self, state: State, history: History) -> None:
+        self._shop = Shop.load(state, history)
+        self.summary: Summary | None = None
+        """The last one sent."""
+        self.wake: int | None = None
+        """When the line next needs a tick."""
+
+    def handle(self, request: Request, now: int) -> Step:
+        """Catch up, and publish. The request's handler runs at its own stage of that."""
+        shop, (stage, handler) = self._shop, HANDLERS[type(request)]
+        steps.pass_time(shop, now)
+        if stage is Stage.NEWS:
+            handler(shop, request)
+        steps.catch_up(shop)
+        if stage is Stage.ORDERS:
+            steps.place_early(shop)
+            handler(shop, request)
+            steps.replan(shop)
+        lists = steps.update_lists(shop)
+        if stage is Stage.VIEWS:
+            handler(shop, request)
+        return self._publish(lists)
+
+    def resume(self, request: Resume, now: int) -> Step:
+        """Go on after a time without ticks."""
+        # Starting from the stored state alone makes a reconnect and a restart decide alike.
+        shop = self._shop = Shop.load(self.state(), self._shop.orders.history)
+        resume(shop, request, now)
+        steps.catch_up(shop)
+        lists = steps.update_lists(shop)
+        if request.connected:
+            lists, self.summary = shop.lists.latest(), None
+        return self._publish(lists)
+
+    def retire(self, now: int) -> Step:
+        """End a line that was taken out of the configuration."""
+        retire(self._shop, now)
+        self.wake = None
+        return self._shop.take_step()
+
+    @property
+    def settings(self) -> Settings:
+        return self._shop.settings
+
+    @property
+    def now(self) -> int:
+        return self._shop.now
+
+    @property
+    def open_tasks(self) -> int:
+        return len(self._shop.orders.open)
+
+    @property
+    def lists_last_until(self) -> int | None:
+        """How long the machines can go on without a tick before one lacks its next task."""
+        return self._shop.lists.next_due
+
+    def state(self, *, with_tasks: bool = True) -> State:
+        return self._shop.state(with_tasks=with_tasks)
+
+    def whole_plan(self) -> list[Decision]:
+        """Return every open task's present decision, in the order of the plan."""
+        return self._shop.lists.whole_plan()
+
+    def snapshot(self) -> "Line":
+        """Return a cheap copy that another thread can read while this line goes on."""
+        twin = copy(self)
+        twin._shop = self._shop.copy()
+        return twin
+
+    def _publish(self, lists: list[Assignments]) -> Step:
+        shop = self._shop
+        shop.output.add(*lists)
+        counts: dict[str, int] = {status: shop.orders.counts[status] for status in _STATUSES}
+        summary = Summary(shop.output.seq, counts, shop.plan.frontier)
+        if not self.summary or self.summary[1:] != summary[1:]:
+            self.summary = summary
+            shop.output.add(summary)
+        self.wake = self._next_wake()
+        return shop.take_step()
+
+    def _next_wake(self) -> int | None:
+        shop, tracking = self._shop, tracking_of(self._shop)
+        times = [shop.lists.next_due]
+        for machine in shop.machines.all():
+            times += [tracking.wake(shop, machine), machine.until if machine.down else None]
+        return min(filter(None, times), default=None)

@@ -1,0 +1,94 @@
+"""A line's machines: which are up, what is fixed on them, and when each comes free."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from copy import copy
+
+from taktd.core.records import Machine, Run
+from taktd.core.timekeeper import Timekeeper
+
+
+class Machines(Mapping[str, Machine]):
+    """By name. Invariant: a task is fixed on at most one, and every change is noted."""
+
+    def __init__(self, machines: Collection[Machine], time: Timekeeper) -> None:
+        self._time = time
+        self._machines = {machine.name: machine for machine in machines}
+        self._fixed_on = {run.id: machine.name for machine in machines for run in machine.fixed}
+        self._changed: dict[str, Machine | None] = {}
+
+    def copy(self, time: Timekeeper) -> "Machines":
+        twin = copy(self)
+        twin._time, twin._changed = time, self._changed.copy()
+        twin._machines, twin._fixed_on = self._machines.copy(), self._fixed_on.copy()
+        return twin
+
+    # Reading
+
+    def __getitem__(self, name: str) -> Machine:
+        return self._machines[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._machines)
+
+    def __len__(self) -> int:
+        return len(self._machines)
+
+    def all(self) -> tuple[Machine, ...]:
+        """Return them as they are now, so that the caller can change them as it goes."""
+        return tuple(self._machines.values())
+
+    @property
+    def fixed_on(self) -> Mapping[str, str]:
+        """The machine of each fixed task, by its id."""
+        return self._fixed_on
+
+    @property
+    def changed(self) -> Collection[str]:
+        """The names of those that changed in this step."""
+        return self._changed
+
+    def fixed_run(self, task_id: str) -> Run:
+        return next(run for run in self[self._fixed_on[task_id]].fixed if run.id == task_id)
+
+    def free_time(self, machine: Machine) -> int:
+        """Return when the machine can take an unfixed task, on the engine's axis."""
+        fixed_end = machine.fixed[-1].end if machine.fixed else 0
+        back = machine.until or 0 if machine.down else 0
+        return self._time.axis.of(max(self._time.floor, fixed_end, machine.busy_until, back))
+
+    def free_times(self) -> dict[str, int]:
+        """Return that time for each machine that is up, or known to come back."""
+        usable = [m for m in self._machines.values() if not m.down or m.until is not None]
+        return {machine.name: self.free_time(machine) for machine in usable}
+
+    # Writing
+
+    def put(self, machine: Machine) -> None:
+        if old := self._machines.get(machine.name):
+            for run in old.fixed:
+                self._fixed_on.pop(run.id, None)
+        for run in machine.fixed:
+            self._fixed_on[run.id] = machine.name
+        self._machines[machine.name] = self._changed[machine.name] = machine
+
+    def unlist(self, task_id: str) -> None:
+        """Take a task off every list, fixed or not."""
+        for machine in self.all():
+            fixed = tuple(run for run in machine.fixed if run.id != task_id)
+            upcoming = tuple(run for run in machine.upcoming if run.id != task_id)
+            if (fixed, upcoming) != (machine.fixed, machine.upcoming):
+                self.put(machine._replace(fixed=fixed, upcoming=upcoming))
+
+    def keep_only(self, names: Iterable[str]) -> list[str]:
+        """Have just these machines, in this order. Return the names of those that are gone."""
+        kept = {name: self._machines.get(name, Machine(name)) for name in names}
+        gone = [name for name in self._machines if name not in kept]
+        self._machines = kept
+        self._fixed_on = {task: name for task, name in self._fixed_on.items() if name in kept}
+        self._changed |= dict.fromkeys(gone) | kept
+        return gone
+
+    def take_changes(self) -> dict[str, Machine | None]:
+        """Return what the driver must store, and start on the next step."""
+        changed, self._changed = self._changed, {}
+        return changed

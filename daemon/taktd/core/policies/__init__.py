@@ -1,0 +1,42 @@
+"""What a line asks of its policy, and the policies by name. They hold no state."""
+
+from typing import Protocol
+
+from taktd.core.policies.optimising import Optimising
+from taktd.core.policies.promising import Promising
+from taktd.core.records import Cause, Task
+from taktd.core.settings import PolicyName
+from taktd.core.shop import Shop
+
+
+class Policy(Protocol):
+    @property
+    def rejects(self) -> bool:
+        """Whether `admit` may turn a task away."""
+
+    def admit(self, shop: Shop, task: Task) -> Task:
+        """Plan a task that is not in the plan, and return it with its status.
+
+        A task that comes back `rejected` has left the plan as it was.
+        """
+
+    def withdraw(self, shop: Shop, task: Task) -> None:
+        """Take an unfixed task out of the plan."""
+
+    def use_room(self, shop: Shop) -> None:
+        """Make what can be made of the room that a withdrawn or amended task left."""
+
+    def replan(self, shop: Shop, cause: Cause) -> None:
+        """Plan every unfixed task afresh, and revise those whose standing changes."""
+
+
+_POLICIES: dict[PolicyName, Policy] = {
+    "defer": Promising(rejects=False),
+    "reject": Promising(rejects=True),
+    "fewest-late": Optimising("late-count"),
+    "least-tardiness": Optimising("tardiness"),
+}
+
+
+def policy_of(shop: Shop) -> Policy:
+    return _POLICIES[shop.settings.policy]

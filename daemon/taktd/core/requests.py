@@ -1,0 +1,90 @@
+"""What can be asked of a line. Times are epoch milliseconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from taktd.core.settings import Settings
+
+RequestId: TypeAlias = str | int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    id: str | None
+    """None only in a quote."""
+    deadline: int
+    release: int | None = None
+    data: str | None = None
+    fingerprint: str = ""
+    request_id: RequestId = None
+
+
+@dataclass(frozen=True, slots=True)
+class Submit:
+    orders: tuple[Order, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Quote:
+    orders: tuple[Order, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Amend:
+    id: str
+    release: int | None = None
+    deadline: int | None = None
+    data: str | None = None
+    request_id: RequestId = None
+    once: str | None = None
+    """Names this very request, so that a retry has no second effect."""
+
+
+@dataclass(frozen=True, slots=True)
+class Cancel:
+    id: str
+    request_id: RequestId = None
+
+
+@dataclass(frozen=True, slots=True)
+class Get:
+    id: str
+    request_id: RequestId = None
+
+
+@dataclass(frozen=True, slots=True)
+class GetPlan:
+    request_id: RequestId = None
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    machine: str
+    event: Literal["started", "finished", "down", "up"]
+    task: str | None = None
+    until: int | None = None
+    request_id: RequestId = None
+    once: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Tick:
+    """The time that the line asked to be woken at has come."""
+
+
+@dataclass(frozen=True, slots=True)
+class Resume:
+    """The line has had no ticks for a while, and plans afresh from what it stores."""
+
+    settings: Settings | None = None
+    """New settings, if they changed."""
+    confirmed_lists: Mapping[str, tuple[tuple[str, int], ...]] = field(default_factory=dict)
+    """For each machine whose latest list never got out, the (id, start) list that did."""
+    clock_step: int = 0
+    """How far the clock jumped, forward or back, with no time passing."""
+    connected: bool = False
+    """Whether this is a new connection, on which all retained state is sent again."""
+
+
+Request: TypeAlias = Submit | Quote | Amend | Cancel | Get | GetPlan | Report | Tick

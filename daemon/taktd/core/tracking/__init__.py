@@ -1,0 +1,31 @@
+"""How a line learns that work has started and ended: by the clock, or from the machines."""
+
+from typing import Protocol
+
+from taktd.core.records import Machine
+from taktd.core.requests import Report
+from taktd.core.settings import TrackingName
+from taktd.core.shop import Shop
+from taktd.core.tracking.clock import Clock
+from taktd.core.tracking.reports import Reports
+
+
+class Tracking(Protocol):
+    def complete(self, shop: Shop) -> None:
+        """End the work that time alone ends."""
+
+    def take_report(self, shop: Shop, report: Report) -> None:
+        """Take in a `started` or a `finished`."""
+
+    def allow_for_delays(self, shop: Shop) -> None:
+        """Move the plan for the reports that should have come by now."""
+
+    def wake(self, shop: Shop, machine: Machine) -> int | None:
+        """Return the next time at which this machine's work needs a look."""
+
+
+_TRACKINGS: dict[TrackingName, Tracking] = {"clock": Clock(), "reports": Reports()}
+
+
+def tracking_of(shop: Shop) -> Tracking:
+    return _TRACKINGS[shop.settings.tracking]

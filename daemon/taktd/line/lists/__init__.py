@@ -1,5 +1,0 @@
-"""The machines' published lists: which task goes where, and in what order."""
-
-from taktd.line.lists.lists import Lists
-
-__all__ = ["Lists"]

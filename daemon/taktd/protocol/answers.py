@@ -1,0 +1,117 @@
+"""The outgoing messages, as models for the published schemas.
+
+`encode.py` writes these shapes directly, for speed; a test holds its output against them.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from taktd.core.records import Cause, ReasonCode, Status
+
+Time = Annotated[
+    str,
+    Field(
+        pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$",
+        json_schema_extra={"format": "date-time"},
+    ),
+]
+Seq = Annotated[int, Field(description="Grows with each change on the line, across restarts too.")]
+
+
+class Answer(BaseModel):
+    # Later releases may add fields, so the schemas leave them open.
+    model_config = ConfigDict(extra="allow", strict=True)
+
+
+class Reason(Answer):
+    """Why the deadline could not be promised, as of the decision."""
+
+    code: ReasonCode
+    message: str
+    from_: Time | None = Field(None, alias="from")
+    to: Time | None = None
+    tasks: list[str] | None = Field(None, description="At most ten of the tasks in the way.")
+    count: int | None = Field(None, description="How many are in the way.")
+
+
+class DecisionMessage(Answer):
+    """A task's standing. It is sent once the change is on disk, and is the receipt."""
+
+    id: str | None = Field(None, description="Absent only from a quote that had none.")
+    cause: Cause
+    status: Status
+    seq: Seq
+    at: Time
+    release: Time
+    deadline: Time
+    promised: Time | None = None
+    earliest: Time | None = Field(None, description="With rejected: the first date that fits.")
+    machine: str | None = None
+    start: Time | None = None
+    end: Time | None = None
+    reason: Reason | None = None
+    request_id: str | int | None = None
+    duplicate: bool | None = None
+
+
+class ListedTask(Answer):
+    id: str
+    start: Time
+    end: Time
+    deadline: Time
+    data: Any = None
+    data_omitted: bool | None = Field(None, description="It comes when the task is nearer.")
+
+
+class AssignmentsMessage(Answer):
+    """A machine's unfinished tasks in order, the running one first. Retained."""
+
+    line: str
+    machine: str
+    seq: Seq
+    at: Time
+    state: Literal["up", "down"]
+    until: Time | None = None
+    tasks: list[ListedTask]
+
+
+class SummaryMessage(Answer):
+    """Open tasks by status, and how many have ever ended. Retained."""
+
+    line: str
+    seq: Seq
+    at: Time
+    counts: dict[str, int]
+    stored_schedules: int | None = Field(None, description="The frontier's peak, latest replan.")
+    stored_schedules_limit: int | None = Field(None, description="min(D, n) in that replan.")
+
+
+class PlanMessage(Answer):
+    """Every unfinished task. A plan too large for one message comes in parts."""
+
+    line: str
+    seq: Seq
+    at: Time
+    part: int
+    parts: int
+    request_id: str | int | None = None
+    tasks: list[DecisionMessage]
+
+
+class ErrorMessage(Answer):
+    """A message, or one element of an array, that was not acted on."""
+
+    code: str
+    message: str
+    topic: str
+    at: Time
+    id: str | None = None
+    request_id: str | int | None = None
+
+
+class StatusMessage(Answer):
+    """Whether the daemon is there. Retained, and also its will."""
+
+    state: Literal["online", "offline"]
+    reason: str | None = None

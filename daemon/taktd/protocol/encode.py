@@ -1,0 +1,127 @@
+"""Turns a line's events into messages. `answers.py` describes the same shapes as schemas."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import orjson
+
+from taktd.core.events import Assignments, Decision, Event, Refusal, Summary, WholePlan, Withdrawn
+from taktd.core.records import UNNAMED, Reason
+from taktd.formats.times import format_time
+from taktd.protocol.topics import Outbound, Topics
+from taktd.protocol.wording import word_reason
+
+_ENVELOPE_BYTES = 4096
+
+
+class Encoder:
+    def __init__(self, topics: Topics, line: str, most_bytes: int) -> None:
+        self._topics, self._line = topics, line
+        self._room = most_bytes - _ENVELOPE_BYTES
+
+    def encode(self, event: Event, now: int, asked_on: str = "") -> Iterator[Outbound]:
+        """`asked_on` is the topic of the request, which an error names."""
+        at = format_time(now)
+        match event:
+            case Decision():
+                kind = "quote" if event.cause == "quote" else "decision"
+                yield self._message(kind, decision_fields(event, at))
+            case Assignments():
+                yield self._assignments(event, at)
+            case Summary():
+                fields = {"line": self._line, "seq": event.seq, "at": at, "counts": event.counts}
+                if event.frontier:
+                    fields["stored_schedules"], fields["stored_schedules_limit"] = event.frontier
+                yield self._message("summary", fields, retain=True)
+            case Refusal():
+                # A message may quote half a surrogate pair, which no encoding can carry.
+                message = event.message.encode(errors="backslashreplace").decode()
+                fields = {"code": event.code, "message": message, "topic": asked_on, "at": at}
+                fields |= _present(id=event.id, request_id=event.request_id)
+                yield self._message("error", fields)
+            case WholePlan():
+                yield from self._plan(event, at)
+            case Withdrawn():
+                kind = f"assignments/{event.machine}" if event.machine else "summary"
+                yield Outbound(self._topics.out(self._line, kind), b"", retain=True)
+
+    def _message(self, kind: str, fields: dict[str, Any], *, retain: bool = False) -> Outbound:
+        return Outbound(self._topics.out(self._line, kind), orjson.dumps(fields), retain)
+
+    def _assignments(self, event: Assignments, at: str) -> Outbound:
+        tasks, room = [], self._room
+        for task_id, start, end, deadline, data in event.tasks:
+            task: dict[str, Any] = {
+                "id": task_id,
+                "start": format_time(start),
+                "end": format_time(end),
+                "deadline": format_time(deadline),
+            }
+            if data:
+                # A broker drops the connection over too large a message, and would do so for ever.
+                room -= len(data) + 200
+                task |= {"data": orjson.Fragment(data)} if room > 0 else {"data_omitted": True}
+            tasks.append(task)
+        fields = {"line": self._line, "machine": event.machine, "seq": event.seq, "at": at}
+        fields["state"] = "down" if event.down else "up"
+        if event.until:
+            fields["until"] = format_time(event.until)
+        return self._message(f"assignments/{event.machine}", fields | {"tasks": tasks}, retain=True)
+
+    def _plan(self, event: WholePlan, at: str) -> Iterator[Outbound]:
+        parts: list[list[orjson.Fragment]] = [[]]
+        room = self._room
+        for decision in event.tasks:
+            encoded = orjson.dumps(decision_fields(decision, at))
+            if len(encoded) >= room and parts[-1]:
+                parts.append([])
+                room = self._room
+            parts[-1].append(orjson.Fragment(encoded))
+            room -= len(encoded) + 1
+        for number, tasks in enumerate(parts, 1):
+            fields = {"line": self._line, "seq": event.seq, "at": at, "part": number}
+            fields |= _present(parts=len(parts), request_id=event.request_id, tasks=tasks)
+            yield self._message("plan", fields)
+
+
+def decision_fields(decision: Decision, at: str) -> dict[str, Any]:
+    task = decision.task
+    fields = {
+        "id": task.id,
+        "cause": decision.cause,
+        "status": task.status,
+        "seq": decision.seq,
+        "at": at,
+        "release": format_time(task.release or task.arrived),
+        "deadline": format_time(task.deadline),
+    }
+    if task.id.startswith(UNNAMED):
+        del fields["id"]
+    if task.promised and task.status != "waiting":
+        fields["promised"] = format_time(task.promised)
+    if task.earliest:
+        fields["earliest"] = format_time(task.earliest)
+    if placed := decision.placement:
+        fields["machine"] = placed.machine
+        fields["start"], fields["end"] = format_time(placed.start), format_time(placed.end)
+    if task.reason:
+        fields["reason"] = _reason_fields(task.reason)
+    if decision.request_id is not None:
+        fields["request_id"] = decision.request_id
+    if decision.duplicate:
+        fields["duplicate"] = True
+    return fields
+
+
+def _reason_fields(reason: Reason) -> dict[str, Any]:
+    fields: dict[str, Any] = {"code": reason.code, "message": word_reason(reason)}
+    if reason.start and reason.end:
+        fields["from"], fields["to"] = format_time(reason.start), format_time(reason.end)
+    if reason.total:
+        fields["tasks"] = [name for name in reason.tasks if not name.startswith(UNNAMED)]
+        fields["count"] = reason.total
+    return fields
+
+
+def _present(**fields: Any) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if value is not None}

@@ -1,0 +1,59 @@
+"""What goes into one transaction."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from taktd.core.events import Step
+from taktd.core.records import HistoryEntry, State
+from taktd.protocol.topics import Inbound, Outbound
+
+
+class JournalEntry(NamedTuple):
+    """A row of the journal."""
+
+    at: int
+    kind: str
+    """`in/…` for a request; else `resume`, `checkpoint` (a resume with the state) or `retire`."""
+    payload: bytes
+    retained: bool = False
+    recalled: tuple[HistoryEntry, ...] = ()
+    """The history entries that the request read, which a replay from a checkpoint would lack."""
+
+
+@dataclass(slots=True)
+class Outcome:
+    """Everything that followed from one request or tick."""
+
+    line: str
+    at: int
+    step: Step
+    messages: list[tuple[str | None, Outbound]]
+    """Each with its machine, if it is a machine's list."""
+    state: State | None = None
+    """The line afterwards, without its tasks."""
+    entry: JournalEntry | None = None
+    replaces_lists: bool = False
+    """Whether the line's unconfirmed lists are now settled, and must not be sent."""
+    forget_before: int | None = None
+    answers: list[Outbound] = field(default_factory=list)
+    """Those of the messages that answer the request."""
+
+
+class OutboxMessage(NamedTuple):
+    """A message that is stored until the broker confirms it."""
+
+    number: int
+    line: str
+    machine: str | None
+    message: Outbound
+
+
+@dataclass(slots=True)
+class Batch:
+    outcomes: list[tuple[Outcome, list[OutboxMessage]]] = field(default_factory=list)
+    confirmed: list[OutboxMessage] = field(default_factory=list)
+    parked: list[tuple[int, Inbound]] = field(default_factory=list)
+    unparked: list[int] = field(default_factory=list)
+    receipts: list[tuple[int, int, bytes]] = field(default_factory=list)
+    """(number, packet id, digest)."""
+    forget_receipts_before: int = 0

@@ -1,0 +1,110 @@
+"""A line's records as JSON. This is a stored format: the store and exports both hold it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from taktd.core.records import HistoryEntry, Machine, Placement, Reason, Run, State, Task
+from taktd.core.requests import Resume
+from taktd.core.settings import Settings
+
+Json = dict[str, Any]
+
+
+def dump_task(task: Task) -> Json:
+    fields = _set_fields(task)
+    if task.reason:
+        fields["reason"] = _set_fields(task.reason)
+    if task.ran:
+        fields["ran"] = task.ran._asdict()
+    return fields
+
+
+def load_task(fields: Json) -> Task:
+    fields = {"release": None, "data": None, "fingerprint": "", **fields}
+    if reason := fields.get("reason"):
+        fields["reason"] = _load_reason(reason)
+    if ran := fields.get("ran"):
+        fields["ran"] = Placement(**ran)
+    return Task(**fields)
+
+
+def _set_fields(record: Task | Reason) -> Json:
+    return {name: value for name, value in zip(record._fields, record, strict=True) if value}
+
+
+def _load_reason(stored: Json) -> Reason:
+    # Format 1 has no kind, and null for a time that is absent.
+    fields: Json = {"kind": "worded"} | {name: value for name, value in stored.items() if value}
+    fields["tasks"] = tuple(fields.get("tasks", ()))
+    fields["down"] = tuple(map(tuple, fields.get("down", ())))
+    return Reason(**fields)
+
+
+def dump_machine(machine: Machine) -> Json:
+    """A run is [id, start, end, started]."""
+    runs = {
+        "fixed": list(map(tuple, machine.fixed)),
+        "upcoming": list(map(tuple, machine.upcoming)),
+    }
+    return machine._asdict() | runs
+
+
+def load_machine(fields: Json) -> Machine:
+    runs: Json = {name: tuple(Run(*run) for run in fields[name]) for name in ("fixed", "upcoming")}
+    return Machine(**fields | runs)
+
+
+def dump_settings(settings: Settings) -> Json:
+    return asdict(settings)
+
+
+def load_settings(fields: Json) -> Settings:
+    lists: Json = {name: tuple(fields[name]) for name in ("machines", "shifts", "closed")}
+    return Settings(**fields | lists)
+
+
+def dump_history_entry(entry: HistoryEntry) -> Json:
+    return entry._asdict() | {"task": entry.task and dump_task(entry.task)}
+
+
+def load_history_entry(fields: Json) -> HistoryEntry:
+    return HistoryEntry(fields["key"], fields["at"], fields["task"] and load_task(fields["task"]))
+
+
+def dump_state(state: State) -> Json:
+    return state._asdict() | {
+        "settings": dump_settings(state.settings),
+        "machines": list(map(dump_machine, state.machines)),
+        "tasks": list(map(dump_task, state.tasks)),
+    }
+
+
+def load_state(fields: Json) -> State:
+    return State(
+        load_settings(fields["settings"]),
+        fields["now"],
+        fields["seq"],
+        fields["ended"],
+        tuple(map(load_machine, fields["machines"])),
+        tuple(map(load_task, fields["tasks"])),
+    )
+
+
+def dump_resume(resume: Resume) -> Json:
+    return {
+        "settings": resume.settings and dump_settings(resume.settings),
+        "heard": resume.confirmed_lists,
+        "clock_step": resume.clock_step,
+        "connected": resume.connected,
+    }
+
+
+def load_resume(fields: Json) -> Resume:
+    heard: Mapping[str, Any] = fields["heard"]
+    return Resume(
+        fields["settings"] and load_settings(fields["settings"]),
+        {name: tuple((task, start) for task, start in runs) for name, runs in heard.items()},
+        fields["clock_step"],
+        fields["connected"],
+    )

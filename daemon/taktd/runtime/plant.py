@@ -1,0 +1,219 @@
+"""All lines and the store, and the order of things that makes a decision durable.
+
+    deliver → decide → commit → acknowledge and publish → confirm
+
+A commit covers every message delivered so far: one that is decided goes into the journal with
+its changes and its answers, and one that is not is parked in the inbox. Only then is any of them
+acknowledged. The daemon and the fault simulation both drive this class.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import count
+from time import perf_counter
+from typing import NamedTuple
+
+from taktd.config.model import Config
+from taktd.core.events import Refusal, Step
+from taktd.core.line import new_state
+from taktd.core.requests import Resume
+from taktd.errors import InputError
+from taktd.protocol.encode import Encoder
+from taktd.protocol.topics import PROBE, Inbound, Topics
+from taktd.runtime.batch import Batch, OutboxMessage, Outcome
+from taktd.runtime.clock import Clock
+from taktd.runtime.endpoint import Endpoint
+from taktd.runtime.outbox import Outbox, lists_confirmed
+from taktd.runtime.queue import LineQueue, OnAnswer, QueuedRequest
+from taktd.runtime.receipts import Receipts
+from taktd.runtime.store import Store
+
+
+class Commit(NamedTuple):
+    batch: Batch
+    acknowledge: list[int]
+    """Packet ids, in order of arrival."""
+    decided: list[tuple[QueuedRequest, Outcome]]
+
+
+class Plant:
+    def __init__(self, config: Config, store: Store, clock: Clock, *, force: bool = False) -> None:
+        """`force` cancels the open tasks of lines that are no longer configured."""
+        self.config, self.store, self._clock = config, store, clock
+        self.topics = Topics(config.broker.prefix)
+        self.outbox = Outbox()
+        self._unrouted: list[tuple[Outcome, QueuedRequest | None]] = []
+        """Outcomes of lines that have no queue: retired ones, and unknown ones."""
+        self._arrived: list[QueuedRequest] = []
+        """Since the last commit."""
+        self._unacknowledged: list[int] = []
+        self._batch = Batch()
+        self._receipts = Receipts(store.receipts())
+        self._outbox_numbers = count(max((x.number for x in store.outbox()), default=0) + 1)
+        self.queues = {name: self._queue(name) for name in config.lines}
+        for name in store.line_names(retired=False):
+            if name not in config.lines:
+                self._retire(name, force)
+        self.retired = [outcome.line for outcome, _ in self._unrouted]
+        self.retired += [n for n in store.line_names(retired=True) if n not in config.lines]
+
+        parked = store.inbox()
+        self._numbers = count(max([self._receipts.last_number, *(n for n, _ in parked)]) + 1)
+        for number, message in parked:
+            self._route(QueuedRequest(number, message, perf_counter(), parked=True))
+
+    # The connection
+
+    def session_started(self, *, resumed: bool) -> None:
+        """Forget the packets of the last connection: they must not be acknowledged on this one."""
+        self._unacknowledged.clear()
+        if not resumed:
+            self._receipts.clear()
+            self._batch.receipts.clear()
+
+    def go_online(self, retained: Mapping[str, bytes]) -> None:
+        """Resume every line. Call it with no line at work and everything committed."""
+        outgoing = self.store.outbox()
+        self.outbox = Outbox(item for item in outgoing if item.machine is None)
+        for name, queue in self.queues.items():
+            lists = [item for item in outgoing if item.line == name and item.machine]
+            settings = self.config.settings(name)
+            queue.unconfirmed.clear()
+            queue.pending_resume = Resume(
+                settings if settings != queue.endpoint.line.settings else None,
+                lists_confirmed(lists, self.store.confirmed_lists(name), retained),
+                connected=True,
+            )
+
+    def deliver(self, message: Inbound, packet: int | None, *, repeat: bool = False) -> None:
+        """Take a message from the broker. `packet` is None at QoS 0; `repeat` is the DUP flag."""
+        if packet is not None:
+            self._unacknowledged.append(packet)
+            if repeat and self._receipts.is_repeat(packet, message):
+                return
+        number = next(self._numbers)
+        if packet is not None:
+            self._batch.receipts.append(self._receipts.add(number, packet, message))
+        route = self.topics.route(message.topic)
+        if route and route.direction == "in" and route.rest != PROBE:
+            self._enqueue(number, message, None)
+
+    def enqueue(self, message: Inbound, on_answer: OnAnswer) -> None:
+        """Take a request that did not come through the broker."""
+        self._enqueue(next(self._numbers), message, on_answer)
+
+    def confirm(self, item: OutboxMessage) -> None:
+        """Note that the broker has a message."""
+        self._batch.confirmed.append(item)
+        if item.machine:
+            self.queues[item.line].unconfirmed.popleft()
+
+    # Committing
+
+    @property
+    def must_commit(self) -> bool:
+        """Whether a message waits for its acknowledgement, or a decision to be stored."""
+        waiting = self._unacknowledged or self._arrived or self._unrouted
+        return bool(waiting) or any(queue.done for queue in self.queues.values())
+
+    @property
+    def has_confirmations(self) -> bool:
+        """Whether there is housekeeping that can wait for the next commit."""
+        return bool(self._batch.confirmed)
+
+    def prepare(self) -> Commit:
+        """Gather a commit. Write its batch until that succeeds, then call `committed`."""
+        batch, self._batch = self._batch, Batch()
+        finished, self._unrouted = self._unrouted, []
+        for queue in self.queues.values():
+            finished += [queue.done.popleft() for _ in range(len(queue.done))]
+
+        decided = [(queued, outcome) for outcome, queued in finished if queued]
+        for queued, _ in decided:
+            queued.decided = True
+            if queued.parked:
+                batch.unparked.append(queued.number)
+        for queued in self._arrived:
+            if not queued.decided:
+                queued.parked = True
+                batch.parked.append((queued.number, queued.message))
+        batch.outcomes = self._address([outcome for outcome, _ in finished])
+        batch.forget_receipts_before = self._receipts.forget_before
+        acknowledge, self._unacknowledged, self._arrived = self._unacknowledged, [], []
+        return Commit(batch, acknowledge, decided)
+
+    def committed(self, commit: Commit) -> None:
+        for outcome, outgoing in commit.batch.outcomes:
+            self.outbox.extend(outgoing)
+            if queue := self.queues.get(outcome.line):
+                queue.endpoint.history.stored(outcome.step.history.values())
+        for queued, outcome in commit.decided:
+            if queued.on_answer:
+                queued.on_answer(outcome.answers)
+
+    def reload(self, name: str) -> None:
+        """Rebuild a line that raised, from the store. Call it with everything committed."""
+        old, queue = self.queues[name], self._queue(name)
+        queue.requests, queue.unconfirmed = old.requests, old.unconfirmed
+        queue.pending_resume = old.pending_resume or Resume()
+        self.queues[name] = queue
+
+    def _address(self, outcomes: list[Outcome]) -> list[tuple[Outcome, list[OutboxMessage]]]:
+        """Number the messages. Of several summaries of one line, only the last is worth sending."""
+        last_summary = {
+            message.topic: message
+            for outcome in outcomes
+            for machine, message in outcome.messages
+            if message.retain and not machine
+        }
+        return [
+            (
+                outcome,
+                [
+                    OutboxMessage(next(self._outbox_numbers), outcome.line, machine, message)
+                    for machine, message in outcome.messages
+                    if machine or last_summary.get(message.topic, message) is message
+                ],
+            )
+            for outcome in outcomes
+        ]
+
+    # Lines
+
+    def _enqueue(self, number: int, message: Inbound, on_answer: OnAnswer | None) -> None:
+        # One byte over the limit is enough to refuse it.
+        payload = message.payload[: self.config.limits.payload_bytes + 1]
+        queued = QueuedRequest(number, message._replace(payload=payload), perf_counter(), on_answer)
+        self._arrived.append(queued)
+        self._route(queued)
+
+    def _route(self, queued: QueuedRequest) -> None:
+        route = self.topics.route(queued.message.topic)
+        if route and route.line in self.queues:
+            self.queues[route.line].requests.append(queued)
+            return
+        # The session still held it for a line, or under a prefix, that is no longer ours.
+        line, now = route.line if route else next(iter(self.queues)), self._clock().now
+        encoder = Encoder(self.topics, line, self.config.limits.outgoing_bytes)
+        refusal = Refusal("unknown_line", f"this daemon runs {', '.join(self.queues)}")
+        (message,) = encoder.encode(refusal, now, queued.message.topic)
+        outcome = Outcome(line, now, Step([refusal]), [(None, message)], answers=[message])
+        self._unrouted.append((outcome, queued))
+
+    def _endpoint(self, name: str) -> Endpoint:
+        state = self.store.state(name) or new_state(self.config.settings(name))
+        recall = partial(self.store.recall, name)
+        return Endpoint(name, state, recall, self.topics, self.config.limits)
+
+    def _queue(self, name: str) -> LineQueue:
+        return LineQueue(self._endpoint(name), self._clock, self.store.last_checkpoint(name))
+
+    def _retire(self, name: str, force: bool) -> None:
+        endpoint = self._endpoint(name)
+        if endpoint.line.open_tasks and not force:
+            raise InputError(
+                f"lines.{name} is gone from the configuration, but the store holds "
+                f"{endpoint.line.open_tasks} open tasks for it. Put it back, or cancel them all by "
+                "starting once with --force"
+            )
+        self._unrouted.append((endpoint.retire(self._clock().now), None))

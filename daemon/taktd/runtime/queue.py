@@ -1,0 +1,126 @@
+"""A live line's queue, and the choice of what it does next."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from math import inf
+from typing import TypeAlias
+
+from taktd.core.events import Assignments
+from taktd.core.requests import Resume
+from taktd.protocol.topics import Inbound, Outbound
+from taktd.runtime.batch import Outcome
+from taktd.runtime.clock import LEAST_STEP, Clock, Reading
+from taktd.runtime.endpoint import Endpoint
+from taktd.runtime.store import StoreError
+
+# How late a tick may be: past the end of a machine's list, and at all. Later, it is an outage.
+_LIST_TOLERANCE = 1000
+_TICK_TOLERANCE = 60_000
+# The journal is cut only at a checkpoint, so it holds at most a quarter more than `store.keep`.
+_CHECKPOINTS_PER_KEEP = 4
+
+OnAnswer: TypeAlias = Callable[[list[Outbound]], None]
+
+
+@dataclass(slots=True)
+class QueuedRequest:
+    """A delivered request on its way to a decision."""
+
+    number: int
+    message: Inbound
+    received: float
+    on_answer: OnAnswer | None = None
+    """Called once the decision is stored. The bus is told in any case."""
+    parked: bool = False
+    decided: bool = False
+    failed: bool = False
+
+
+class LineQueue:
+    """`work` may run on another thread, which then owns the endpoint until it returns."""
+
+    def __init__(self, endpoint: Endpoint, clock: Clock, checkpoint_at: int | None) -> None:
+        self.endpoint = endpoint
+        self.requests: deque[QueuedRequest] = deque()
+        self.done: deque[tuple[Outcome, QueuedRequest | None]] = deque()
+        self.pending_resume: Resume | None = None
+        self.unconfirmed: deque[float] = deque()
+        """For each list that the broker has yet to confirm, when its first task would end."""
+        self._clock, self._stepped = clock, clock().stepped
+        self._checkpoint_at = checkpoint_at
+
+    def has_work(self) -> bool:
+        return self._next(self._clock()) is not None
+
+    def work(self, go_on: Callable[[], bool]) -> None:
+        """Do one thing, and more for as long as there is more and `go_on` agrees."""
+        while action := self._next(self._clock()):
+            action()
+            if not go_on():
+                return
+
+    def _next(self, reading: Reading) -> Callable[[], None] | None:
+        line, now = self.endpoint.line, reading.now
+        if self.pending_resume:
+            return partial(self._resume, reading)
+        # A task must not end by the clock while it is unsure that its machine was ever told.
+        hold = min(self.unconfirmed, default=inf)
+        wake, lists_end = line.wake or inf, line.lists_last_until or inf
+        late = now > min(wake + _TICK_TOLERANCE, lists_end + _LIST_TOLERANCE)
+        if late or self._clock_step(reading):
+            return None if self.unconfirmed else partial(self._resume, reading)
+        if wake <= now:
+            return self._tick if wake < hold else None
+        if now >= hold:
+            return None
+        if self._checkpoint_due(now):
+            return partial(self._resume, reading)
+        return partial(self._decide, now) if self.requests else None
+
+    def _clock_step(self, reading: Reading) -> int:
+        if step := reading.stepped - self._stepped:
+            return step
+        behind = reading.now - self.endpoint.line.now
+        return behind if behind <= -LEAST_STEP else 0
+
+    def _checkpoint_due(self, now: int) -> bool:
+        period = self.endpoint.line.settings.keep // _CHECKPOINTS_PER_KEEP
+        return self._checkpoint_at is None or abs(now - self._checkpoint_at) >= period
+
+    def _resume(self, reading: Reading) -> None:
+        request = replace(self.pending_resume or Resume(), clock_step=self._clock_step(reading))
+        checkpoint = self._checkpoint_due(reading.now)
+        outcome = self.endpoint.resume(request, reading.now, checkpoint=checkpoint)
+        if checkpoint:
+            keep, previous = self.endpoint.line.settings.keep, self._checkpoint_at or 0
+            # Counting from the last checkpoint, one wild reading of the clock erases nothing.
+            trusted = min(reading.now, previous + keep // _CHECKPOINTS_PER_KEEP)
+            outcome.forget_before, self._checkpoint_at = trusted - keep, reading.now
+        self.pending_resume, self._stepped = None, reading.stepped
+        self._finish(outcome)
+
+    def _tick(self) -> None:
+        self._finish(self.endpoint.tick())
+
+    def _decide(self, now: int) -> None:
+        queued = self.requests[0]
+        if queued.failed:
+            outcome = self.endpoint.answer_failure(queued.message, now)
+        else:
+            try:
+                outcome = self.endpoint.receive(queued.message, now)
+            except Exception as error:
+                # Unless the store was at fault, a second try would fail in the same way.
+                queued.failed = not isinstance(error, StoreError)
+                raise
+        self.requests.popleft()
+        self._finish(outcome, queued)
+
+    def _finish(self, outcome: Outcome, queued: QueuedRequest | None = None) -> None:
+        by_clock = self.endpoint.line.settings.tracking == "clock"
+        for event in outcome.step.events:
+            if isinstance(event, Assignments):
+                self.unconfirmed.append(event.tasks[0].end if event.tasks and by_clock else inf)
+        self.done.append((outcome, queued))

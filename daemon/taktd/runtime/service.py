@@ -1,0 +1,215 @@
+"""The daemon's main loop: let the lines decide, commit, then acknowledge and publish.
+
+Lines and the store work on threads, so that a long search or a slow disk starves neither the
+keep-alive nor another line. The loop first waits for them in place: nearly all work is over in a
+moment, and two threads that share the interpreter are slower than one.
+"""
+
+import asyncio
+from collections.abc import Callable, Iterable
+from concurrent import futures
+from contextlib import suppress
+from functools import partial
+from time import monotonic
+from typing import TypeAlias
+
+import structlog
+
+from taktd.protocol.topics import Inbound, Outbound
+from taktd.runtime.clock import Clock
+from taktd.runtime.link import BusLink
+from taktd.runtime.plant import Commit, Plant
+from taktd.runtime.store import StoreError
+
+log = structlog.get_logger()
+
+Observer: TypeAlias = Callable[[Commit], None]
+
+# A line decides for this long before a commit: a large group, at a latency that nobody notices.
+_SLICE_SECONDS = 0.03
+# A little more than a slice, so that only one long search sends a line into the background.
+_IN_PLACE_SECONDS = 0.05
+# An idle loop still looks this often, for confirmations to store and for a step of the clock.
+_IDLE_SECONDS = 0.25
+_RETRY_SECONDS = 1.0
+# Long enough for the link to empty the outbox and say `offline`, at two seconds each.
+_FAREWELL_SECONDS = 6.0
+
+
+class Service:
+    def __init__(
+        self,
+        plant: Plant,
+        clock: Clock,
+        make_link: Callable[[Callable[[], None]], BusLink],
+        observers: Iterable[Observer] = (),
+    ) -> None:
+        """`make_link` is given the function by which the link wakes this loop."""
+        self.plant, self._clock, self.observers = plant, clock, list(observers)
+        self._awake = asyncio.Event()
+        self.link = make_link(self._awake.set)
+        self.store_problem: str | None = None
+        self._threads = futures.ThreadPoolExecutor(len(plant.queues) + 1, "line")
+        self._working: dict[str, futures.Future[None]] = {}
+        self._failed_at: dict[str, float] = {}
+        self._last_commit = monotonic()
+        self._stopping = False
+
+    @property
+    def problem(self) -> str | None:
+        """Why the daemon cannot decide just now, or None if it is ready."""
+        failing = [f"line {name} is failing" for name in self._failed_at]
+        unlinked = None if self.link.announced else self.link.problem or "reconnecting"
+        return self.store_problem or unlinked or next(iter(failing), None)
+
+    def is_settled(self, line: str) -> bool:
+        """Tell whether a line may be read: no thread has it, and all that it holds is stored."""
+        busy = line in self._working or self.plant.queues[line].done
+        return not busy and not self.store_problem
+
+    async def ask(self, line: str, kind: str, payload: bytes) -> list[Outbound]:
+        """Take a request from anywhere but the bus, and return its answers once they are stored.
+
+        It is decided, journalled and published as one from the bus is, so it waits while the
+        daemon has a `problem`. Cancelling the wait does not withdraw it.
+        """
+        answers: asyncio.Future[list[Outbound]] = asyncio.get_running_loop().create_future()
+        self.plant.enqueue(Inbound(self.plant.topics.into(line, kind), payload), answers.set_result)
+        self._awake.set()
+        return await asyncio.shield(answers)
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._awake.set()
+
+    async def run(self) -> None:
+        link = asyncio.create_task(self.link.run())
+        link.add_done_callback(lambda _: self.stop())
+        try:
+            while not self._stopping:
+                await self._turn()
+                await self._rest()
+            await self._commit()
+            if self.link.stop():
+                await asyncio.wait([link], timeout=_FAREWELL_SECONDS)
+            await self._commit()
+        finally:
+            link.cancel()
+            with suppress(asyncio.CancelledError):
+                await link
+            await asyncio.to_thread(self._threads.shutdown)
+
+    async def _turn(self) -> None:
+        plant, link = self.plant, self.link
+        await self._collect()
+        if link.retained is not None and not self._working:
+            await self._commit()
+            if link.retained is not None:
+                plant.go_online(link.retained)
+                link.go_online()
+        if link.online and not plant.outbox.full:
+            for name in plant.queues:
+                self._start(name)
+            await self._collect()
+        stale = plant.has_confirmations and monotonic() - self._last_commit >= _IDLE_SECONDS
+        if plant.must_commit or stale:
+            await self._commit()
+        if link.online and not link.announced:
+            queues = [queue for name, queue in plant.queues.items() if name not in self._failed_at]
+            if not any(queue.pending_resume or queue.done for queue in queues):
+                link.announce()
+
+    def _start(self, name: str) -> None:
+        queue = self.plant.queues[name]
+        resting = monotonic() < self._failed_at.get(name, -_RETRY_SECONDS) + _RETRY_SECONDS
+        if name in self._working or resting or not queue.has_work():
+            return
+        until = monotonic() + _SLICE_SECONDS
+        work = self._threads.submit(queue.work, lambda: monotonic() < until)
+        self._working[name] = work
+        if not _done_in_place(work):
+            asyncio.wrap_future(work).add_done_callback(self._work_ended)
+
+    def _work_ended(self, work: "asyncio.Future[None]") -> None:
+        if not work.cancelled():
+            work.exception()  # `_collect` deals with it; unread, asyncio would log it again.
+        self._awake.set()
+
+    async def _collect(self) -> None:
+        for name in [name for name, work in self._working.items() if work.done()]:
+            error = self._working[name].exception()
+            if error:
+                log.error("line failed, and is reloaded from the store", line=name, exc_info=error)
+                await self._commit()
+                with suppress(StoreError):
+                    self.plant.reload(name)
+                    del self._working[name]
+                self._failed_at[name] = monotonic()
+            else:
+                del self._working[name]
+                self._failed_at.pop(name, None)
+
+    async def _commit(self) -> None:
+        """Write everything so far. Until that succeeds nothing is acknowledged, sent or decided."""
+        if self.store_problem or not (self.plant.must_commit or self.plant.has_confirmations):
+            return
+        acknowledge, commit = self.link.acknowledger(), self.plant.prepare()
+        while not await self._write(commit):
+            if self._stopping:
+                return
+            await asyncio.sleep(_RETRY_SECONDS)
+        self._last_commit = monotonic()
+        self.plant.committed(commit)
+        self.link.pump()
+        acknowledge(commit.acknowledge)
+        for observer in self.observers:
+            observer(commit)
+
+    async def _write(self, commit: Commit) -> bool:
+        writing = self._threads.submit(partial(self.plant.store.commit, commit.batch))
+        try:
+            if not _done_in_place(writing):
+                await asyncio.wrap_future(writing)
+            writing.result()
+        except StoreError as error:
+            if not self.store_problem:
+                self.store_problem = f"the store cannot be written: {error}"
+                log.error(
+                    "store failed: nothing is acknowledged until it recovers", cause=str(error)
+                )
+                self.link.suspend(self.store_problem)
+            return False
+        if self.store_problem:
+            self.store_problem = None
+            log.info("store recovered")
+            self.link.resume()
+        return True
+
+    async def _rest(self) -> None:
+        """Wait for something to do, then read all that has arrived, to commit it as one group."""
+        delay, now = _IDLE_SECONDS, self._clock().now
+        if self.link.online and not self.plant.outbox.full:
+            for name, queue in self.plant.queues.items():
+                if name in self._working or name in self._failed_at:
+                    continue
+                if queue.has_work():
+                    delay = 0
+                elif (wake := queue.endpoint.line.wake) and wake > now:
+                    delay = min(delay, (wake - now) / 1000)
+        timer = asyncio.get_running_loop().call_later(delay, self._awake.set)
+        await self._awake.wait()
+        timer.cancel()
+
+        read, until = -1, monotonic() + _SLICE_SECONDS
+        while read != self.link.packets_read and monotonic() < until:
+            read = self.link.packets_read
+            await asyncio.sleep(0)
+        self._awake.clear()
+
+
+def _done_in_place(work: "futures.Future[None]") -> bool:
+    try:
+        work.exception(_IN_PLACE_SECONDS)
+    except TimeoutError:
+        return False
+    return True

@@ -1,0 +1,56 @@
+"""What the runtime needs of a database. `adapters/sqlite` is one that provides it."""
+
+from collections.abc import Iterable, Iterator
+from typing import Protocol
+
+from taktd.core.records import HistoryEntry, State
+from taktd.protocol.topics import Inbound
+from taktd.runtime.batch import Batch, JournalEntry, OutboxMessage
+
+
+class StoreError(Exception):
+    """The store cannot be used just now. Nothing was written."""
+
+
+class Store(Protocol):
+    """Any method may be called from any thread, and may raise `StoreError`."""
+
+    def commit(self, batch: Batch) -> None:
+        """Write a batch wholly or not at all, and return only once it would survive a power cut."""
+
+    def line_names(self, *, retired: bool) -> list[str]: ...
+
+    def state(self, line: str) -> State | None:
+        """Return the line as of the last commit, with its tasks in order of arrival."""
+
+    def recall(self, line: str, key: str) -> HistoryEntry | None: ...
+
+    def remember(self, line: str, entries: Iterable[HistoryEntry]) -> None:
+        """Write history alone, as a replay does to its scratch store."""
+
+    def last_checkpoint(self, line: str) -> int | None:
+        """Return the time of the newest checkpoint in the line's journal."""
+
+    def inbox(self) -> list[tuple[int, Inbound]]:
+        """Return the parked requests by number, in order."""
+
+    def receipts(self) -> list[tuple[int, int, bytes]]:
+        """Return (number, packet id, digest) for the latest deliveries, in order."""
+
+    def outbox(self) -> list[OutboxMessage]:
+        """Return the messages that the broker has yet to confirm, in order."""
+
+    def confirmed_lists(self, line: str) -> dict[str, bytes]:
+        """Return the last list of each machine that the broker confirmed."""
+
+    def close(self) -> None: ...
+
+
+class Journal(Protocol):
+    """One unchanging view of a store's journal, which a running daemon cannot tear."""
+
+    def line_names(self) -> list[str]:
+        """Return every line that the store has known, sorted."""
+
+    def entries(self, line: str, *, requests: bool = True) -> Iterator[JournalEntry]:
+        """Yield a line's entries in order. Without `requests`, only those that are not `in/…`."""

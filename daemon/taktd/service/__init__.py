@@ -1,1 +1,0 @@
-"""The running daemon: a plant, a link to the broker, and what watches them."""
