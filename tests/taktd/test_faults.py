@@ -174,8 +174,8 @@ def test_a_task_cut_short_past_its_deadline_blames_the_breakdown():
 def test_an_overrun_noticed_at_a_request_is_placed_as_it_was_then(kind):
     floor = Floor(tracking="reports")
     floor.submit("a", 10)
-    floor.wait_until(240)
+    floor.wait_until(3.5)
     later = {"release": "+5h", "deadline": "+9h"} if kind == "amend" else {}
     overrun, answer, *_ = floor.send(kind, {"id": "a"} | later)
     assert (overrun["cause"], answer["cause"]) == ("overrun", kind)
-    assert (floor.minutes(overrun["start"]), overrun["end"]) == (240, overrun["promised"])
+    assert (floor.minutes(overrun["start"]), overrun["end"]) == (3.5, overrun["promised"])

@@ -19,21 +19,27 @@ class Judge:
     def __init__(self, seed):
         self.rng = rng = random.Random(seed)
         self.policy = ["defer", "reject", "fewest-late", "least-tardiness"][seed % 4]
+        self.tracking = ["clock", rng.choice(["reports", "reports", "finishes"])][seed // 4 % 2]
         self.reports, self.breaks = seed // 4 % 2, [None, None, "pause", "fit"][seed // 8 % 4]
         self.freeze, self.window = rng.choice([0, 0, 3, 25]) * MINUTE, rng.choice([1, 2, 20])
+        self.margin = rng.choice([0, 0, 0, 4]) * MINUTE
         self.machines = [f"m{n}" for n in range(rng.randint(1, 3))]
         self.floor = Floor(
             machines=self.machines,
             policy=self.policy,
-            tracking="reports" if self.reports else "clock",
+            tracking=self.tracking,
+            margin=f"{self.margin}ms",
+            repair=rng.choice([None, None, "15m"]),
             freeze=f"{self.freeze}ms",
             window=self.window,
             **({"shifts": SHIFTS, "breaks": self.breaks} if self.breaks else {}),
         )
         self.promising = self.policy in ("defer", "reject")
         self.open, self.ended, self.down, self.fixed = {}, set(), {}, {}
+        self.first, self.reopened, self.done = {}, None, set()
+        self.stopped, self.told = set(), set()
         self.lists = {name: [] for name in self.machines}
-        self.started, self.seq, self.count, self.seen = set(), 0, 0, set()
+        self.seq, self.count, self.seen = 0, 0, set()
 
     # The model
 
@@ -47,16 +53,22 @@ class Judge:
 
     def free(self):
         floor, machines = self.floor.now + self.freeze, self.floor.line.state().machines
+        # When a machine is expected back, and whether a silent one counts, are taktd's guesses.
+        assert all(m.back == self.down[m.name] for m in machines if self.down.get(m.name))
+        counted = self.floor.line._shop.plan.free
         return {
-            m.name: max(floor, m.busy_until, self.down.get(m.name, 0), *(r.end for r in m.fixed))
+            m.name: max(floor, m.busy_until, m.back, *(r.end for r in m.fixed))
             for m in machines
-            if self.down.get(m.name, 0) is not None
+            if m.back is not None and (not m.silent or m.name in counted)
         }
 
     def windows(self, names=None):
         fixed = {run.id for m in self.floor.line.state().machines for run in m.fixed}
         return {
-            name: (ms(task["release"]), ms(task.get("promised", task["deadline"])))
+            name: (
+                ms(task["release"]),
+                ms(task.get("promised") or task.get("deadline") or task["at"]),
+            )
             for name, task in self.open.items()
             if name not in fixed and (names is None or name in names)
         }
@@ -90,6 +102,10 @@ class Judge:
 
         return min(map(cost, permutations(windows)))
 
+    def has_margins(self):
+        """Then the aims decide, which `test_margins` holds against exhaustive search."""
+        return any(task.margin for task in self.floor.line.state().tasks)
+
     # Watching
 
     def see(self, messages, fault=False):
@@ -97,8 +113,10 @@ class Judge:
         self.down = {name: until for name, until in self.down.items() if not until or until > now}
         for name, tasks in self.lists.items():
             self.fixed |= {t: (name, start) for t, start in tasks if start < now + self.freeze}
-        if fault:
-            self.fixed.clear()
+        self.told |= self.fixed.keys()
+        self.fixed = {
+            t: at for t, at in self.fixed.items() if not fault and at[0] not in self.stopped
+        }
         for message in messages:
             if message["kind"].startswith("assignments/"):
                 tasks = [(task["id"], ms(task["start"])) for task in message["tasks"]]
@@ -106,6 +124,7 @@ class Judge:
                 assert (message["state"] == "down") == (message["machine"] in self.down)
             elif message["kind"] == "decision" and not message.get("duplicate"):
                 self.see_decision(message)
+        self.stopped = {m.name for m in self.floor.line.state().machines if m.stop and not m.until}
         self.check_plan(fault)
 
     def see_decision(self, decision):
@@ -116,11 +135,17 @@ class Judge:
         assert decision["seq"] > self.seq
         self.seq, before = decision["seq"], self.open.pop(name, None)
         assert name not in self.ended
-        assert (before is None) == (cause == "submit")
+        assert (before is None) == (cause == "submit" or name == self.reopened)
+        if cause == "amend":
+            self.first.pop(name, None)
+        if "promised" in decision:
+            first = decision.get("first_promised", decision["promised"])
+            assert self.first.setdefault(name, first) == first
         if status in ("done", "cancelled", "rejected"):
             assert status != "rejected" or cause == "submit"
-            assert status != "done" or self.reports or name in self.fixed
+            assert status != "done" or self.reports or name in self.told
             self.ended.add(name)
+            self.done |= {name} if status == "done" else set()
             return
         if before and "promised" in before and cause not in {*FAULTS, "amend"}:
             assert ms(decision["promised"]) <= ms(before["promised"])
@@ -133,10 +158,11 @@ class Judge:
         plan = {entry.task.id: entry.placement for entry in self.floor.line.whole_plan()}
         assert plan.keys() == self.open.keys()
         free, unfixed = self.free(), self.windows()
-        assert all((place is None) == (not free) for place in plan.values())
+        assert all((place is None) == (not free) for name, place in plan.items() if name in unfixed)
         if not free:
-            assert {task["status"] for task in self.open.values()} <= {"waiting"}
+            assert {self.open[name]["status"] for name in unfixed} <= {"waiting"}
             return
+        running = {m.running.id for m in self.floor.line.state().machines if m.running}
         for machine in self.machines:
             runs = sorted(
                 (p.start, p.end, name) for name, p in plan.items() if p.machine == machine
@@ -152,9 +178,9 @@ class Judge:
                 if name in unfixed:
                     assert (start, end) == self.span(max(ready, ms(task["release"])))
                     ready = end
-                elif name not in self.started:
+                elif name not in running:
                     assert (start, end) == self.span(start)
-                    assert start >= max(ms(task["release"]), self.down.get(machine, 0))
+                    assert start >= max(ms(task["release"]), self.down.get(machine) or 0)
                 if name in self.fixed:
                     assert self.fixed[name] == (machine, start)
                 if self.promising:
@@ -171,7 +197,7 @@ class Judge:
         elif self.policy == "least-tardiness" and self.breaks != "pause" and len(unfixed) < SMALL:
             assert sum(lateness) == self.least_tardiness([*unfixed.values()])
         for name, (release, _) in unfixed.items():
-            if self.open[name]["status"] == "deferred":
+            if self.open[name]["status"] == "deferred" and not self.has_margins():
                 own = {name: (release, ms(self.open[name]["deadline"]))}
                 assert not self.feasible((unfixed | own).values()), "it should have been restored"
 
@@ -180,6 +206,8 @@ class Judge:
         name, release, deadline = answer["id"], ms(answer["release"]), ms(answer["deadline"])
         others = [window for other, window in self.windows().items() if other != name]
         if not self.promising or not self.free() or len(others) > SMALL + 1:
+            return
+        if self.margin or self.has_margins():
             return
         assert (answer["status"] == "promised") == self.feasible([*others, (release, deadline)])
         if answer["status"] == "promised":
@@ -191,7 +219,8 @@ class Judge:
         self.seen.add(reason["code"])
         assert (reason["code"] == "window_too_short") == (start + DURATION > deadline)
         assert (reason["code"] == "closed") == (start + DURATION <= deadline < self.span(start)[1])
-        assert reason["code"] != "machine_down" or self.down
+        machines = self.floor.line.state().machines
+        assert reason["code"] != "machine_down" or any(m.down or m.silent for m in machines)
         if 0 < reason.get("count", 0) == len(reason.get("tasks", ())):
             assert not self.feasible([*self.windows(reason["tasks"]).values(), (release, deadline)])
 
@@ -203,7 +232,7 @@ class Judge:
 
     def send(self, kind, payload):
         messages = self.floor.send(kind, payload)
-        self.see(messages, fault=self.reports or kind.startswith("report"))
+        self.see(messages, fault=self.reports or kind.startswith("report") or payload.get("force"))
         return [m for m in messages if m.get("request_id") == 1 or m["kind"] == "error"]
 
     def submit(self):
@@ -211,13 +240,21 @@ class Judge:
             return
         self.count += 1
         task = {"id": f"t{self.count}", "request_id": 1} | self.dates()
+        task |= {"deadline": "asap"} if self.rng.random() < 0.15 else {}
         (quote,), before = self.send("quote", task), self.floor.line.state()
         assert self.send("quote", task) == [quote]
         assert self.floor.line.state() == before
         (answer,) = self.send("submit", task)
         assert quote | {key: answer[key] for key in ("kind", "cause", "seq")} == answer
-        self.check_answer(answer)
-        assert self.send("submit", task) == [answer | {"duplicate": True}]
+        if task["deadline"] != "asap":
+            self.check_answer(answer)
+        elif self.free():
+            assert answer["status"] == ("promised" if self.promising else "planned")
+        (again,) = self.send("submit", task)
+        # A silent machine can be offered the task from one request to the next.
+        offered = self.floor.lists.get(again.get("machine"), {}).get("silent")
+        place = {key: again[key] for key in ("machine", "start", "end") if offered}
+        assert again == answer | place | {"duplicate": True}
 
     def amend(self):
         name = self.pick()
@@ -229,8 +266,9 @@ class Judge:
 
     def cancel(self):
         name = self.pick()
-        (answer,) = self.send("cancel", {"id": name, "request_id": 1})
-        assert answer["kind"] == "decision" or name not in self.windows()
+        force, was_open = self.rng.random() < 0.3, name in self.open
+        (answer,) = self.send("cancel", {"id": name, "request_id": 1, "force": force})
+        assert answer["kind"] == "decision" or not (name in self.windows() or (force and was_open))
 
     def pick(self):
         return self.rng.choice([*self.open, *sorted(self.ended)[:1], "unknown"])
@@ -239,15 +277,15 @@ class Judge:
         self.send("get", {})
         machine = self.rng.choice(self.machines)
         until = self.rng.choice([None, self.floor.now + self.rng.randint(1, HOUR)])
+        overtaken = any(task.overtaken for task in self.floor.line.state().tasks)
         before, self.down[machine] = dict(self.open), until
-        self.started -= {name for name, _ in self.lists[machine]}
         self.send(f"report/{machine}", {"event": "down", "until": until})
         held = {
             name: (release, ms(before[name]["promised"]))
             for name, (release, _) in self.windows().items()
-            if "promised" in before[name]
+            if before[name]["status"] == "promised"
         }
-        if self.free() and 0 < len(held) <= SMALL + 1:
+        if self.free() and not overtaken and 0 < len(held) <= SMALL + 1:
             broken = sum(ms(self.open[name]["promised"]) > due for name, (_, due) in held.items())
             assert broken == self.fewest_late([*held.values()])
 
@@ -260,10 +298,27 @@ class Judge:
         machine, event = self.rng.choice(self.machines), self.rng.choice(["started", "finished"])
         listed = self.lists[machine]
         name = listed[0][0] if listed and self.rng.random() < 0.7 else self.pick()
-        if self.reports and event == "started" and name in self.open:
-            self.started.add(name)
+        messages = self.floor.send(f"report/{machine}", {"event": event, "task": name})
+        if self.reports and event == "started" and self.floor.lists[machine]["state"] == "up":
             self.down.pop(machine, None)
-        self.send(f"report/{machine}", {"event": event, "task": name})
+        self.see(messages, fault=True)
+
+    def pause(self):
+        machine, event = self.rng.choice(self.machines), self.rng.choice(["paused", "resumed"])
+        until = self.rng.choice([None, self.floor.now + self.rng.randint(1, HOUR)])
+        if event == "resumed":
+            self.down.pop(machine, None)
+        self.send(f"report/{machine}", {"event": event, "until": until})
+
+    def fail(self):
+        machine, name = self.rng.choice(self.machines), self.pick()
+        if name in self.done:
+            self.reopened = name
+            self.done.remove(name)
+            self.ended.remove(name)
+        self.send(f"report/{machine}", {"event": "failed", "task": name})
+        assert name in self.open or name != self.reopened
+        self.reopened = None
 
     def wait(self, until=None):
         until = until or self.floor.now + self.rng.choice([1, MINUTE, DURATION, 2 * DURATION])
@@ -286,13 +341,18 @@ class Judge:
             self.repair,
             self.repair,
             self.restart,
+            self.pause,
+            self.fail,
         ]
         for _ in range(steps):
             self.rng.choice(actions)()
-        while self.down:
-            self.repair()
+        for machine in self.machines:
+            self.down.pop(machine, None)
+            self.send(f"report/{machine}", {"event": "up"})
         while self.reports and self.open:
-            self.send("report/m0", {"event": "finished", "task": next(iter(self.open))})
+            name = next(iter(self.open))
+            machine = next((m for m in self.lists if name in dict(self.lists[m])), "m0")
+            self.send(f"report/{machine}", {"event": "finished", "task": name})
         self.wait(self.floor.now + 24 * HOUR)
         assert not self.open
         assert not any(self.lists.values())

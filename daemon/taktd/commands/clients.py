@@ -17,7 +17,7 @@ from taktd.commands.options import DEFAULT_CONFIG, AsJson, ConfigFile
 from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import InputError
-from taktd.formats.times import format_time, is_relative, parse_time
+from taktd.formats.times import format_time, is_asap, is_relative, parse_time
 from taktd.formats.zones import parse_zone
 from taktd.runtime.clock import SystemClock
 
@@ -40,7 +40,8 @@ def offer(
         str | None, typer.Option("--id", metavar="ID", help="One task's id.")
     ] = None,
     deadline: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Its latest end: a date and time, or +2h.")
+        str | None,
+        typer.Option(metavar="TIME", help="Its latest end: a date and time, +2h, or asap."),
     ] = None,
     release: Annotated[str | None, typer.Option(metavar="TIME", help="Its earliest start.")] = None,
     data: Annotated[str | None, typer.Option(metavar="JSON", help="For the machine.")] = None,
@@ -89,13 +90,14 @@ def cancel(
     line: LineName = None,
     as_json: AsJson = False,
     timeout: Timeout = "10s",
+    force: Annotated[bool, typer.Option("--force", help="Also if it is fixed or running.")] = False,
 ) -> None:
-    """Withdraw a task that is not yet fixed.
+    """Withdraw a task.
 
     Example: taktd cancel WO-17 --line oven
     """
-    loaded = load_config(config)
-    ask(loaded, choose_line(loaded, line), "cancel", [{"id": task_id}], timeout, as_json=as_json)
+    loaded, request = load_config(config), {"id": task_id} | ({"force": True} if force else {})
+    ask(loaded, choose_line(loaded, line), "cancel", [request], timeout, as_json=as_json)
 
 
 def choose_line(config: Config, name: str | None) -> str:
@@ -159,8 +161,8 @@ def _from_file(file: Path, read: ReadOptions, *, needs_ids: bool) -> list[Json]:
 
 def _time(flag: str, text: str | None, read: ReadOptions) -> str | None:
     """A relative time goes as it is, so that the same command twice is the same task."""
-    if text is None:
-        return None
+    if text is None or (flag == "--deadline" and is_asap(text)):
+        return text
     try:
         moment = parse_time(text, read.zone, SystemClock()().now, read.date_order)
     except InputError as error:

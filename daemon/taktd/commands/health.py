@@ -95,8 +95,13 @@ def _describe_line(config: Config, name: str, state: Json) -> list[str]:
             first, *rest = listed["tasks"]
             work = f"{first['id']} from {local_time(first['start'], zone)}, then {len(rest)} listed"
         standing = listed["state"] if listed else "unknown"
+        standing = next(
+            (flag for flag in ("paused", "silent") if listed and flag in listed), standing
+        )
         if listed and "until" in listed:
             standing += f" until {local_time(listed['until'], zone)}"
+        if listed and "reason" in listed:
+            standing += f": {listed['reason']}"
         rows.append(f"  {machine} ({standing}): {work}")
     return rows
 

@@ -85,6 +85,18 @@ def _no_bool(value: object) -> object:
     return value
 
 
+def _confidence(value: object) -> float:
+    text = str(value).strip().replace(",", ".")
+    try:
+        share = round(float(text.removesuffix("%")) / (100 if text.endswith("%") else 1), 9)
+    except ValueError:
+        share = 0
+    # Past 0.999 it would take years to see the misses that the margin is learned from.
+    if not 0 < share <= 0.999:
+        raise InputError(f'write {value!r} as a share above 0 and up to 0.999: 0.95, or "95%"')
+    return share
+
+
 Level = Annotated[str, AfterValidator(_topic_level)]
 Span = Annotated[int, BeforeValidator(parse_duration)]
 PositiveSpan = Annotated[Span, AfterValidator(_longer_than_zero)]
@@ -230,6 +242,9 @@ class LineConfig(Section):
     shifts: Annotated[tuple[str, ...], _list_of(";")] = ()
     closed: Annotated[tuple[Day, ...], _list_of(",")] = ()
     breaks: Annotated[Breaks, Keyword] = "pause"
+    margin: Span = 0
+    confidence: Annotated[float, BeforeValidator(_confidence)] | None = None
+    repair: PositiveSpan | None = None
 
     @field_validator("machines")
     @classmethod
@@ -249,6 +264,15 @@ class LineConfig(Section):
             raise InputError("with no shifts the line never opens; leave the key out for always")
         parse_week(shifts)
         return shifts
+
+    @model_validator(mode="after")
+    def _check_confidence(self) -> Self:
+        if self.confidence and self.tracking == "clock":
+            raise InputError(
+                "confidence is learned from the machines' reports, so it needs tracking = "
+                '"reports" or "finishes"; under "clock", set a margin instead'
+            )
+        return self
 
     @model_validator(mode="after")
     def _check_fit(self) -> Self:

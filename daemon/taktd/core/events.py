@@ -39,6 +39,7 @@ class Listed(NamedTuple):
     end: int
     deadline: int
     data: str | None
+    started: bool = False
 
 
 class Assignments(NamedTuple):
@@ -47,6 +48,10 @@ class Assignments(NamedTuple):
     down: bool
     until: int | None
     tasks: tuple[Listed, ...]
+    paused: bool = False
+    silent: bool = False
+    reason: str | None = None
+    """The machine's own words for its stop."""
 
 
 class Summary(NamedTuple):
@@ -54,6 +59,8 @@ class Summary(NamedTuple):
     counts: Mapping[str, int]
     frontier: tuple[int, int] | None
     """The peak size of Carlier's frontier in the latest replan, and its limit."""
+    margin: int
+    """What an order for the earliest date would be given now."""
 
 
 class WholePlan(NamedTuple):
@@ -80,3 +87,5 @@ class Step:
     """Open tasks that changed; None for one that ended."""
     machines: dict[str, Machine | None] = field(default_factory=dict)
     history: dict[str, HistoryEntry] = field(default_factory=dict)
+    scores: tuple[int, ...] | None = None
+    """All that the line has learned, if that changed."""

@@ -9,10 +9,11 @@ from typing import get_args
 
 from taktd.core import steps
 from taktd.core.events import Assignments, Decision, Step, Summary
-from taktd.core.handlers import HANDLERS, Stage
+from taktd.core.handlers import HANDLERS, Stage, reports
 from taktd.core.handlers.resume import resume, retire
+from taktd.core.policies import policy_of
 from taktd.core.records import History, Machine, State, Status
-from taktd.core.requests import Request, Resume
+from taktd.core.requests import Report, Request, Resume
 from taktd.core.settings import Settings
 from taktd.core.shop import Shop
 from taktd.core.tracking import tracking_of
@@ -33,9 +34,13 @@ class Line:
         """The last one sent."""
         self.wake: int | None = None
         """When the line next needs a tick."""
+        self.awaits_reports = False
+        """Whether it is between the two resumes of a gap that left reports queued."""
 
     def handle(self, request: Request, now: int) -> Step:
         """Catch up, and publish. The request's handler runs at its own stage of that."""
+        if self.awaits_reports and isinstance(request, Report):
+            return self._take_queued(request, now)
         shop, (stage, handler) = self._shop, HANDLERS[type(request)]
         steps.pass_time(shop, now)
         if stage is Stage.NEWS:
@@ -55,6 +60,9 @@ class Line:
         # Starting from the stored state alone makes a reconnect and a restart decide alike.
         shop = self._shop = Shop.load(self.state(), self._shop.orders.history)
         resume(shop, request, now)
+        self.awaits_reports, self.wake = request.reports_follow, None
+        if self.awaits_reports:
+            return shop.take_step()
         steps.catch_up(shop)
         lists = steps.update_lists(shop)
         if request.connected:
@@ -87,6 +95,11 @@ class Line:
     def state(self, *, with_tasks: bool = True) -> State:
         return self._shop.state(with_tasks=with_tasks)
 
+    def knows(self, report: Report) -> bool:
+        """Tell whether a report names nothing that is still to be submitted or configured."""
+        task_known = report.task is None or self._shop.orders.find(report.task) is not None
+        return task_known and report.machine in self._shop.machines
+
     def whole_plan(self) -> list[Decision]:
         """Return every open task's present decision, in the order of the plan."""
         return self._shop.lists.whole_plan()
@@ -97,11 +110,23 @@ class Line:
         twin._shop = self._shop.copy()
         return twin
 
+    def _take_queued(self, report: Report, now: int) -> Step:
+        """Live through the gap up to the report. Later ones may yet show that all was on time."""
+        shop = self._shop
+        steps.pass_time(shop, reports.own_time(shop, report) or now)
+        reports.report(shop, report)
+        shop.output.place(lambda task: (task, task.ran))
+        return shop.take_step()
+
     def _publish(self, lists: list[Assignments]) -> Step:
         shop = self._shop
         shop.output.add(*lists)
         counts: dict[str, int] = {status: shop.orders.counts[status] for status in _STATUSES}
-        summary = Summary(shop.output.seq, counts, shop.plan.frontier)
+        if self.summary and not (shop.orders.changed or shop.machines.changed):
+            margin = self.summary.margin
+        else:
+            margin = policy_of(shop).present_margin(shop)
+        summary = Summary(shop.output.seq, counts, shop.plan.frontier, margin)
         if not self.summary or self.summary[1:] != summary[1:]:
             self.summary = summary
             shop.output.add(summary)
@@ -112,5 +137,5 @@ class Line:
         shop, tracking = self._shop, tracking_of(self._shop)
         times = [shop.lists.next_due]
         for machine in shop.machines.all():
-            times += [tracking.wake(shop, machine), machine.until if machine.down else None]
+            times.append(machine.back if machine.stopped else tracking.wake(shop, machine))
         return min(filter(None, times), default=None)

@@ -53,12 +53,12 @@ class Machines(Mapping[str, Machine]):
     def free_time(self, machine: Machine) -> int:
         """Return when the machine can take an unfixed task, on the engine's axis."""
         fixed_end = machine.fixed[-1].end if machine.fixed else 0
-        back = machine.until or 0 if machine.down else 0
-        return self._time.axis.of(max(self._time.floor, fixed_end, machine.busy_until, back))
+        ready = max(self._time.floor, fixed_end, machine.busy_until, machine.back or 0)
+        return self._time.axis.of(ready)
 
     def free_times(self) -> dict[str, int]:
-        """Return that time for each machine that is up, or known to come back."""
-        usable = [m for m in self._machines.values() if not m.down or m.until is not None]
+        """Return that time for each machine that is up, or expected back."""
+        usable = [m for m in self._machines.values() if m.back is not None]
         return {machine.name: self.free_time(machine) for machine in usable}
 
     # Writing
@@ -71,13 +71,35 @@ class Machines(Mapping[str, Machine]):
             self._fixed_on[run.id] = machine.name
         self._machines[machine.name] = self._changed[machine.name] = machine
 
+    def delay(self, machine: Machine, ready: int) -> None:
+        """Put it, with unstarted fixed tasks moved past `ready`, and freed if past the freeze."""
+        fixed = []
+        for run in machine.fixed:
+            if not run.started and run.start < ready:
+                run = Run(run.id, *self._time.axis.first_span(ready))
+                if run.start >= self._time.floor:
+                    break
+            fixed.append(run)
+            ready = run.end
+        self.put(machine._replace(fixed=tuple(fixed)))
+
+    def unfix(self, task_id: str) -> None:
+        """Free a task from the machine that it is fixed on, if any. What it had done is lost."""
+        if (name := self._fixed_on.get(task_id)) is None:
+            return
+        machine = self._machines[name]
+        if machine.running and machine.running.id == task_id:
+            stop = machine.stop._replace(work_left=0) if machine.stop else None
+            machine = machine._replace(began=0, overdue_since=None, stop=stop)
+        self.put(machine._replace(fixed=tuple(r for r in machine.fixed if r.id != task_id)))
+
     def unlist(self, task_id: str) -> None:
         """Take a task off every list, fixed or not."""
+        self.unfix(task_id)
         for machine in self.all():
-            fixed = tuple(run for run in machine.fixed if run.id != task_id)
             upcoming = tuple(run for run in machine.upcoming if run.id != task_id)
-            if (fixed, upcoming) != (machine.fixed, machine.upcoming):
-                self.put(machine._replace(fixed=fixed, upcoming=upcoming))
+            if upcoming != machine.upcoming:
+                self.put(machine._replace(upcoming=upcoming))
 
     def keep_only(self, names: Iterable[str]) -> list[str]:
         """Have just these machines, in this order. Return the names of those that are gone."""

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from copy import copy
 
 from taktd.core.output import Output
-from taktd.core.records import Cause, History, HistoryEntry, State, Status, Task
+from taktd.core.records import Cause, History, HistoryEntry, Reason, State, Status, Task
 from taktd.core.requests import RequestId
 from taktd.core.timekeeper import Timekeeper
 
@@ -99,6 +99,15 @@ class OrderBook:
         self.remember(f"task:{task.id}", task)
         return task
 
+    def reopen(self, task: Task, reason: Reason) -> None:
+        """Take back a `done` that proved wrong. The task waits for the policy to plan it again."""
+        self._counts["done"] -= 1
+        serial = self._output.next_seq()
+        self._put(
+            task._replace(serial=serial, status="waiting", ran=None, forecast=None, reason=reason)
+        )
+        self._revised[task.id] = (task, "overrun")
+
     def remember(self, key: str, task: Task | None = None) -> None:
         self._remembered[key] = HistoryEntry(key, self._time.now, task)
 
@@ -107,6 +116,10 @@ class OrderBook:
         before = self._revised[task.id][0] if task.id in self._revised else self._tasks[task.id]
         self._revised[task.id] = (before, cause)
         self._put(task)
+
+    def give_reason(self, task: Task, reason: Reason) -> None:
+        """Complete a revision. Its cause stays what it was."""
+        self._put(task._replace(reason=reason))
 
     def announce_revisions(self) -> None:
         """Tell each revised task, unless this step already holds an answer that will."""

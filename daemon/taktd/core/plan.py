@@ -39,6 +39,7 @@ class Plan:
         self._rolling = self._new_rolling([*free.values()] or [0])
         self._timetable: list[Slot] | None = None
         self._started: dict[int, int] = {}
+        self.margins_spent = False
         self._shut_out: dict[int, tuple[int, int]] = {}
         """For each task that could not be tightened, the stretch of time that was in its way."""
 
@@ -67,9 +68,10 @@ class Plan:
         return self._rolling.frontier if self._rolling else (0, 0)
 
     def window(self, task: Task, due: int | None = None) -> Window:
-        """Return the task as the engine sees it: due at `due`, its promise or its deadline."""
+        """Return the task as the engine sees it: due at `due`, or a margin before its date."""
         of = self._time.axis.of
-        return task.serial, of(task.release or 0), of(due or task.promised or task.deadline)
+        due = due or self._time.before(task.promised or task.deadline, task.margin)
+        return task.serial, of(task.release or 0), of(due)
 
     def schedule(self, first: int = 0, stop: int | None = None) -> list[Slot]:
         if self._timetable is None:
@@ -148,6 +150,11 @@ class Plan:
     def add_all(self, windows: Iterable[Window], head: Sequence[int] = ()) -> bool:
         """Take all of them if they can all be on time, and otherwise none."""
         return self._rolling.add_all(windows, head)
+
+    def add_all_behind(self, windows: Iterable[Window]) -> None:
+        """Take windows that are known to fit, of which some have given up part of their margin."""
+        self.margins_spent = fitted = self.add_all(windows)
+        assert fitted, "the caller has a witness"
 
     def set_timetable(self, slots: list[Slot]) -> None:
         """Take a schedule with late tasks in it, in order of start."""

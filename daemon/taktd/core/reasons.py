@@ -6,6 +6,7 @@ from taktd.core.shop import Shop
 
 # Enough to look into, and short enough to read. The count tells the rest.
 _MOST_LISTED = 10
+_MOST_CLOSURES = 2
 
 
 def no_machine() -> Reason:
@@ -19,11 +20,16 @@ def explain(
     if task.id in shop.machines.fixed_on:
         return _held_up(shop, task)
     reason = _cause(shop, task, obstacle)
-    down = tuple((m.name, m.until) for m in shop.machines.all() if m.down)
-    crowded = reason.code == "overloaded"
-    if not down or not (after_breakdown or (crowded and _fits_with_all_up(shop, task))):
+    machines = shop.machines.all()
+    down = tuple((m.name, m.until) for m in machines if m.down)
+    silent = tuple(m.name for m in machines if m.silent and m.name not in shop.plan.free)
+    if not (down or silent):
         return reason
-    return reason._replace(code="machine_down", down=down)
+    if (down and after_breakdown) or (
+        reason.code == "overloaded" and _fits_with_all_up(shop, task)
+    ):
+        return reason._replace(code="machine_down", down=down, silent=silent)
+    return reason
 
 
 def _held_up(shop: Shop, task: Task) -> Reason:
@@ -32,26 +38,54 @@ def _held_up(shop: Shop, task: Task) -> Reason:
     machine = shop.machines[shop.machines.fixed_on[task.id]]
     ids = [other.id for other in machine.fixed if other.start <= run.start]
     listed, start = tuple(ids[-_MOST_LISTED:]), machine.fixed[0].start
-    return Reason("overloaded", "held_up", start, run.end, listed, len(ids), machine=machine.name)
+    return Reason(
+        "overloaded",
+        "held_up",
+        start,
+        run.end,
+        listed,
+        len(ids),
+        machine=machine.name,
+        margin=task.margin,
+    )
 
 
 def _cause(shop: Shop, task: Task, obstacle: Obstacle | None) -> Reason:
-    start, duration = max(task.release or 0, shop.time.floor), shop.settings.duration
-    alone = shop.time.axis.first_span(start)[1]
-    if start + duration > task.deadline:
+    time, settings = shop.time, shop.settings
+    start = max(task.release or 0, time.floor)
+    alone = time.axis.first_span(start)[1]
+    if start + settings.duration + task.margin > task.deadline:
         reason = Reason("window_too_short", "too_short", start, task.deadline)
-    elif alone > task.deadline:
+    elif alone > time.before(task.deadline, task.margin):
         reason = Reason("closed", "closed", start, task.deadline, end_alone=alone)
     else:
         reason = _booked(shop, task, obstacle, start)
-    return reason._replace(first_start=start, deadline=task.deadline, duration=duration)
+    closures = time.calendar.closures(start, task.deadline) if time.calendar else []
+    return reason._replace(
+        first_start=start,
+        deadline=task.deadline,
+        duration=settings.duration,
+        freeze=settings.freeze if time.floor > (task.release or 0) else 0,
+        margin=task.margin,
+        closures=tuple(closures[:_MOST_CLOSURES]),
+        fits_between_breaks=bool(closures) and settings.breaks == "fit",
+    )
 
 
 def _fits_with_all_up(shop: Shop, task: Task) -> bool:
-    machines, plan = shop.machines, shop.plan
-    free = [machines.free_time(machine._replace(down=False)) for machine in machines.all()]
-    others = (shop.orders.open[shop.orders.ids[s]] for s, _ in plan.schedule() if s != task.serial)
-    return plan.fits([*map(plan.window, others), plan.window(task, task.deadline)], free)
+    machines, plan, orders = shop.machines, shop.plan, shop.orders
+    free = [
+        machines.free_time(
+            m._replace(down=False, stop=None, busy_until=0) if m.down or m.silent else m
+        )
+        for m in machines.all()
+    ]
+    windows = [plan.window(task, shop.time.before(task.deadline, task.margin))]
+    for serial, start in plan.schedule():
+        if serial != task.serial:
+            _, release, aim = plan.window(orders.open[orders.ids[serial]])
+            windows.append((serial, release, max(aim, start + shop.settings.duration)))
+    return plan.fits(windows, free)
 
 
 def _booked(shop: Shop, task: Task, obstacle: Obstacle | None, first_start: int) -> Reason:

@@ -41,6 +41,13 @@ class Reason(NamedTuple):
     """Where it is fixed."""
     down: tuple[tuple[str, int | None], ...] = ()
     """The machines that are to blame, each with when it will be back."""
+    silent: tuple[str, ...] = ()
+    freeze: int = 0
+    """Set if the freeze is what keeps it from starting sooner."""
+    margin: int = 0
+    closures: tuple[tuple[int, int], ...] = ()
+    """The first few times that the line is closed in its window."""
+    fits_between_breaks: bool = False
     message: str = ""
     """Only `worded` has one: store format 1 kept the sentence, and not the facts."""
 
@@ -49,6 +56,14 @@ class Placement(NamedTuple):
     machine: str
     start: int
     end: int
+
+
+class Forecast(NamedTuple):
+    """The earliest end that a task was first planned to, when taktd chose its date."""
+
+    end: int
+    lead: int
+    """The working time from when it could start until that end."""
 
 
 class Task(NamedTuple):
@@ -70,6 +85,19 @@ class Task(NamedTuple):
     reason: Reason | None = None
     seq: int = 0
     ran: Placement | None = None
+    asap: bool = False
+    """It has no deadline yet: its first date becomes that. Until then `deadline` means nothing."""
+    first_promised: int | None = None
+    margin: int = 0
+    """The working time that its present date was given in hand. A fault may have spent some."""
+    forecast: Forecast | None = None
+    overtaken: bool = False
+    """A fault has sent it behind other work, and none may do so again."""
+
+    @property
+    def own_date(self) -> bool:
+        """Whether taktd chose its first date, and not the customer."""
+        return self.forecast is not None
 
 
 class Run(NamedTuple):
@@ -79,7 +107,20 @@ class Run(NamedTuple):
     start: int
     end: int
     started: bool = False
-    """Whether the machine has reported its start."""
+    """Whether it is known to be under way: reported, held in a pause, or left to its finish."""
+
+
+class Stop(NamedTuple):
+    """Why a machine is not working: it is `down`, or else paused."""
+
+    since: int
+    reason: str | None = None
+    expected: int | None = None
+    """taktd's guess at its end, where the machine gave no `until`."""
+    work_left: int = 0
+    """If above 0, the first fixed task keeps its progress, and has this much still to do."""
+    after_hours: bool = False
+    """It went down while the line was closed, and may only have been switched off."""
 
 
 class Machine(NamedTuple):
@@ -93,6 +134,34 @@ class Machine(NamedTuple):
     """Occupied until then by something that is not on its list."""
     overdue_since: int | None = None
     """When the report that is still missing fell due."""
+    stop: Stop | None = None
+    silent: bool = False
+    """It has left listed work unstarted for so long that it is taken to be absent."""
+    began: int = 0
+    """When it says that it began its running task; 0 if it has not said."""
+    up_at: int = 0
+    """When it last said that it works. A stop from before then is over."""
+    cleared_at: int = 0
+    """When it last gave up or ended its work. A start from before then is out of date."""
+
+    @property
+    def paused(self) -> bool:
+        return self.stop is not None and not self.down
+
+    @property
+    def stopped(self) -> bool:
+        return self.down or self.stop is not None
+
+    @property
+    def back(self) -> int | None:
+        """When its stop should be over: 0 if it has none, None if nobody knows."""
+        if not self.stopped:
+            return 0
+        return self.until or (self.stop.expected if self.stop else None)
+
+    @property
+    def running(self) -> Run | None:
+        return self.fixed[0] if self.fixed and self.fixed[0].started else None
 
 
 class State(NamedTuple):
@@ -105,6 +174,8 @@ class State(NamedTuple):
     """How many tasks have ever been done, cancelled and rejected."""
     machines: tuple[Machine, ...]
     tasks: tuple[Task, ...]
+    scores: tuple[int, ...] = ()
+    """What the margin is learned from: see `margins`."""
 
 
 class HistoryEntry(NamedTuple):

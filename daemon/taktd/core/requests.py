@@ -7,13 +7,15 @@ from typing import Literal, TypeAlias
 from taktd.core.settings import Settings
 
 RequestId: TypeAlias = str | int | None
+Deadline: TypeAlias = int | Literal["asap"]
+ReportEvent = Literal["started", "finished", "failed", "paused", "resumed", "down", "up"]
 
 
 @dataclass(frozen=True, slots=True)
 class Order:
     id: str | None
     """None only in a quote."""
-    deadline: int
+    deadline: Deadline
     release: int | None = None
     data: str | None = None
     fingerprint: str = ""
@@ -34,7 +36,7 @@ class Quote:
 class Amend:
     id: str
     release: int | None = None
-    deadline: int | None = None
+    deadline: Deadline | None = None
     data: str | None = None
     request_id: RequestId = None
     once: str | None = None
@@ -45,6 +47,8 @@ class Amend:
 class Cancel:
     id: str
     request_id: RequestId = None
+    force: bool = False
+    """Withdraw it even if it is fixed or running."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,11 +65,14 @@ class GetPlan:
 @dataclass(frozen=True, slots=True)
 class Report:
     machine: str
-    event: Literal["started", "finished", "down", "up"]
+    event: ReportEvent
     task: str | None = None
     until: int | None = None
     request_id: RequestId = None
     once: str | None = None
+    at: int | None = None
+    """When it happened, if the machine gave a time that can be true."""
+    reason: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +92,8 @@ class Resume:
     """How far the clock jumped, forward or back, with no time passing."""
     connected: bool = False
     """Whether this is a new connection, on which all retained state is sent again."""
+    reports_follow: bool = False
+    """Reports from the gap come next, and then another `Resume`. Nothing is judged until that."""
 
 
 Request: TypeAlias = Submit | Quote | Amend | Cancel | Get | GetPlan | Report | Tick

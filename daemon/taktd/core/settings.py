@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 PolicyName = Literal["defer", "reject", "fewest-late", "least-tardiness"]
-TrackingName = Literal["clock", "reports"]
+TrackingName = Literal["clock", "reports", "finishes"]
 Breaks = Literal["pause", "fit"]
 
 
@@ -24,9 +24,6 @@ class Settings:
     breaks: Breaks
     max_open: int
     keep: int
-
-    @property
-    def timing(self) -> tuple[object, ...]:
-        """The settings that decide when a task with a given start would end."""
-        calendar = (self.timezone, self.shifts, self.closed, self.breaks)
-        return (self.duration, calendar if self.shifts or self.closed else None)
+    margin: int = 0
+    confidence: float | None = None
+    repair: int | None = None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from taktd.core.events import Step
 from taktd.core.lists import Lists
 from taktd.core.machines import Machines
+from taktd.core.margins import Margins
 from taktd.core.orders import OrderBook
 from taktd.core.output import Output
 from taktd.core.plan import Plan
@@ -23,21 +24,23 @@ class Shop:
     machines: Machines
     plan: Plan
     lists: Lists
+    margins: Margins
 
     @classmethod
     def load(cls, state: State, history: History) -> "Shop":
         time, output = Timekeeper(state.settings, state.now), Output(state.seq)
         orders, machines = OrderBook(state, history, time, output), Machines(state.machines, time)
         plan = Plan(time)
-        return cls(
-            time, output, orders, machines, plan, Lists(time, output, orders, machines, plan)
-        )
+        lists = Lists(time, output, orders, machines, plan)
+        return cls(time, output, orders, machines, plan, lists, Margins(state.scores, time))
 
     def copy(self) -> "Shop":
         """Return a shop on which any request can be tried. Its output starts empty."""
         time, output = self.time.copy(), Output(self.output.seq)
         parts = self.orders.copy(time, output), self.machines.copy(time), self.plan.copy(time)
-        return Shop(time, output, *parts, self.lists.copy(time, output, *parts))
+        return Shop(
+            time, output, *parts, self.lists.copy(time, output, *parts), self.margins.copy(time)
+        )
 
     @property
     def settings(self) -> Settings:
@@ -54,9 +57,23 @@ class Shop:
     def state(self, *, with_tasks: bool = True) -> State:
         ended: dict[str, int] = {status: self.orders.counts[status] for status in ENDED}
         tasks = tuple(self.orders.open.values()) if with_tasks else ()
-        return State(self.settings, self.now, self.output.seq, ended, self.machines.all(), tasks)
+        return State(
+            self.settings,
+            self.now,
+            self.output.seq,
+            ended,
+            self.machines.all(),
+            tasks,
+            self.margins.scores,
+        )
 
     def take_step(self) -> Step:
         """Return what was said and changed since the last call."""
         tasks, history = self.orders.take_changes()
-        return Step(self.output.take(), tasks, self.machines.take_changes(), history)
+        return Step(
+            self.output.take(),
+            tasks,
+            self.machines.take_changes(),
+            history,
+            self.margins.take_changes(),
+        )

@@ -1,7 +1,9 @@
 """The steps that bring a shop up to date, before and after a handler has worked on it."""
 
+from taktd.core import stops
 from taktd.core.events import Assignments, Decision
 from taktd.core.policies import policy_of
+from taktd.core.records import Machine
 from taktd.core.shop import Shop
 from taktd.core.tracking import tracking_of
 
@@ -9,23 +11,18 @@ from taktd.core.tracking import tracking_of
 def pass_time(shop: Shop, now: int) -> None:
     """Fix what the machines were told to start by now, and end what is over."""
     shop.time.advance(now)
-    machines, tasks, floor = shop.machines, shop.orders.open, shop.time.floor
+    machines, floor = shop.machines, shop.time.floor
     for machine in machines.all():
-        if machine.down and machine.until is not None and machine.until <= shop.now:
-            machines.put(machine := machine._replace(down=False))
+        if machine.stopped and machine.until is not None and machine.until <= shop.now:
+            machines.put(machine := machine._replace(down=False, stop=None))
         if machine.upcoming and machine.upcoming[0].start < floor:
-            due = [run for run in machine.upcoming if run.start < floor]
-            # After a list was lost, two machines can have been told of the same task.
-            fresh = tuple(r for r in due if r.id in tasks and r.id not in machines.fixed_on)
-            upcoming = machine.upcoming[len(due) :]
-            machines.put(machine._replace(fixed=machine.fixed + fresh, upcoming=upcoming))
-            for run in fresh:
-                shop.plan.start(tasks[run.id], run.start)
+            _fix_due(shop, machine)
     tracking_of(shop).complete(shop)
 
 
 def catch_up(shop: Shop) -> None:
     """Make the plan true to the floor as it is now."""
+    stops.guess_again(shop)
     tracking_of(shop).allow_for_delays(shop)
     shop.plan.advance(shop.machines.free_times())
     replan(shop)
@@ -52,3 +49,17 @@ def update_lists(shop: Shop) -> list[Assignments]:
     changed = shop.lists.refresh()
     shop.output.place(shop.lists.locator(len(shop.output.events)))
     return changed
+
+
+def _fix_due(shop: Shop, machine: Machine) -> None:
+    tasks, fixed = shop.orders.open, list(machine.fixed)
+    due = [run for run in machine.upcoming if run.start < shop.time.floor]
+    for run in due:
+        if run.start < max(machine.back or 0, fixed[-1].end if fixed else 0):
+            # Reports from an outage can show that the list was no longer true.
+            shop.plan.invalidate("outage")
+        # After a list was lost, two machines can have been told of the same task.
+        elif run.id in tasks and run.id not in shop.machines.fixed_on:
+            fixed.append(run)
+            shop.plan.start(tasks[run.id], run.start)
+    shop.machines.put(machine._replace(fixed=tuple(fixed), upcoming=machine.upcoming[len(due) :]))

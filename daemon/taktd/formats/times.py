@@ -49,6 +49,11 @@ def parse_time(
     )
 
 
+def is_asap(value: object) -> bool:
+    """Tell whether a deadline asks for the earliest date."""
+    return isinstance(value, str) and value.strip(" \0\t\r\n").lower() == "asap"
+
+
 def is_relative(value: object) -> bool:
     """Tell whether `value` counts from now, as `+90s` and `T#90s` do."""
     return isinstance(value, str) and _RELATIVE.match(value) is not None

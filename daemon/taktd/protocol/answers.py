@@ -44,8 +44,9 @@ class DecisionMessage(Answer):
     seq: Seq
     at: Time
     release: Time
-    deadline: Time
+    deadline: Time | None = Field(None, description="Absent only while an asap order has no date.")
     promised: Time | None = None
+    first_promised: Time | None = Field(None, description="Present once it differs from promised.")
     earliest: Time | None = Field(None, description="With rejected: the first date that fits.")
     machine: str | None = None
     start: Time | None = None
@@ -60,6 +61,7 @@ class ListedTask(Answer):
     start: Time
     end: Time
     deadline: Time
+    started: bool | None = Field(None, description="The machine has reported its start.")
     data: Any = None
     data_omitted: bool | None = Field(None, description="It comes when the task is nearer.")
 
@@ -73,6 +75,9 @@ class AssignmentsMessage(Answer):
     at: Time
     state: Literal["up", "down"]
     until: Time | None = None
+    paused: bool | None = None
+    silent: bool | None = Field(None, description="Taken to be absent, until it reports anything.")
+    reason: str | None = Field(None, description="The machine's own words for its stop.")
     tasks: list[ListedTask]
 
 
@@ -83,6 +88,7 @@ class SummaryMessage(Answer):
     seq: Seq
     at: Time
     counts: dict[str, int]
+    margin: int = Field(description="What an asap order would be given now, in milliseconds.")
     stored_schedules: int | None = Field(None, description="The frontier's peak, latest replan.")
     stored_schedules_limit: int | None = Field(None, description="min(D, n) in that replan.")
 

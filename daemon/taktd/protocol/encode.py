@@ -30,6 +30,7 @@ class Encoder:
                 yield self._assignments(event, at)
             case Summary():
                 fields = {"line": self._line, "seq": event.seq, "at": at, "counts": event.counts}
+                fields["margin"] = event.margin
                 if event.frontier:
                     fields["stored_schedules"], fields["stored_schedules_limit"] = event.frontier
                 yield self._message("summary", fields, retain=True)
@@ -50,13 +51,15 @@ class Encoder:
 
     def _assignments(self, event: Assignments, at: str) -> Outbound:
         tasks, room = [], self._room
-        for task_id, start, end, deadline, data in event.tasks:
+        for task_id, start, end, deadline, data, started in event.tasks:
             task: dict[str, Any] = {
                 "id": task_id,
                 "start": format_time(start),
                 "end": format_time(end),
                 "deadline": format_time(deadline),
             }
+            if started:
+                task["started"] = True
             if data:
                 # A broker drops the connection over too large a message, and would do so for ever.
                 room -= len(data) + 200
@@ -66,6 +69,9 @@ class Encoder:
         fields["state"] = "down" if event.down else "up"
         if event.until:
             fields["until"] = format_time(event.until)
+        fields |= _present(
+            paused=event.paused or None, silent=event.silent or None, reason=event.reason
+        )
         return self._message(f"assignments/{event.machine}", fields | {"tasks": tasks}, retain=True)
 
     def _plan(self, event: WholePlan, at: str) -> Iterator[Outbound]:
@@ -97,8 +103,13 @@ def decision_fields(decision: Decision, at: str) -> dict[str, Any]:
     }
     if task.id.startswith(UNNAMED):
         del fields["id"]
-    if task.promised and task.status != "waiting":
-        fields["promised"] = format_time(task.promised)
+    if task.asap:
+        del fields["deadline"]
+    promised = task.promised if task.status != "waiting" else None
+    if promised:
+        fields["promised"] = format_time(promised)
+    if task.first_promised and task.first_promised != promised and task.status != "cancelled":
+        fields["first_promised"] = format_time(task.first_promised)
     if task.earliest:
         fields["earliest"] = format_time(task.earliest)
     if placed := decision.placement:

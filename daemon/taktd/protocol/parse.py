@@ -32,8 +32,9 @@ from taktd.protocol.payloads import (
 
 _Model = TypeVar("_Model", bound=Payload)
 _KINDS = ("submit", "quote", "amend", "cancel", "get")
-# Controllers have no null: they leave a string field empty.
-_BLANK_MEANS_ABSENT = frozenset({"release", "until", "task", "request_id"})
+# Controllers have no null, and leave a field empty or 0. An ERP such as Odoo sends false.
+_BLANK_MEANS_ABSENT = frozenset({"release", "until", "task", "request_id", "force"})
+_TIMES = frozenset({"release", "deadline", "until"})
 _MOST_PROBLEMS = 5
 # A broker passes on the empty message that clears a retained one, without its flag.
 _NOTHING = "nothing (harmless, if this was to clear a retained request)"
@@ -88,7 +89,7 @@ def _orders(kind: str, document: Any, context: Context) -> tuple[Request | None,
 def _single(kind: str, document: Any, context: Context) -> Request:
     if kind == "cancel":
         cancel, _ = _validate(CancelPayload, document, context)
-        return Cancel(cancel.id, cancel.request_id)
+        return Cancel(cancel.id, cancel.request_id, cancel.force)
     if kind == "get":
         get, _ = _validate(GetPayload, {} if document is None else document, context)
         return GetPlan(get.request_id) if get.id is None else Get(get.id, get.request_id)
@@ -102,7 +103,17 @@ def _single(kind: str, document: Any, context: Context) -> Request:
     report, fields = _validate(ReportPayload, document, context)
     once = _once(kind, report, fields, context.now, ("event", "task", "until"))
     machine = kind.partition("/")[2]
-    return Report(machine, report.event, report.task, report.until, report.request_id, once)
+    at = report.own_time
+    until = None if at and report.until and report.until < at else report.until
+    return Report(
+        machine, report.event, report.task, until, report.request_id, once, at, report.reason
+    )
+
+
+def _is_absent(key: str, value: Any) -> bool:
+    if value is None or value is False:
+        return value is None or key != "data"
+    return (value == "" and key in _BLANK_MEANS_ABSENT) or (key in _TIMES and value in (0, "0"))
 
 
 def _validate(model: type[_Model], element: Any, context: Context) -> tuple[_Model, dict[str, Any]]:
@@ -114,8 +125,7 @@ def _validate(model: type[_Model], element: Any, context: Context) -> tuple[_Mod
     for key, value in element.pairs if isinstance(element, Repeated) else element.items():
         key = key.strip().lower()
         key = "request_id" if key in ("requestid", "request-id") else key
-        absent = value is None or (value == "" and key in _BLANK_MEANS_ABSENT)
-        if absent and key in model.model_fields:
+        if _is_absent(key, value) if key in model.model_fields else model is ReportPayload:
             continue
         if fields.setdefault(key, value) is not value and fields[key] != value:
             problems.append(f"the key {quote(key)} is given twice, with different values")
@@ -154,7 +164,9 @@ def _fingerprint(payload: Payload, fields: dict[str, Any], now: int, keys: tuple
     """
     content = [
         ["+", getattr(payload, key) - now]
-        if key in ("deadline", "release", "until") and is_relative(fields.get(key))
+        if key in ("deadline", "release", "until")
+        and is_relative(fields.get(key))
+        and getattr(payload, key)
         else getattr(payload, key)
         for key in keys
     ]

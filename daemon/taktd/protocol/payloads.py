@@ -2,7 +2,7 @@
 
 import json
 from datetime import tzinfo
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import (
     BaseModel,
@@ -14,11 +14,14 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from taktd.core.requests import Deadline, ReportEvent
 from taktd.errors import InputError
 from taktd.formats.quoting import quote
-from taktd.formats.times import parse_time
+from taktd.formats.times import is_asap, parse_time
 
 _EXACT_INTEGERS = 2**53
+# A reason goes into every list of its machine, so it is cut at the length of a sentence or two.
+_LONGEST_REASON = 256
 
 
 class Context(NamedTuple):
@@ -67,6 +70,29 @@ def _time(value: object, info: ValidationInfo) -> int:
     return parse_time(value, context.zone, context.now)
 
 
+def _deadline(value: object, info: ValidationInfo) -> Deadline:
+    return "asap" if is_asap(value) else _time(value, info)
+
+
+def _time_if_usable(value: object, info: ValidationInfo) -> int | None:
+    """A report must get through, whatever its controller makes of times."""
+    try:
+        return _time(value, info)
+    except InputError:
+        return None
+
+
+def _time_if_past(value: object, info: ValidationInfo) -> int | None:
+    time = _time_if_usable(value, info)
+    return time if time and time <= _context(info).now else None
+
+
+def _free_text(value: object) -> str | None:
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    words = "".join(" " if _is_control(char) else char for char in text[:_LONGEST_REASON])
+    return words.strip() or None
+
+
 def _data(value: object) -> str:
     try:
         return json.dumps(value, separators=(",", ":"), allow_nan=False)
@@ -85,7 +111,12 @@ RequestId = Annotated[
     PlainValidator(lambda value, info: read_request_id(value, _context(info).id_length)),
     _TEXT_OR_INTEGER,
 ]
-Time = Annotated[int, PlainValidator(_time), WithJsonSchema({"type": ["string", "number"]})]
+_TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
+Time = Annotated[int, PlainValidator(_time), _TEXT_OR_NUMBER]
+TimeOrAsap = Annotated[Deadline, PlainValidator(_deadline), _TEXT_OR_NUMBER]
+UsableTime = Annotated[int | None, PlainValidator(_time_if_usable), _TEXT_OR_NUMBER]
+PastTime = Annotated[int | None, PlainValidator(_time_if_past), _TEXT_OR_NUMBER]
+FreeText = Annotated[str | None, PlainValidator(_free_text), WithJsonSchema({})]
 Data = Annotated[str, PlainValidator(_data), WithJsonSchema({})]
 
 
@@ -103,7 +134,9 @@ class QuotePayload(Payload):
     """Asks what a submit would be told. Reserves nothing."""
 
     id: Id | None = None
-    deadline: Time = Field(description="The latest end: RFC 3339, epoch seconds or ms, or +2h.")
+    deadline: TimeOrAsap = Field(
+        description="The latest end: RFC 3339, epoch seconds or ms, +2h, or asap."
+    )
     release: Time | None = Field(None, description="The earliest start. Absent or past: now.")
     data: Data | None = Field(None, description="Any JSON, handed on to the machine.")
 
@@ -118,15 +151,16 @@ class AmendPayload(Payload):
     """Changes an open task, wholly or not at all."""
 
     id: Id
-    deadline: Time | None = None
+    deadline: TimeOrAsap | None = None
     release: Time | None = None
     data: Data | None = None
 
 
 class CancelPayload(Payload):
-    """Withdraws a task that is not yet fixed."""
+    """Withdraws a task."""
 
     id: Id
+    force: bool = Field(False, description="Also if it is fixed or running.")
 
 
 class GetPayload(Payload):
@@ -136,8 +170,20 @@ class GetPayload(Payload):
 
 
 class ReportPayload(Payload):
-    """What a machine says of itself."""
+    """What a machine says of itself. Other keys are ignored, and so is a time that is unusable."""
 
-    event: Annotated[Literal["started", "finished", "down", "up"], BeforeValidator(_lower)]
+    model_config = ConfigDict(extra="ignore")
+
+    event: Annotated[ReportEvent, BeforeValidator(_lower)]
     task: Id | None = None
-    until: Time | None = Field(None, description="With down: when it will be back.")
+    until: UsableTime = Field(None, description="With down or paused: when it will be back.")
+    reason: FreeText = Field(None, description="With down or paused: why, in any words.")
+    at: PastTime = Field(None, description="When it happened. The next four mean the same.")
+    timestamp_ms: PastTime = None
+    timestamp: PastTime = None
+    ts: PastTime = None
+    time: PastTime = None
+
+    @property
+    def own_time(self) -> int | None:
+        return self.at or self.timestamp_ms or self.timestamp or self.ts or self.time

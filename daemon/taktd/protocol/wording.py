@@ -9,14 +9,31 @@ from taktd.formats.times import format_time
 
 def word_reason(reason: Reason, when: Callable[[int], str] = format_time) -> str:
     """`when` spells a time for the reader."""
-    if not reason.down:
-        return _obstacle(reason, when)
-    outages = "; ".join(
+    sentences = [_machines_away(reason, when)]
+    if not (sentences[0] and reason.kind == "booked" and not reason.total):
+        sentences.append(_obstacle(reason, when))
+    if reason.freeze:
+        sentences.append(
+            f"No new work starts before {when(reason.first_start)}, because of the freeze of "
+            f"{format_duration(reason.freeze)}."
+        )
+    if reason.closures and reason.kind != "too_short":
+        spans = " and ".join(f"from {when(start)} to {when(end)}" for start, end in reason.closures)
+        rule = ", and no task may span one" if reason.fits_between_breaks else ""
+        sentences.append(f"The line is closed for a break {spans}{rule}.")
+    if reason.margin:
+        margin = format_duration(reason.margin // 1000 * 1000 or reason.margin)
+        sentences.append(f"A promise also needs a margin of {margin} before its date.")
+    return " ".join(filter(None, sentences))
+
+
+def _machines_away(reason: Reason, when: Callable[[int], str]) -> str:
+    away = [
         f"{name} is down until {when(until) if until else 'further notice'}"
         for name, until in reason.down
-    )
-    says_it_all = reason.kind == "booked" and not reason.total
-    return f"{outages}." if says_it_all else f"{outages}. {_obstacle(reason, when)}"
+    ]
+    away += [f"{name} is silent, and taken to be absent" for name in reason.silent]
+    return "; ".join(away) + "." if away else ""
 
 
 def _obstacle(reason: Reason, when: Callable[[int], str]) -> str:
@@ -33,7 +50,9 @@ def _obstacle(reason: Reason, when: Callable[[int], str]) -> str:
                 f"it now runs until {when(reason.end)}."
             )
         case "too_short":
-            return f"It cannot start before {first} and takes {takes}, so it cannot end by {last}."
+            just = reason.first_start + reason.duration <= reason.deadline
+            verdict = "would end too close to" if just else "cannot end by"
+            return f"It cannot start before {first} and takes {takes}, so it {verdict} {last}."
         case "closed":
             return (
                 f"The line is closed for too much of {first} to {last}: even alone, a task of "

@@ -4,7 +4,17 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from taktd.core.records import HistoryEntry, Machine, Placement, Reason, Run, State, Task
+from taktd.core.records import (
+    Forecast,
+    HistoryEntry,
+    Machine,
+    Placement,
+    Reason,
+    Run,
+    State,
+    Stop,
+    Task,
+)
 from taktd.core.requests import Resume
 from taktd.core.settings import Settings
 
@@ -17,6 +27,8 @@ def dump_task(task: Task) -> Json:
         fields["reason"] = _set_fields(task.reason)
     if task.ran:
         fields["ran"] = task.ran._asdict()
+    if task.forecast:
+        fields["forecast"] = task.forecast._asdict()
     return fields
 
 
@@ -26,6 +38,10 @@ def load_task(fields: Json) -> Task:
         fields["reason"] = _load_reason(reason)
     if ran := fields.get("ran"):
         fields["ran"] = Placement(**ran)
+    if forecast := fields.get("forecast"):
+        fields["forecast"] = Forecast(**forecast)
+    # Format 1 did not keep it, so the promise that stood at the upgrade counts as the first.
+    fields.setdefault("first_promised", fields.get("promised"))
     return Task(**fields)
 
 
@@ -36,8 +52,10 @@ def _set_fields(record: Task | Reason) -> Json:
 def _load_reason(stored: Json) -> Reason:
     # Format 1 has no kind, and null for a time that is absent.
     fields: Json = {"kind": "worded"} | {name: value for name, value in stored.items() if value}
-    fields["tasks"] = tuple(fields.get("tasks", ()))
-    fields["down"] = tuple(map(tuple, fields.get("down", ())))
+    for name in ("tasks", "silent"):
+        fields[name] = tuple(fields.get(name, ()))
+    for name in ("down", "closures"):
+        fields[name] = tuple(map(tuple, fields.get(name, ())))
     return Reason(**fields)
 
 
@@ -47,11 +65,13 @@ def dump_machine(machine: Machine) -> Json:
         "fixed": list(map(tuple, machine.fixed)),
         "upcoming": list(map(tuple, machine.upcoming)),
     }
-    return machine._asdict() | runs
+    return machine._asdict() | runs | {"stop": machine.stop and machine.stop._asdict()}
 
 
 def load_machine(fields: Json) -> Machine:
     runs: Json = {name: tuple(Run(*run) for run in fields[name]) for name in ("fixed", "upcoming")}
+    if stop := fields.get("stop"):
+        runs["stop"] = Stop(**stop)
     return Machine(**fields | runs)
 
 
@@ -88,6 +108,7 @@ def load_state(fields: Json) -> State:
         fields["ended"],
         tuple(map(load_machine, fields["machines"])),
         tuple(map(load_task, fields["tasks"])),
+        tuple(fields.get("scores", ())),
     )
 
 
@@ -97,6 +118,7 @@ def dump_resume(resume: Resume) -> Json:
         "heard": resume.confirmed_lists,
         "clock_step": resume.clock_step,
         "connected": resume.connected,
+        "reports_follow": resume.reports_follow,
     }
 
 
@@ -107,4 +129,5 @@ def load_resume(fields: Json) -> Resume:
         {name: tuple((task, start) for task, start in runs) for name, runs in heard.items()},
         fields["clock_step"],
         fields["connected"],
+        fields.get("reports_follow", False),
     )

@@ -10,7 +10,7 @@ from taktd.config.model import Limits
 from taktd.core.events import Assignments, Decision, Event, Refusal, Step, WholePlan
 from taktd.core.line import Line
 from taktd.core.records import HistoryEntry, State
-from taktd.core.requests import Request, Resume, Tick
+from taktd.core.requests import Report, Request, Resume, Tick
 from taktd.formats.quoting import quote
 from taktd.protocol.encode import Encoder
 from taktd.protocol.parse import parse
@@ -100,6 +100,14 @@ class Endpoint:
         ]
         return self._encode(Step(refusals), now, message, None)
 
+    def is_report(self, message: Inbound) -> bool:
+        return self._kind(message).startswith("report/")
+
+    def may_go_first(self, report: Inbound, now: int) -> bool:
+        """Tell whether a report means the same ahead of the requests that are queued before it."""
+        request, _ = self._parse(report, now)
+        return not isinstance(request, Report) or self.line.knows(request)
+
     def tick(self) -> Outcome:
         """Wake the line at exactly the time it asked for, however late that is noticed."""
         assert self.line.wake is not None
@@ -111,11 +119,13 @@ class Endpoint:
             fields["state"] = codec.dump_state(self.line.state())
         # A line with nothing in it resumes to no effect, and an export can leave that out.
         state = self.line.state(with_tasks=False)
-        fields["idle"] = not self.line.open_tasks and not any(m.down for m in state.machines)
+        in_gap = request.reports_follow or self.line.awaits_reports
+        stopped = any(machine.stopped for machine in state.machines)
+        fields["idle"] = not (self.line.open_tasks or stopped or in_gap)
         outcome = self._outcome(self.line.resume(request, now), self.line.now)
         kind = "checkpoint" if checkpoint else "resume"
         outcome.entry = JournalEntry(outcome.at, kind, orjson.dumps(fields))
-        outcome.replaces_lists = request.connected
+        outcome.replaces_lists = request.connected or request.reports_follow
         return outcome
 
     def retire(self, now: int) -> Outcome:

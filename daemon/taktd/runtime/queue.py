@@ -50,6 +50,8 @@ class LineQueue:
         """For each list that the broker has yet to confirm, when its first task would end."""
         self._clock, self._stepped = clock, clock().stepped
         self._checkpoint_at = checkpoint_at
+        self._reports_ahead = 0
+        """How many reports from a gap are still to be taken in before the line resumes."""
 
     def has_work(self) -> bool:
         return self._next(self._clock()) is not None
@@ -63,6 +65,8 @@ class LineQueue:
 
     def _next(self, reading: Reading) -> Callable[[], None] | None:
         line, now = self.endpoint.line, reading.now
+        if self._reports_ahead:
+            return partial(self._decide, now)
         if self.pending_resume:
             return partial(self._resume, reading)
         # A task must not end by the clock while it is unsure that its machine was ever told.
@@ -91,6 +95,14 @@ class LineQueue:
 
     def _resume(self, reading: Reading) -> None:
         request = replace(self.pending_resume or Resume(), clock_step=self._clock_step(reading))
+        line = self.endpoint.line
+        if line.open_tasks and not (line.awaits_reports or request.clock_step):
+            self._reports_ahead = self._move_reports_ahead(reading.now)
+        if self._reports_ahead:
+            first = Resume(confirmed_lists=request.confirmed_lists, reports_follow=True)
+            self.pending_resume = replace(request, confirmed_lists={})
+            self._finish(self.endpoint.resume(first, reading.now))
+            return
         checkpoint = self._checkpoint_due(reading.now)
         outcome = self.endpoint.resume(request, reading.now, checkpoint=checkpoint)
         if checkpoint:
@@ -100,6 +112,22 @@ class LineQueue:
             outcome.forget_before, self._checkpoint_at = trusted - keep, reading.now
         self.pending_resume, self._stepped = None, reading.stepped
         self._finish(outcome)
+
+    def _move_reports_ahead(self, now: int) -> int:
+        """What the floor did during a gap must be known before any promise is given or broken."""
+        # Another thread may append meanwhile, so only the left end is touched.
+        waiting = [self.requests.popleft() for _ in range(len(self.requests))]
+        ahead: set[int] = set()
+        try:
+            for queued in waiting:
+                if self.endpoint.is_report(queued.message):
+                    if queued.failed or not self.endpoint.may_go_first(queued.message, now):
+                        break
+                    ahead.add(queued.number)
+        finally:
+            waiting.sort(key=lambda queued: queued.number not in ahead)
+            self.requests.extendleft(reversed(waiting))
+        return len(ahead)
 
     def _tick(self) -> None:
         self._finish(self.endpoint.tick())
@@ -116,6 +144,7 @@ class LineQueue:
                 queued.failed = not isinstance(error, StoreError)
                 raise
         self.requests.popleft()
+        self._reports_ahead = max(0, self._reports_ahead - 1)
         self._finish(outcome, queued)
 
     def _finish(self, outcome: Outcome, queued: QueuedRequest | None = None) -> None:

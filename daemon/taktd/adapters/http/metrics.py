@@ -1,6 +1,7 @@
 """Prometheus metrics. Labels hold names from the configuration and fixed words, never task ids."""
 
 from collections.abc import Iterator
+from itertools import product
 from time import perf_counter
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
@@ -25,6 +26,12 @@ class Metrics(Collector):
         self._broken = Counter(
             "taktd_broken_promises", "Promises broken.", ["line", "cause"], registry=registry
         )
+        self._first_dates = Counter(
+            "taktd_first_dates",
+            "Finished tasks, by whether they ended by the first date that they were given.",
+            ["line", "chosen_by", "outcome"],
+            registry=registry,
+        )
         self._errors = Counter(
             "taktd_errors", "Requests refused.", ["line", "code"], registry=registry
         )
@@ -38,6 +45,8 @@ class Metrics(Collector):
         for line in service.plant.queues:
             for cause in FAULTS:
                 self._broken.labels(line, cause)
+            for labels in product(("taktd", "customer"), ("kept", "missed")):
+                self._first_dates.labels(line, *labels)
         ProcessCollector(namespace="taktd", registry=registry)
         registry.register(self)
 
@@ -54,6 +63,10 @@ class Metrics(Collector):
                     self._decisions.labels(line, event.task.status).inc()
                     if event.broken:
                         self._broken.labels(line, event.cause).inc()
+                    if (task := event.task).ran and task.first_promised:
+                        chooser = "taktd" if task.own_date else "customer"
+                        result = "kept" if task.ran.end <= task.first_promised else "missed"
+                        self._first_dates.labels(line, chooser, result).inc()
 
     def collect(self) -> Iterator[Metric]:
         service, link = self._service, self._service.link
@@ -69,11 +82,16 @@ class Metrics(Collector):
         queued = GaugeMetricFamily("taktd_queued_requests", "Not yet decided.", labels=by_line)
         size = GaugeMetricFamily("taktd_frontier_size", "Peak, latest replan.", labels=by_line)
         limit = GaugeMetricFamily("taktd_frontier_limit", "min(D, n).", labels=by_line)
+        margin = GaugeMetricFamily("taktd_margin_seconds", "For an order now.", labels=by_line)
+        silent = GaugeMetricFamily("taktd_silent_machines", "Taken as absent.", labels=by_line)
         for name, queue in service.plant.queues.items():
             line = queue.endpoint.line
             open_tasks.add_metric([name], line.open_tasks)
             queued.add_metric([name], len(queue.requests))
-            if (summary := line.summary) and summary.frontier:
+            silent.add_metric([name], sum(m.silent for m in line.state(with_tasks=False).machines))
+            if summary := line.summary:
+                margin.add_metric([name], summary.margin / 1000)
+            if summary and summary.frontier:
                 size.add_metric([name], summary.frontier[0])
                 limit.add_metric([name], summary.frontier[1])
-        yield from (open_tasks, queued, size, limit)
+        yield from (open_tasks, queued, size, limit, margin, silent)

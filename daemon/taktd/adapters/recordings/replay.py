@@ -54,7 +54,7 @@ class Replay:
                 self.foreign[record.topic.rpartition("/in/")[0]] += 1
         # Work that only a report can end would never be over.
         lines = {name: endpoint.line for name, endpoint in self.endpoints.items()}
-        self._paused |= {name for name in lines if lines[name].settings.tracking == "reports"}
+        self._paused |= {name for name in lines if lines[name].settings.tracking != "clock"}
         yield from self._tick(until=None)
 
     def _request(self, name: str, record: Record) -> Iterator[Outcome]:

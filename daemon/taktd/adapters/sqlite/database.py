@@ -12,6 +12,10 @@ from taktd.errors import RunError
 FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"TAKT")
 
+_LEARNING = """
+-- What each line's margin is learned from.
+CREATE TABLE learning (line TEXT PRIMARY KEY, scores BLOB NOT NULL);
+"""
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE lines (
@@ -48,12 +52,13 @@ CREATE TABLE outbox (
 );
 -- The last list of each machine that the broker confirmed.
 CREATE TABLE heard (line TEXT, machine TEXT, payload BLOB NOT NULL, PRIMARY KEY (line, machine));
+{_LEARNING}
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 # What takes a store from each older version to the next. `codec` reads every version's records.
-_MIGRATIONS = {1: ""}
+_MIGRATIONS = {1: _LEARNING}
 
 
 def create_schema(connection: sqlite3.Connection) -> None:

@@ -2,7 +2,7 @@
 
 from taktd.core.policies import policy_of
 from taktd.core.records import UNNAMED, Task
-from taktd.core.requests import Amend, Cancel, Get, Order, RequestId, Submit
+from taktd.core.requests import Amend, Cancel, Deadline, Get, Order, RequestId, Submit
 from taktd.core.shop import Shop
 from taktd.formats.times import format_time
 
@@ -32,10 +32,19 @@ def _submit_one(shop: Shop, order: Order) -> None:
         return shop.output.refuse("too_many_tasks", message, order.id, request_id)
 
     release = order.release if order.release and order.release > shop.now else None
+    serial, asap = shop.output.seq + 1, order.deadline == "asap"
+    deadline = shop.now if order.deadline == "asap" else order.deadline
     task = Task(
-        task_id, shop.output.seq + 1, shop.now, release, order.deadline, order.data,
-        order.fingerprint, "waiting",
-    )  # fmt: skip
+        task_id,
+        serial,
+        shop.now,
+        release,
+        deadline,
+        order.data,
+        order.fingerprint,
+        "waiting",
+        asap=asap,
+    )
     task = policy_of(shop).admit(shop, task)
     if task.status == "rejected":
         task = shop.orders.close(task._replace(fingerprint=attempt, data=None), "rejected")
@@ -54,9 +63,11 @@ def amend(shop: Shop, request: Amend) -> None:
         return _refuse_ended(shop, task, request_id)
 
     policy = policy_of(shop)
-    changed = task._replace(
-        deadline=request.deadline or task.deadline, data=request.data or task.data
-    )
+    changed = task._replace(data=request.data or task.data)
+    if request.deadline == "asap":
+        changed = changed._replace(asap=True)
+    elif request.deadline:
+        changed = changed._replace(deadline=request.deadline, asap=False)
     if request.release is not None and request.release != task.release:
         release = request.release if request.release > shop.now else None
         # A release that has passed, replaced by another that has passed, changes nothing.
@@ -65,16 +76,20 @@ def amend(shop: Shop, request: Amend) -> None:
     if changed == task:
         return shop.output.answer(task, "amend", request_id, duplicate=True)
 
-    if (changed.release, changed.deadline) != (task.release, task.deadline):
+    if changed._replace(data=task.data) != task:
         if task.id in shop.machines.fixed_on:
             return _refuse_fixed(shop, task, request_id)
         given_release = request.release or changed.release
-        if _reversed(shop, given_release, changed.deadline, task.id, request_id):
+        if _reversed(
+            shop, given_release, "asap" if changed.asap else changed.deadline, task.id, request_id
+        ):
             return None
         # The task must stand as it was if its new dates are rejected, so they are tried first.
         if policy.rejects and (tried := _move(shop.copy(), task, changed)).status == "rejected":
             standing = task.promised if task.status != "waiting" else None
-            answer = tried._replace(promised=standing, seq=shop.output.seq)
+            answer = tried._replace(
+                promised=standing, first_promised=task.first_promised, seq=shop.output.seq
+            )
             return shop.output.answer(answer, "amend", request_id)
         changed = _move(shop, task, changed)
 
@@ -92,10 +107,14 @@ def cancel(shop: Shop, request: Cancel) -> None:
         shop.output.answer(task, "cancel", request.request_id, duplicate=True)
     elif task.id not in shop.orders.open:
         _refuse_ended(shop, task, request.request_id)
-    elif task.id in shop.machines.fixed_on:
-        _refuse_fixed(shop, task, request.request_id)
+    elif task.id in shop.machines.fixed_on and not request.force:
+        _refuse_fixed(shop, task, request.request_id, '; to withdraw it anyway, add "force": true')
     else:
-        policy_of(shop).withdraw(shop, task)
+        if task.id in shop.machines.fixed_on:
+            shop.machines.unfix(task.id)
+            shop.plan.invalidate("replanned")
+        else:
+            policy_of(shop).withdraw(shop, task)
         ended = shop.orders.close(task._replace(promised=None, reason=None, data=None), "cancelled")
         shop.output.answer(ended, "cancel", request.request_id)
         policy_of(shop).use_room(shop)
@@ -108,7 +127,9 @@ def get(shop: Shop, request: Get) -> None:
 
 def _move(shop: Shop, task: Task, changed: Task) -> Task:
     policy_of(shop).withdraw(shop, task)
-    return policy_of(shop).admit(shop, changed)
+    # New dates make it a new order, whose first promise is still to come.
+    fresh = changed._replace(first_promised=None, forecast=None, overtaken=False)
+    return policy_of(shop).admit(shop, fresh)
 
 
 def _stands_as(shop: Shop, task: Task, order: Order) -> bool:
@@ -119,22 +140,22 @@ def _stands_as(shop: Shop, task: Task, order: Order) -> bool:
 
 
 def _reversed(
-    shop: Shop, release: int | None, deadline: int, task_id: str | None, request_id: RequestId
+    shop: Shop, release: int | None, deadline: Deadline, task_id: str | None, request_id: RequestId
 ) -> bool:
-    if release is None or release <= deadline:
+    if release is None or deadline == "asap" or release <= deadline:
         return False
     message = f"the deadline {format_time(deadline)} is before the release {format_time(release)}"
     shop.output.refuse("deadline_before_release", message, task_id, request_id)
     return True
 
 
-def _refuse_fixed(shop: Shop, task: Task, request_id: RequestId) -> None:
+def _refuse_fixed(shop: Shop, task: Task, request_id: RequestId, hint: str = "") -> None:
     start, machine = (
         format_time(shop.machines.fixed_run(task.id).start),
         shop.machines.fixed_on[task.id],
     )
     message = f"task {task.id!r} is fixed on {machine} from {start}, and can no longer be moved"
-    shop.output.refuse("already_fixed", message, task.id, request_id)
+    shop.output.refuse("already_fixed", message + hint, task.id, request_id)
 
 
 def _refuse_ended(shop: Shop, task: Task, request_id: RequestId) -> None:

@@ -1,9 +1,16 @@
 """What the machines say of themselves."""
 
-from taktd.core.records import Machine
+from taktd.core import stops
 from taktd.core.requests import Report, Tick
 from taktd.core.shop import Shop
-from taktd.core.tracking import tracking_of
+from taktd.core.tracking import tracking_of, work
+
+_STOPS = {
+    "down": stops.go_down,
+    "paused": stops.pause,
+    "up": stops.come_up,
+    "resumed": stops.come_up,
+}
 
 
 def tick(shop: Shop, request: Tick) -> None:
@@ -19,16 +26,23 @@ def report(shop: Shop, report: Report) -> None:
         if shop.orders.recall(report.once):
             return None
         shop.orders.remember(report.once)
-    if report.event == "down":
-        until = report.until
-        repeated = until == machine.until and (machine.down or (until or shop.now) < shop.now)
-        if not repeated:
-            # A stop that is already over still cut the running task short.
-            shop.machines.put(Machine(machine.name, until is None or until > shop.now, until))
-            shop.plan.invalidate("breakdown")
-    elif report.event != "up":
-        tracking_of(shop).take_report(shop, report)
-    elif machine.down:
-        shop.machines.put(machine._replace(down=False, until=None))
-        shop.plan.invalidate("breakdown")
-    return None
+    if machine.silent:
+        present = machine._replace(silent=False, busy_until=0, overdue_since=None)
+        shop.machines.delay(present, shop.now)
+        machine = shop.machines[machine.name]
+        shop.plan.invalidate("overrun")
+
+    at = own_time(shop, report) or shop.now
+    if report.event in _STOPS:
+        return _STOPS[report.event](shop, machine, report, at)
+    if report.event == "failed":
+        return work.fail(shop, report, at)
+    return tracking_of(shop).take_report(shop, report, at)
+
+
+def own_time(shop: Shop, report: Report) -> int | None:
+    """Return when the report says that it happened, unless the line knows that this is not so."""
+    task = shop.orders.open.get(report.task or "")
+    # A controller that lost its clock starts again in some year long past.
+    earliest = task.arrived if task else shop.now - shop.settings.keep
+    return report.at if report.at and report.at >= earliest else None

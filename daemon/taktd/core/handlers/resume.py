@@ -12,6 +12,8 @@ from taktd.core.shop import Shop
 
 def resume(shop: Shop, request: Resume, now: int) -> None:
     _revert_lists(shop, request.confirmed_lists)
+    if request.reports_follow:
+        return
     if request.clock_step:
         steps.pass_time(shop, now - request.clock_step)
         _step_clock(shop, request.clock_step)
@@ -55,9 +57,20 @@ def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[tuple[str, int], ...
 def _step_clock(shop: Shop, step: int) -> None:
     """Carry running work across a step of the clock, and free the rest."""
     for machine in shop.machines.all():
-        running = [run for run in machine.fixed[:1] if run.started or run.start < shop.now]
+        running = [
+            run
+            for run in machine.fixed[:1]
+            if run.started or (run.start < shop.now and not machine.stopped)
+        ]
         fixed = tuple(run._replace(start=run.start + step, end=run.end + step) for run in running)
-        shop.machines.put(Machine(machine.name, machine.down, machine.until, fixed))
+        if stop := machine.stop:
+            stop = stop._replace(
+                since=stop.since + step, expected=stop.expected and stop.expected + step
+            )
+        began = machine.began and machine.began + step
+        shop.machines.put(
+            Machine(machine.name, machine.down, machine.until, fixed, stop=stop, began=began)
+        )
     shop.time.jump(step)
     if step < 0:
         # Dates that were given by the wrong clock are given again by the right one.
@@ -67,20 +80,33 @@ def _step_clock(shop: Shop, step: int) -> None:
 
 
 def _reconfigure(shop: Shop, settings: Settings) -> None:
-    """Running tasks keep their times. Other fixed ones do too, unless those no longer hold."""
-    retimed = settings.timing != shop.settings.timing
-    now_reporting = settings.tracking == "reports" and shop.settings.tracking == "clock"
+    before = shop.settings
     shop.output.add(*map(Withdrawn, shop.machines.keep_only(settings.machines)))
-    for name in settings.machines:
-        machine = shop.machines[name]
-        fixed = tuple(
-            run._replace(started=True) if now_reporting and run.start < shop.now else run
-            for run in machine.fixed
-            if run.started or run.start < shop.now or not retimed
-        )
-        shop.machines.put(machine._replace(fixed=fixed))
     shop.time.configure(settings)
     shop.plan.blame("reconfigured")
+    if settings.duration != before.duration:
+        shop.margins.forget()
+    for machine in shop.machines.all():
+        if settings.tracking != "reports":
+            machine = machine._replace(silent=False)
+        shop.machines.put(machine._replace(fixed=_refit(shop, machine, before)))
+
+
+def _refit(shop: Shop, machine: Machine, before: Settings) -> tuple[Run, ...]:
+    """A running task keeps its times. Another keeps its start if it can, or else its place."""
+    time, ready = shop.time, 0
+    fixed: list[Run] = []
+    by_the_clock = before.tracking != "reports" and not machine.stopped
+    for run in machine.fixed:
+        if run.started or (by_the_clock and run.start < shop.now and not fixed):
+            fixed.append(run._replace(started=run.started or shop.settings.tracking != "clock"))
+        elif (span := time.axis.first_span(max(ready, run.start)))[0] < time.floor or span[
+            0
+        ] == run.start:
+            fixed.append(Run(run.id, *span))
+        if fixed:
+            ready = fixed[-1].end
+    return tuple(fixed)
 
 
 def _keep_published_order(shop: Shop) -> None:

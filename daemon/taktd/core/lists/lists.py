@@ -165,5 +165,8 @@ class Lists:
             Listed(task_id, start, end, tasks[task_id].deadline, tasks[task_id].data)
             for task_id, start, end, _ in machine.fixed + machine.upcoming
         ]
-        until = machine.until if machine.down else None
-        return Assignments(machine.name, seq, machine.down, until, tuple(listed))
+        if machine.running and machine.began:
+            listed[0] = listed[0]._replace(started=True)
+        until = machine.until if machine.stopped else None
+        state = machine.paused, machine.silent, machine.stop.reason if machine.stop else None
+        return Assignments(machine.name, seq, machine.down, until, tuple(listed), *state)

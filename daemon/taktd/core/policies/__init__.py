@@ -1,4 +1,10 @@
-"""What a line asks of its policy, and the policies by name. They hold no state."""
+"""What a line asks of its policy, and the policies by name. They hold no state.
+
+promising   `defer` and `reject`: who is promised what
+recovery    After a fault: who gives way, and whose margin is spent
+optimising  `fewest-late` and `least-tardiness`
+attendance  Which machines a new plan counts on
+"""
 
 from typing import Protocol
 
@@ -28,6 +34,9 @@ class Policy(Protocol):
 
     def replan(self, shop: Shop, cause: Cause) -> None:
         """Plan every unfixed task afresh, and revise those whose standing changes."""
+
+    def present_margin(self, shop: Shop) -> int:
+        """Return the margin that an order for the earliest date would be given now."""
 
 
 _POLICIES: dict[PolicyName, Policy] = {

@@ -1,10 +1,13 @@
-"""The policies `defer` and `reject`: a promise, once given, yields only to a fault."""
+"""The policies `defer` and `reject`: a promise, once given, yields only to a fault.
+
+A task is planned to its *aim*, a margin before its date. Admission is exact for the aims.
+"""
 
 from dataclasses import dataclass
 
-import carlier
 from taktd.core import reasons
-from taktd.core.plan import Obstacle
+from taktd.core.policies import recovery
+from taktd.core.policies.attendance import machines_to_count_on
 from taktd.core.records import Cause, Status, Task
 from taktd.core.shop import Shop
 
@@ -18,72 +21,105 @@ class Promising:
         if not shop.plan.free:
             status: Status = "rejected" if self.rejects else "waiting"
             return task._replace(status=status, reason=reasons.no_machine())
-        obstacle = shop.plan.add(task)
-        if not obstacle:
-            return _kept(task, task.deadline)
-        if not self.rejects:
-            return _defer(shop, task, obstacle)
-        reason = reasons.explain(shop, task, obstacle)
-        return task._replace(
-            status="rejected", earliest=shop.plan.earliest_end(task), reason=reason
-        )
+        return _admit(shop, task, rejects=self.rejects)
 
     def withdraw(self, shop: Shop, task: Task) -> None:
         if task.status != "waiting":
             shop.plan.remove(task)
 
     def use_room(self, shop: Shop) -> None:
-        _restore(shop)
+        if shop.plan.margins_spent:
+            # Margins come back before deadlines do.
+            shop.plan.invalidate("replanned")
+        if not shop.plan.outdated:
+            _restore(shop, "restored")
 
     def replan(self, shop: Shop, cause: Cause) -> None:
-        shop.plan.clear(shop.machines.free_times())
+        shop.plan.clear(machines_to_count_on(shop))
         _review_fixed(shop, cause)
+        tasks = shop.unfixed()
         if not shop.plan.free:
-            for task in shop.unfixed():
+            for task in tasks:
                 if task.status != "waiting":
-                    shop.orders.revise(
-                        task._replace(status="waiting", reason=reasons.no_machine()), cause
-                    )
+                    waiting = task._replace(status="waiting", reason=reasons.no_machine())
+                    shop.orders.revise(waiting, cause)
             return
 
-        # Tasks that hold no promise come last: they must not cost another task its own.
-        holders = [task for task in shop.unfixed() if task.promised or task.status == "planned"]
-        others = [task for task in shop.unfixed() if not task.promised and task.status != "planned"]
-        broken = _break_fewest(shop, holders)
-        lost = {task.id for task in broken}
+        holders = [task for task in tasks if task.promised or task.status == "planned"]
         for task in holders:
-            if task.id not in lost and task.status not in ("promised", "deferred"):
-                _give(shop, task, cause)
-        broken.sort(key=lambda task: shop.plan.window(task)[2])
-        for task in broken + sorted(others, key=lambda task: task.serial):
-            blame = "breakdown" if task.status == "waiting" else cause
-            if obstacle := shop.plan.add(task):
-                after_breakdown = blame == "breakdown" and task.status != "waiting"
-                shop.orders.revise(_defer(shop, task, obstacle, after_breakdown), blame)
-            else:
-                _give(shop, task, cause)
-        _restore(shop)
+            if task.status not in ("promised", "deferred"):
+                _take_up(shop, task, cause)
+        _plan_promises(shop, [task.id for task in holders], cause)
+        # Tasks that hold no promise come last: they must not cost another task its own.
+        for task in tasks:
+            if not task.promised and task.status != "planned":
+                decided = _admit(shop, task._replace(reason=None), rejects=False)
+                found_room = task.status == "waiting" and decided.status == "promised"
+                shop.orders.revise(decided, "restored" if found_room else cause)
+        _restore(shop, cause)
+
+    def present_margin(self, shop: Shop) -> int:
+        if not shop.settings.confidence:
+            return shop.settings.margin
+        order = Task("", 0, shop.now, None, shop.now, None, "", "waiting")
+        end = shop.plan.earliest_end(order) if shop.plan.free else shop.now
+        return shop.margins.after_end(shop.margins.forecast(order, end))
 
 
-def _kept(task: Task, promise: int) -> Task:
-    if promise <= task.deadline:
-        return task._replace(status="promised", promised=task.deadline, reason=None)
-    return task._replace(status="deferred", promised=promise)
+def _admit(shop: Shop, task: Task, *, rejects: bool) -> Task:
+    plan, margins, obstacle = shop.plan, shop.margins, None
+    if not task.asap:
+        task = task._replace(margin=margins.before_deadline(task, shop.now))
+        if not (obstacle := plan.add(task)):
+            return _promise(task, task.deadline)
+
+    forecast = margins.forecast(task, plan.earliest_end(task))
+    margin = margins.after_end(forecast)
+    date = shop.time.after(forecast.end, margin)
+    if task.asap:
+        task = task._replace(deadline=date, asap=False)
+    elif date <= task.deadline:
+        # The two margins differ by a rounding. The end that fits decides.
+        margin = shop.time.worked(forecast.end, task.deadline)
+    else:
+        task = task._replace(reason=reasons.explain(shop, task, obstacle))
+        if rejects:
+            return task._replace(status="rejected", earliest=date)
+    task = _promise(task._replace(margin=margin, forecast=task.forecast or forecast), date)
+    obstacle = plan.add(task)
+    assert not obstacle, "the earliest date has a witness"
+    return task
 
 
-def _give(shop: Shop, task: Task, cause: Cause) -> None:
-    """Promise a task the date that it is planned to. A waiting one takes up its last promise."""
+def _promise(task: Task, date: int) -> Task:
+    if date <= task.deadline:
+        date, task = task.deadline, task._replace(status="promised", reason=None)
+    else:
+        task = task._replace(status="deferred")
+    return task._replace(promised=date, first_promised=task.first_promised or date)
+
+
+def _take_up(shop: Shop, task: Task, cause: Cause) -> None:
+    """A waiting task takes up its last promise, and one from another policy its deadline."""
     if task.status == "waiting":
         task, cause = task._replace(reason=None), "restored"
-    shop.orders.revise(_kept(task, task.promised or task.deadline), cause)
+    shop.orders.revise(_promise(task, task.promised or task.deadline), cause)
 
 
-def _defer(shop: Shop, task: Task, obstacle: Obstacle, after_breakdown: bool = False) -> Task:
-    reason = reasons.explain(shop, task, obstacle, after_breakdown=after_breakdown)
-    task = task._replace(status="deferred", promised=shop.plan.earliest_end(task), reason=reason)
-    shut_out = shop.plan.add(task)
-    assert not shut_out, "the earliest date has a witness"
+def _redate(shop: Shop, task: Task, end: int, cause: Cause) -> Task:
+    """Break a promise. The new date has a margin of its own, so that the customer hears once."""
+    margin = max(shop.margins.after_end(shop.margins.forecast(task, end)), _silence_so_far(shop))
+    task = _promise(task._replace(margin=margin, reason=None), shop.time.after(end, margin))
+    shop.orders.revise(task, cause)
     return task
+
+
+def _silence_so_far(shop: Shop) -> int:
+    """With every machine silent the work is listed for now, but may well wait as long again."""
+    machines = [shop.machines[name] for name in shop.plan.free]
+    if not machines or not all(machine.silent for machine in machines):
+        return 0
+    return shop.time.worked(max(m.overdue_since or shop.now for m in machines), shop.now)
 
 
 def _review_fixed(shop: Shop, cause: Cause) -> None:
@@ -92,50 +128,44 @@ def _review_fixed(shop: Shop, cause: Cause) -> None:
         for run in machine.fixed:
             task = shop.orders.open[run.id]
             if run.end > (task.promised or task.deadline):
-                task = task._replace(reason=reasons.explain(shop, task, None))
-                shop.orders.revise(_kept(task, run.end), cause)
+                _redate(shop, task, run.end, cause)
             elif task.status not in ("promised", "deferred"):
-                _give(shop, task, cause)
+                _take_up(shop, task, cause)
 
 
-def _break_fewest(shop: Shop, tasks: list[Task]) -> list[Task]:
-    """Plan as many of the tasks as can keep their promises, and return the others."""
-    plan, axis = shop.plan, shop.time.axis
-    windows = [plan.window(task) for task in tasks]
-    if plan.add_all(windows):
-        return []
-    result = carlier.solve(
-        [(release, due) for _, release, due in windows],
-        axis.duration,
-        machines=sorted(plan.free.values()),
-        budget=shop.settings.budget,
-        keep={i for i, task in enumerate(tasks) if task.promised == task.deadline},
-        next_start=axis.next_start,
-    )
-    kept, broken = [], []
-    for task, window, start in zip(tasks, windows, result.starts, strict=True):
-        if start + axis.duration <= window[2]:
-            kept.append(window)
-        else:
-            broken.append(task)
-    fitted = plan.add_all(kept)
-    assert fitted, "the search's own schedule is a witness"
-    return broken
+def _plan_promises(shop: Shop, ids: list[str], cause: Cause) -> None:
+    """Plan these tasks to their aims; failing that, spend margins; failing that, break promises."""
+    plan, tasks = shop.plan, [shop.orders.open[task_id] for task_id in ids]
+    if plan.add_all(map(plan.window, tasks)):
+        return
+    slips = recovery.find_slips(shop, tasks)
+    for index, task in enumerate(tasks):
+        if slip := slips.get(task.serial):
+            task = task._replace(overtaken=task.overtaken or slip.overtaken)
+            tasks[index] = _redate(shop, task, slip.end, cause)
+    if not (slips and plan.add_all(map(plan.window, tasks))):
+        plan.add_all_behind(recovery.spend_margins(shop, tasks, spared=slips))
 
 
-def _restore(shop: Shop) -> None:
-    """Give deferred tasks their own deadlines back where they fit, oldest first."""
-    deferred = map(shop.orders.open.__getitem__, shop.orders.deferred)
+def _restore(shop: Shop, cause: Cause) -> None:
+    """Give deferred tasks their own deadlines back where they fit, oldest first.
+
+    A try that fails has a proof, which gives a task that was just re-dated its reason.
+    """
+    time, deferred = shop.time, map(shop.orders.open.__getitem__, shop.orders.deferred)
     unchecked = [task for task in deferred if not shop.plan.is_shut_out(task)]
     for task in sorted(unchecked, key=lambda task: task.serial):
-        obstacle = None
+        # The margin is that of its arrival: time that merely passes must not change a date.
+        on_time = task._replace(margin=shop.margins.before_deadline(task, task.arrived))
+        aim, obstacle = time.before(task.deadline, on_time.margin), None
         if task.id in shop.machines.fixed_on:
-            late = shop.machines.fixed_run(task.id).end > task.deadline
+            late = shop.machines.fixed_run(task.id).end > aim
         else:
-            late = bool(obstacle := shop.plan.tighten(task, task.deadline))
+            aim = min(aim, time.before(task.promised or aim, task.margin))
+            late = bool(obstacle := shop.plan.tighten(task, aim))
         if not late:
-            shop.orders.revise(_kept(task, task.deadline), "restored")
+            on_time = on_time._replace(margin=time.worked(aim, task.deadline))
+            shop.orders.revise(_promise(on_time, task.deadline), "restored")
         elif not task.reason:
-            shop.orders.revise(
-                task._replace(reason=reasons.explain(shop, task, obstacle)), "restored"
-            )
+            reason = reasons.explain(shop, on_time, obstacle, after_breakdown=cause == "breakdown")
+            shop.orders.give_reason(task, reason)

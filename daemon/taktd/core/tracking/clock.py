@@ -1,25 +1,28 @@
 """`tracking = "clock"`."""
 
-from taktd.core.records import Machine, Placement, Task
+from taktd.core import stops
+from taktd.core.records import Machine, Placement
 from taktd.core.requests import Report
 from taktd.core.shop import Shop
+from taktd.core.tracking.work import mark_done
 
 
 class Clock:
-    """A task starts and ends at its published times."""
+    """A task starts and ends at its published times, unless its machine has stopped."""
 
     def complete(self, shop: Shop) -> None:
         for machine in shop.machines.all():
-            if machine.fixed and machine.fixed[0].end <= shop.now:
+            if machine.fixed and machine.fixed[0].end <= shop.now and not machine.stopped:
                 ended = [run for run in machine.fixed if run.end <= shop.now]
-                shop.machines.put(machine._replace(fixed=machine.fixed[len(ended) :]))
+                shop.machines.put(machine._replace(fixed=machine.fixed[len(ended) :], began=0))
                 for run in ended:
-                    mark_done(
-                        shop, shop.orders.open[run.id], Placement(machine.name, run.start, run.end)
-                    )
+                    ran = Placement(machine.name, run.start, run.end)
+                    mark_done(shop, shop.orders.open[run.id], ran)
 
-    def take_report(self, shop: Shop, report: Report) -> None:
-        """Machines may report their work on any line; this one does not listen."""
+    def take_report(self, shop: Shop, report: Report, at: int) -> None:
+        """Machines may report their work on any line. Here it shows only that a pause is over."""
+        if (machine := shop.machines[report.machine]).paused:
+            stops.come_up(shop, machine, report, at)
 
     def allow_for_delays(self, shop: Shop) -> None:
         """No report is expected."""
@@ -27,10 +30,3 @@ class Clock:
     def wake(self, shop: Shop, machine: Machine) -> int | None:
         runs = machine.fixed or machine.upcoming
         return runs[0].end if runs else None
-
-
-def mark_done(shop: Shop, task: Task, ran: Placement) -> None:
-    if task.status == "waiting":
-        task = task._replace(promised=None, reason=None)
-    ended = task._replace(ran=ran, data=None)
-    shop.output.announce(shop.orders.close(ended, "done"), "finished")
