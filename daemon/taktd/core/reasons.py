@@ -19,7 +19,18 @@ def explain(
     """Explain why the task's own deadline is not met, given the engine's proof if it has one."""
     if task.id in shop.machines.fixed_on:
         return _held_up(shop, task)
-    reason = _cause(shop, task, obstacle)
+    return _blame_machines(shop, task, _cause(shop, task, obstacle), after_breakdown)
+
+
+def gave_way(shop: Shop, task: Task, *, after_breakdown: bool) -> Reason:
+    """Explain a broken promise without a proof of its own, at no cost in solving."""
+    reason = _cause(shop, task, None)
+    if reason.kind == "booked":
+        reason = reason._replace(kind="gave_way", tasks=(), total=0)
+    return _blame_machines(shop, task, reason, True) if after_breakdown else reason
+
+
+def _blame_machines(shop: Shop, task: Task, reason: Reason, after_breakdown: bool) -> Reason:
     machines = shop.machines.all()
     down = tuple((m.name, m.until) for m in machines if m.down)
     silent = tuple(m.name for m in machines if m.silent and m.name not in shop.plan.free)

@@ -25,7 +25,7 @@ class Reason(NamedTuple):
     """Why a deadline could not be promised, as of the decision. Facts only: others word them."""
 
     code: ReasonCode
-    kind: Literal["no_machine", "held_up", "too_short", "closed", "booked", "worded"]
+    kind: Literal["no_machine", "held_up", "too_short", "closed", "booked", "gave_way", "worded"]
     """Which sentence tells it. Each uses only some of the fields."""
     start: int = 0
     end: int = 0

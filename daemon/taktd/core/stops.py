@@ -113,7 +113,9 @@ def _hold_running(shop: Shop, machine: Machine, at: int) -> Machine:
     run = _running_at(shop, machine, at)
     if not run:
         return machine._replace(stop=Stop(at))
-    stop = Stop(at, work_left=max(1, shop.time.worked(at, run.end)))
+    # A late report shows that what looked like an overrun was this stop.
+    due = machine.overdue_since if at < (machine.overdue_since or 0) else None
+    stop = Stop(at, work_left=max(1, shop.time.worked(at, due or run.end)))
     fixed = (run._replace(started=True), *machine.fixed[1:])
     return machine._replace(stop=stop, fixed=fixed, overdue_since=None)
 

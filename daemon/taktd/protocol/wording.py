@@ -58,6 +58,8 @@ def _obstacle(reason: Reason, when: Callable[[int], str]) -> str:
                 f"The line is closed for too much of {first} to {last}: even alone, a task of "
                 f"{takes} would end at {when(reason.end_alone)}."
             )
+        case "gave_way":
+            return "The fault left too little room for every promise, and this one had to give way."
         case "booked" if not reason.total:
             return "No machine is free in time: each is down, or busy with work that is not listed."
         case "booked":

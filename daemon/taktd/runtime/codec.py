@@ -46,7 +46,9 @@ def load_task(fields: Json) -> Task:
 
 
 def _set_fields(record: Task | Reason) -> Json:
-    return {name: value for name, value in zip(record._fields, record, strict=True) if value}
+    """Leave out what has its default, so a default must never change."""
+    defaults, pairs = record._field_defaults, zip(record._fields, record, strict=True)
+    return {name: v for name, v in pairs if name not in defaults or v != defaults[name]}
 
 
 def _load_reason(stored: Json) -> Reason:

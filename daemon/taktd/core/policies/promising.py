@@ -3,6 +3,7 @@
 A task is planned to its *aim*, a margin before its date. Admission is exact for the aims.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from taktd.core import reasons
@@ -49,14 +50,21 @@ class Promising:
         for task in holders:
             if task.status not in ("promised", "deferred"):
                 _take_up(shop, task, cause)
-        _plan_promises(shop, [task.id for task in holders], cause)
+        broken = _plan_promises(shop, [task.id for task in holders], cause)
         # Tasks that hold no promise come last: they must not cost another task its own.
         for task in tasks:
             if not task.promised and task.status != "planned":
                 decided = _admit(shop, task._replace(reason=None), rejects=False)
                 found_room = task.status == "waiting" and decided.status == "promised"
                 shop.orders.revise(decided, "restored" if found_room else cause)
-        _restore(shop, cause)
+        # A proof for each broken promise costs a pass over the plan. Past the budget, the search
+        # that chose them has to do.
+        if len(broken) * len(tasks) <= shop.settings.budget:
+            broken = []
+        for task in broken:
+            reason = reasons.gave_way(shop, task, after_breakdown=cause == "breakdown")
+            shop.orders.give_reason(task, reason)
+        _restore(shop, cause, except_for={task.id for task in broken})
 
     def present_margin(self, shop: Shop) -> int:
         if not shop.settings.confidence:
@@ -133,11 +141,11 @@ def _review_fixed(shop: Shop, cause: Cause) -> None:
                 _take_up(shop, task, cause)
 
 
-def _plan_promises(shop: Shop, ids: list[str], cause: Cause) -> None:
-    """Plan these tasks to their aims; failing that, spend margins; failing that, break promises."""
+def _plan_promises(shop: Shop, ids: list[str], cause: Cause) -> list[Task]:
+    """Plan the tasks to their aims, or else spend margins, or else return those that must slip."""
     plan, tasks = shop.plan, [shop.orders.open[task_id] for task_id in ids]
     if plan.add_all(map(plan.window, tasks)):
-        return
+        return []
     slips = recovery.find_slips(shop, tasks)
     for index, task in enumerate(tasks):
         if slip := slips.get(task.serial):
@@ -145,15 +153,18 @@ def _plan_promises(shop: Shop, ids: list[str], cause: Cause) -> None:
             tasks[index] = _redate(shop, task, slip.end, cause)
     if not (slips and plan.add_all(map(plan.window, tasks))):
         plan.add_all_behind(recovery.spend_margins(shop, tasks, spared=slips))
+    return [task for task in tasks if task.serial in slips]
 
 
-def _restore(shop: Shop, cause: Cause) -> None:
+def _restore(shop: Shop, cause: Cause, except_for: Collection[str] = ()) -> None:
     """Give deferred tasks their own deadlines back where they fit, oldest first.
 
     A try that fails has a proof, which gives a task that was just re-dated its reason.
     """
     time, deferred = shop.time, map(shop.orders.open.__getitem__, shop.orders.deferred)
-    unchecked = [task for task in deferred if not shop.plan.is_shut_out(task)]
+    unchecked = [
+        task for task in deferred if not (task.id in except_for or shop.plan.is_shut_out(task))
+    ]
     for task in sorted(unchecked, key=lambda task: task.serial):
         # The margin is that of its arrival: time that merely passes must not change a date.
         on_time = task._replace(margin=shop.margins.before_deadline(task, task.arrived))

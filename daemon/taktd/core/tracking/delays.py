@@ -5,6 +5,8 @@ from taktd.core.shop import Shop
 
 # However short the cycle, a start that has stayed away for long is looked at only this often.
 _SLOWEST_LOOK = 60_000
+# With no grace, an overrun is still given a tenth of a cycle: less would replan without pause.
+_LEAST_GUESS = 10
 
 
 def allow_for(shop: Shop, machine: Machine) -> None:
@@ -35,8 +37,11 @@ def next_look(shop: Shop, machine: Machine) -> int | None:
 def _overrun(shop: Shop, machine: Machine) -> None:
     settings = shop.settings
     # Each guess grows with the delay so far, so a long overrun sends few messages.
-    more = max(settings.grace, settings.duration // 10, _waited(shop, machine, shop.now) // 2, 1)
-    head = machine.fixed[0]._replace(end=shop.time.after(shop.now, more))
+    least = max(settings.grace, settings.duration // _LEAST_GUESS, 1)
+    end = shop.time.after(shop.now, max(least, _waited(shop, machine, shop.now) // 2))
+    # A guess alone must not break a promise that the task can still keep.
+    promised = shop.orders.open[machine.fixed[0].id].promised or 0
+    head = machine.fixed[0]._replace(end=promised if shop.now < promised < end else end)
     shop.machines.delay(machine._replace(fixed=(head, *machine.fixed[1:])), head.end)
 
 
