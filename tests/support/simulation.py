@@ -30,6 +30,9 @@ class World:
     def __init__(self, seed, *, acknowledge_early=False):
         self.rng, self.acknowledge_early = random.Random(seed), acknowledge_early
         self.keep = self.rng.choice(["30d", "2h"])
+        self.tracking = self.rng.choice(
+            [{}, {}, {"tracking": "reports", "confidence": 0.6}, {"tracking": "finishes"}]
+        )
         self.lines = {name: self.random_line() for name in ("oven", "kiln")[: 1 + seed % 2]}
         self.now, self.stepped, self.store = T0, 0, scratch_store()
         self.calm = False
@@ -47,7 +50,9 @@ class World:
             "policy": rng.choice(POLICIES),
             "freeze": rng.choice(["0s", "5m"]),
             "window": rng.choice([1, 2, 20]),
-        }
+            "margin": rng.choice(["0s", "3m"]),
+            "repair": rng.choice([None, "15m"]),
+        } | self.tracking
 
     def clock(self):
         return Reading(self.now, self.stepped)
@@ -131,16 +136,24 @@ class World:
         rng, line, number = self.rng, self.rng.choice(list(self.lines)), len(self.published)
         dates = {"deadline": f"+{rng.randint(20, 90)}m", "release": f"+{rng.choice([0, 0, 15])}m"}
         known, machine = str(rng.randint(max(0, number - 8), number)), f"m{rng.randint(1, 3)}"
-        kind = rng.choices(
-            ["submit", "amend", "cancel", "down", "up", "again"], [8, 2, 1, 1, 2, 1]
-        )[0]
+        kinds = ["submit", "amend", "cancel", "down", "paused", "up", "again", "work"]
+        kind = rng.choices(kinds, [8, 2, 1, 1, 1, 3, 1, 12 * bool(self.tracking)])[0]
+        dates |= {"deadline": "asap"} if rng.random() < 0.3 else {}
+        own_time = rng.choice([None, self.now, self.now - MINUTE])
         if kind == "submit":
             self.submitted.add((line, str(number)))
             self.publish(line, kind, id=number, **dates)
         elif kind in ("amend", "cancel"):
-            self.publish(line, kind, id=known, **(dates if kind == "amend" else {}))
+            self.publish(
+                line, kind, id=known, **(dates if kind == "amend" else {"force": number % 2})
+            )
+        elif kind == "work":
+            listed = self.retained.get(f"taktd/{line}/out/assignments/{machine}") or "{}"
+            for task in json.loads(listed).get("tasks", [])[:1]:
+                event = rng.choice(["started", "finished"])
+                self.publish(line, f"report/{machine}", event=event, task=task["id"], at=own_time)
         elif kind != "again":
-            self.publish(line, f"report/{machine}", event=kind)
+            self.publish(line, f"report/{machine}", event=kind, at=own_time)
         elif self.published and self.keep == "30d":
             # A publisher's own retry, which is a new message to the broker.
             self.published.append(rng.choice(self.published))
@@ -187,10 +200,21 @@ class World:
             queues = self.plant.queues.values()
             moving = self.inbound or self.outbound or self.confirmations or self.plant.must_commit
             if self.online and not moving and not any(queue.has_work() for queue in queues):
+                if self.tracking and self.finish_one():
+                    continue
                 wakes = [queue.endpoint.line.wake for queue in queues if queue.endpoint.line.wake]
                 if not wakes:
                     return
                 self.now = max(self.now + 1, min(wakes))
+
+    def finish_one(self):
+        """Where only a report ends a task, send one for the first of the plan."""
+        for line, queue in self.plant.queues.items():
+            for first in queue.endpoint.line.whole_plan()[:1]:
+                machine = first.placement.machine if first.placement else "m1"
+                self.publish(line, f"report/{machine}", event="finished", task=first.task.id)
+                return True
+        return False
 
     # The promises
 
@@ -210,7 +234,8 @@ class World:
             elif kind == "decision" and is_change(fields):
                 assert decisions.setdefault((line, fields["seq"]), fields) == fields, "taken back"
                 ran = (line, fields.get("machine"), fields["id"], fields.get("start"))
-                assert fields["status"] != "done" or ran in listed, "done, and never published"
+                by_the_clock = fields["status"] == "done" and not self.tracking
+                assert not by_the_clock or ran in listed, "done, and never published"
         first = Counter((k[0], d["id"]) for k, d in decisions.items() if d["cause"] == "submit")
         ends = Counter(
             (line, d["id"])

@@ -63,9 +63,9 @@ def test_the_live_board(rig, page):
     page.click("#all")
     assert 0 < page.evaluate("gantt.drawn") <= 4 * box["width"]
 
-    peer.send("report/m2", {"event": "down"})
+    peer.send("report/m2", {"event": "down", "reason": HOSTILE})
     page.locator("#machines a", has_text="down").click()
-    expect(page.locator("#tablet")).to_contain_text("m2 ✕ down")
+    expect(page.locator("#tablet")).to_contain_text(f"m2 ✕ down: {HOSTILE}")
     rig.broker.kill()
     expect(page.locator("#alarm")).to_contain_text("broker")
     daemon.kill()

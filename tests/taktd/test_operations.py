@@ -114,3 +114,22 @@ async def test_listening_beyond_loopback_without_a_token_is_warned_of(rig, monke
         with capture_logs() as logs:
             async with assembly.daemon(load_config(rig.daemon(port=free_port(), http=http).config)):
                 assert any("no token" in entry["event"] for entry in logs) == warned
+
+
+def test_what_is_learned_survives_a_kill_and_is_in_the_metrics(rig):
+    oven = {"duration": "5m", "machines": ["m1"], "tracking": "reports", "confidence": 0.5}
+    daemon, peer = rig.running(lines={"oven": oven})
+    assert 'taktd_margin_seconds{line="oven"} 90.0' in daemon.get("/metrics")[1]
+    assert daemon.run("submit", "--id", "a", "--deadline", "asap").returncode == 0
+    peer.send("report/m1", {"event": "finished", "task": "a"})
+    peer.expect("summary", margin=0)
+    kept = 'taktd_first_dates_total{chosen_by="taktd",line="oven",outcome="kept"} 1.0'
+    assert kept in daemon.get("/metrics")[1]
+    daemon.kill()
+    daemon.start().ready()
+    answer = peer.ask("submit", {"id": "b", "deadline": "asap"})
+    assert answer["promised"] == answer["end"]
+    peer.send("report/m1", {"event": "paused", "reason": "tool change"})
+    peer.expect("assignments/m1", paused=True)
+    assert "m1 (paused: tool change)" in daemon.run("status").stdout
+    assert "b: cancelled" in daemon.run("cancel", "b", "--force").stdout

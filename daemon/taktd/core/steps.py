@@ -23,6 +23,9 @@ def pass_time(shop: Shop, now: int) -> None:
 def catch_up(shop: Shop) -> None:
     """Make the plan true to the floor as it is now."""
     stops.guess_again(shop)
+    if shop.machines.changed:
+        # A report can leave work that the clock has already started or ended.
+        tracking_of(shop).complete(shop)
     tracking_of(shop).allow_for_delays(shop)
     shop.plan.advance(shop.machines.free_times())
     replan(shop)

@@ -72,6 +72,9 @@ def dump_machine(machine: Machine) -> Json:
 
 def load_machine(fields: Json) -> Machine:
     runs: Json = {name: tuple(Run(*run) for run in fields[name]) for name in ("fixed", "upcoming")}
+    if "began" not in fields:
+        # Format 1 knew of a start only from a report.
+        runs["began"] = next((run.start for run in runs["fixed"] if run.started), 0)
     if stop := fields.get("stop"):
         runs["stop"] = Stop(**stop)
     return Machine(**fields | runs)

@@ -88,6 +88,7 @@ def tabulate(problem: Problem, jobs: Sequence[Job], budget: Budget | None = None
         else:
             stack.append(source)
     if budget:
+        # An entry of the table costs about ten steps, and sorting the jobs about four each.
         budget.left -= 10 * len(table) + len(times) + 4 * len(jobs)
 
     order: list[Job] = []

@@ -51,15 +51,17 @@ def fewest_late(problem: Problem, keep: frozenset[int], budget: Budget) -> tuple
     return problem.timed(best.order), hopeless + best.bound
 
 
-def _favour(problem: Problem, kept: Problem, doomed: int, best: Incumbent, budget: Budget) -> None:
-    """Search again with ties broken for the kept jobs, of which `doomed` at least are late."""
+def _favour(
+    problem: Problem, kept: Problem, surely_late: int, best: Incumbent, budget: Budget
+) -> None:
+    """Search again with ties broken for the kept jobs, at least `surely_late` being late."""
     keep = set(kept.jobs)
     order = _swap_in(problem.timed(best.order), kept)
     jobs = sorted(problem.jobs, key=lambda job: (job[DEADLINE], job not in keep))
     search = _LateCount(replace(problem, jobs=jobs), [job in keep for job in jobs], budget)
-    doomed = max(doomed, len(keep) - len(jobs) + best.bound)
+    surely_late = max(surely_late, len(keep) - len(jobs) + best.bound)
     cost = best.cost * search.weight + len(keep.difference(order))
-    weighted = Incumbent(order, cost, best.bound * search.weight + doomed)
+    weighted = Incumbent(order, cost, best.bound * search.weight + surely_late)
     search.improve(weighted)
     best.order, best.bound = weighted.order, weighted.bound // search.weight
 

@@ -14,6 +14,10 @@ cap gives both.
 
 Sets of tasks are integers: bit i is the task of rank `base + i` in order of urgency, and `base`
 moves past the tasks that no longer matter, so a set is only as long as the work in play.
+
+The small factors in `budget.left -= …`, here and in the objectives, weigh each step by its rough
+cost, so that a unit takes about the same time wherever it is spent. They decide only where a search
+stops, never what is true. Changing one changes replays that run out of budget.
 """
 
 from abc import ABC, abstractmethod
@@ -43,6 +47,12 @@ _FIRST_CAP = 8
 _GROWTH = 3
 # On one machine a layer may grow this wide uncut: peaks are brief, and an uncut pass is a proof.
 _PEAK = 256
+# A pass bears with such peaks only until it is down to this part of the budget that it began with.
+_RESERVE = 4
+# Moving the base rebuilds every state, so it moves once in this many layers.
+_LAYERS_PER_MOVE = 16
+# Operations on a set slow down with its length: by about a unit for each 2**12 tasks.
+_SET_BITS = 12
 
 
 @dataclass(slots=True)
@@ -67,7 +77,8 @@ class Search(ABC):
         self.releases = sorted(releases)
         self.base = 0
         self.prized_span = len(prized) * any(prized)
-        self.foresight = 0
+        self.look_ahead = 0
+        """How much further than usual this round's guesses look."""
         self.stride = 1
         """The work of one operation on a set of the current layer."""
 
@@ -109,6 +120,7 @@ class Search(ABC):
         `tighten` gives another bound, and is called only if the first pass leaves a gap.
         """
         budget = self.budget
+        # The first cap must leave room for about three passes: a plan, a bound and a spare.
         narrowest = 3 * len(self.arrivals) * self._state_work()
         cap = max(1, min(_FIRST_CAP, budget.left // (narrowest + 1)))
         while best.bound < best.cost:
@@ -123,7 +135,7 @@ class Search(ABC):
                 break
             cap *= growth
             # No one guess suits every instance, so the rounds take turns.
-            self.foresight = self.duration - self.foresight
+            self.look_ahead = self.duration - self.look_ahead
 
     def _state_work(self) -> int:
         return 8 + len(self.problem.free) // 4
@@ -135,12 +147,11 @@ class Search(ABC):
         base = self.base = placed = floor_released = floor_arrived = 0
         exact = True
         # One machine's layers are wide only in places: bearing with those saves whole rounds.
-        peak, reserve = _PEAK if len(free) == 1 else 0, budget.left // 4
+        peak, reserve = _PEAK if len(free) == 1 else 0, budget.left // _RESERVE
         while True:
             if len(free) > 1:
                 layer.sort(key=_FREE_TIMES)
-            # Every state is rebuilt when the base moves, so it moves in long steps.
-            if not placed & 15 and (shift := self.settled(layer)):
+            if not placed % _LAYERS_PER_MOVE and (shift := self.settled(layer)):
                 base = self.base = base + shift
                 floor_released >>= shift
                 layer = [(s[0], s[1], s[2] >> shift, s[3], s[4]) for s in layer]
@@ -160,7 +171,9 @@ class Search(ABC):
                 self.extend(state, released, arrived, children)
             if not children:
                 break
-            stride = self.stride = 1 + (max(released.bit_length(), self.prized_span - base) >> 12)
+            stride = self.stride = 1 + (
+                max(released.bit_length(), self.prized_span - base) >> _SET_BITS
+            )
             budget.left -= len(children) * (work + 3 * stride) + (arrived - floor_arrived) * stride
             placed += 1
             if len(children) > _FIRST_CAP:
@@ -222,7 +235,7 @@ class Search(ABC):
         return [state for _, state in packed]
 
     def _narrow(self, states: list[State], cap: int, merge: bool) -> list[State]:
-        horizon = max(state[3][0] for state in states) + self.foresight
+        horizon = max(state[3][0] for state in states) + self.look_ahead
         guesses = self.guesses(states, horizon)
         states = [states[i] for i in sorted(range(len(states)), key=guesses.__getitem__)]
         narrowed = states[:cap]

@@ -133,7 +133,9 @@ class _Tardiness(Search):
 
     def guesses(self, states: list[State], horizon: int) -> list[int]:
         # Charge each task still owed up to the horizon, and each delay to the queue behind it.
-        horizon += 2 * self.duration + self.foresight
+        # Two cycles ahead, and three tasks a machine in the queue, are rules of thumb: they only
+        # choose which schedules a cut layer keeps.
+        horizon += 2 * self.duration + self.look_ahead
         common = _common(states)
         due = bisect_left(self.deadlines, horizon, self.base) - self.base
         machines = len(self.problem.free)

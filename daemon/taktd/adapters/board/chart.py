@@ -10,6 +10,7 @@ from taktd.adapters.tables.plan import SolvedPlan
 from taktd.core.calendar import calendar_of
 from taktd.core.events import Assignments, Decision
 from taktd.core.line import Line
+from taktd.core.records import Machine
 from taktd.formats.durations import DAY
 from taktd.formats.times import local_time
 from taktd.protocol.wording import word_reason
@@ -71,7 +72,7 @@ def line_chart(name: str, line: Line, past: Past) -> Chart:
     tasks = [_row(decision, rows, fixed, when) for decision in decisions]
     outages = [*past.outages]
     outages += [
-        (m.name, past.down_since.get(m.name, state.now), m.until or 0)
+        (m.name, past.down_since.get(m.name, state.now), m.back or 0)
         for m in state.machines
         if m.down
     ]
@@ -86,7 +87,7 @@ def line_chart(name: str, line: Line, past: Past) -> Chart:
         "zone": state.settings.timezone,
         "duration": state.settings.duration,
         "freeze": state.settings.freeze,
-        "machines": [{"name": m.name, "down": m.down, "until": m.until} for m in state.machines],
+        "machines": list(map(_machine, state.machines)),
         "closed": closed,
         "outages": [(rows[name], start, end) for name, start, end in outages if name in rows],
         "tasks": tasks,
@@ -114,6 +115,17 @@ def solved_chart(plan: SolvedPlan) -> Chart:
     }  # fmt: skip
 
 
+def _machine(machine: Machine) -> dict[str, Any]:
+    states = {"down": machine.down, "paused": machine.paused, "silent": machine.silent}
+    return {
+        "name": machine.name,
+        "down": machine.down,
+        "trouble": next((word for word, holds in states.items() if holds), None),
+        "until": machine.until if machine.stopped else None,
+        "reason": machine.stop and machine.stop.reason,
+    }
+
+
 def _promise(decision: Decision) -> int | None:
     return decision.task.promised if decision.task.status != "waiting" else None
 
@@ -128,7 +140,7 @@ def _row(
     return (
         task.id, rows.get(machine, -1), start, end, task.status, task.id in fixed,
         task.release or task.arrived, task.deadline, _promise(decision), reason,
-        task.data and task.data[:_DATA_SHOWN],
+        task.data and task.data[:_DATA_SHOWN], task.first_promised,
     )  # fmt: skip
 
 

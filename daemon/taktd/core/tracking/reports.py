@@ -33,11 +33,6 @@ class Finishes(Reports):
                 fixed = (machine.fixed[0]._replace(started=True), *machine.fixed[1:])
                 shop.machines.put(machine._replace(fixed=fixed))
 
-    def allow_for_delays(self, shop: Shop) -> None:
-        # A finish in this very step may have left the next task to start.
-        self.complete(shop)
-        super().allow_for_delays(shop)
-
     def wake(self, shop: Shop, machine: Machine) -> int | None:
         runs = machine.fixed or machine.upcoming
         return shop.time.after(runs[0].end, shop.settings.grace + 1) if runs else None

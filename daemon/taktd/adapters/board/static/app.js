@@ -10,9 +10,9 @@ let chosenId = null, status = null, heardAt = -Infinity, fault = "connecting", b
 const wanted = key => new URLSearchParams(location.hash.slice(1)).get(key);
 const currentLine = lines => lines.find(line => line.name === wanted("line")) ?? lines[0];
 
-function toTask([id, row, start, end, status, fixed, release, deadline, promised, reason, data]) {
+function toTask([id, row, start, end, status, fixed, release, deadline, promised, reason, data, first]) {
   return {
-    id, row, start, end, status, fixed, release, deadline, promised, reason, data,
+    id, row, start, end, status, fixed, release, deadline, promised, reason, data, first,
     late: end !== null && end > deadline,
     faded: status === "done" && !report,  // In a report nearly all is done.
   };

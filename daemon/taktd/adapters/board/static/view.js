@@ -40,9 +40,9 @@ function showCounts(counts, frontier, chart) {
 }
 
 function showMachines(chart, linked) {
-  fill(byId("machines"), ...chart.machines.map(({name, down}) =>
-    element(linked ? "a" : "div", linked ? {href: address({line: chart.name, machine: name}), title: name} : {},
-      name, down && element("small", {className: "down"}, "✕ down"))));
+  fill(byId("machines"), ...chart.machines.map(({name, trouble, reason}) =>
+    element(linked ? "a" : "div", linked ? {href: address({line: chart.name, machine: name}), title: [name, reason].filter(Boolean).join(": ")} : {},
+      name, trouble && element("small", {className: "down"}, `✕ ${trouble}`))));
 }
 
 function showLegend(theme, live) {
@@ -66,7 +66,8 @@ function showDetails(task, chart) {
   fill(byId("details"), element("h3", {}, task.id), facts([
     ["Status", task.status + (task.fixed ? ", fixed" : "")], ["Machine", chart.machines[task.row]?.name],
     ["Start", at(task.start)], ["End", at(task.end)], ["Release", at(task.release)],
-    ["Deadline", at(task.deadline)], ["Promised", at(task.promised)], ["Reason", task.reason], ["Data", task.data],
+    ["Deadline", at(task.deadline)], ["Promised", at(task.promised)],
+    ["First promised", task.first && task.first !== task.promised && at(task.first)], ["Reason", task.reason], ["Data", task.data],
   ]));
 }
 
@@ -90,7 +91,7 @@ function showTablet(chart, name, now) {
       element("b", {}, task.id), `${at(task.start)} to ${at(task.end)}`,
       element("span", {className: task.late ? "late" : "soft"}, ` · ${task.late ? "! late, " : ""}due ${at(task.deadline)}`),
       task.data && element("code", {}, task.data)));
-  const state = machine?.down && ` ✕ down${machine.until ? ` until ${at(machine.until)}` : ""}`;
+  const state = machine?.trouble && ` ✕ ${machine.trouble}${machine.until ? ` until ${at(machine.until)}` : ""}${machine.reason ? `: ${machine.reason}` : ""}`;
   fill(byId("tablet"), element("h1", {}, name, element("span", {className: "down"}, state)),
     ...cards.length ? cards : [element("section", {className: "card"}, machine ? "Nothing to do." : "This line has no such machine.")]);
 }
