@@ -1,0 +1,1 @@
+"""A seeded floor whose machines follow their lists, for replay, the demo and the benchmark."""
