@@ -2,7 +2,7 @@
 
 import asyncio
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -17,8 +17,10 @@ from taktd.adapters.recordings.compare import Comparison
 from taktd.adapters.recordings.format import Record, StreamReader, format_record
 from taktd.adapters.recordings.play import play
 from taktd.adapters.recordings.replay import Replay
+from taktd.adapters.recordings.simulate import SimulatedReplay
 from taktd.adapters.recordings.tally import Tally, summary_rows
-from taktd.commands import options
+from taktd.adapters.simulation.conditions import Conditions
+from taktd.commands import floor_options, options
 from taktd.commands.options import DEFAULT_CONFIG, STANDARD_STREAM, warn
 from taktd.config.load import load_config
 from taktd.core.line import Line
@@ -58,22 +60,42 @@ def replay(
             metavar="N", help="Publish the stream on the broker, N times as fast, instead."
         ),
     ] = None,
+    simulate: floor_options.Simulate = False,
+    seed: floor_options.Seed = None,
+    scatter: floor_options.Scatter = None,
+    slow: floor_options.Slow = None,
+    breakdown_every: floor_options.BreakdownEvery = None,
+    breakdown_lasts: floor_options.BreakdownLasts = None,
 ) -> None:
     """Run the daemon's own logic over a recording, on a virtual clock.
 
     Example: taktd replay monday.jsonl --config taktd.toml --set lines.oven.policy=reject
     """
-    loaded = load_config(config, overrides or ())
+    if simulate and speed is not None:
+        raise InputError("--simulate runs on a virtual clock, and --speed on a broker; choose one")
+    if not simulate:
+        floor_options.refuse_without_simulate(
+            seed=seed,
+            scatter=scatter,
+            slow=slow,
+            breakdown_every=breakdown_every,
+            breakdown_lasts=breakdown_lasts,
+        )
     reader = StreamReader(stream, warn)
     if speed is not None:
         if not speed > 0 or out or report or expect:
             raise InputError("--speed takes a number above 0, and no --out, --report or --expect")
+        loaded = load_config(config, overrides or ())
         print(f"Published {asyncio.run(play(reader, loaded, speed)):,} requests.")
         return
     options.check_destination("--out", out, stream, config, expect)
     options.check_report(report, out, stream, config, expect)
 
-    run = Replay(loaded)
+    if simulate:
+        conditions = floor_options.read_conditions(scatter, slow, breakdown_every, breakdown_lasts)
+        run: Replay = _simulation(config, overrides or (), conditions, seed)
+    else:
+        run = Replay(load_config(config, overrides or ()))
     comparison = Comparison(StreamReader(expect, warn)) if expect else None
     tallies: dict[str, Tally] = {}
     pasts: dict[str, Past] = {}
@@ -99,7 +121,10 @@ def replay(
             "them; --set applies only from then on"
         )
     lines = {name: run.endpoints[name].line for name in tallies}
-    summaries = {name: summary_rows(tallies[name], lines[name].open_tasks) for name in lines}
+    summaries = {
+        name: _floor_rows(run, name) + summary_rows(tallies[name], lines[name].open_tasks)
+        for name in lines
+    }
     if out != STANDARD_STREAM:
         print("\n\n".join(_as_text(n, tallies[n], summaries[n]) for n in lines) or "No requests.")
     if report:
@@ -107,6 +132,23 @@ def replay(
         write_report(report, f"Replay of {printable(stream.name)}", charts)
     if comparison and expect:
         _conclude(comparison, expect, quiet=out == STANDARD_STREAM)
+
+
+def _simulation(
+    path: Path, overrides: Sequence[str], conditions: Conditions, seed: int | None
+) -> SimulatedReplay:
+    config, deaf = floor_options.load_listening(path, overrides)
+    floor_options.check_work_can_end(conditions, config)
+    for name in deaf:
+        warn(f'line {name} has tracking = "clock" and cannot hear a floor; simulated as "reports"')
+    return SimulatedReplay(config, conditions, floor_options.DEFAULT_SEED if seed is None else seed)
+
+
+def _floor_rows(run: Replay, name: str) -> list[tuple[str, str]]:
+    if not isinstance(run, SimulatedReplay):
+        return []
+    duration, breakdowns = run.endpoints[name].line.settings.duration, run.floors[name].breakdowns
+    return [("Floor", floor_options.describe_floor(run.conditions, duration, run.seed, breakdowns))]
 
 
 def _with_progress(reader: StreamReader, stack: ExitStack) -> Iterator[Record]:
@@ -133,6 +175,13 @@ def _mention_left_out(run: Replay, stream: Path, config: Path) -> None:
         if not run.requests:
             raise InputError(problem)
         warn(f"{problem}; they were left out")
+    if isinstance(run, SimulatedReplay):
+        if run.dropped_reports:
+            warn(f"{stream}: the recorded reports ({run.dropped_reports:,}) were left out")
+        if run.dropped_entries:
+            warn(
+                f"{stream}: outages, earlier settings and tasks from before its start were left out"
+            )
     if run.out_of_order:
         warn(
             f"{stream}: {run.out_of_order:,} requests go back in time; each took the time before it"

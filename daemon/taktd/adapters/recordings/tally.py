@@ -3,10 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from taktd.adapters.recordings.dates import Dates
 from taktd.core.calendar import calendar_of
 from taktd.core.events import Assignments, Decision, Refusal
 from taktd.core.settings import Settings
-from taktd.formats.durations import format_duration
+from taktd.formats.durations import MINUTE, format_duration
 from taktd.runtime.batch import Outcome
 
 _ANSWERS = dict.fromkeys(("defer", "reject"), ("promised", "deferred", "rejected"))
@@ -22,6 +23,7 @@ class Tally:
     errors: Counter[str] = field(default_factory=Counter)
     busy: Counter[str] = field(default_factory=Counter)
     tasks_on: Counter[str] = field(default_factory=Counter)
+    dates: Dates = field(default_factory=Dates)
     cancelled: int = 0
     broken: int = 0
     restored: int = 0
@@ -60,6 +62,7 @@ class Tally:
 
     def _add_decision(self, decision: Decision) -> None:
         task = decision.task
+        self.dates.add(decision)
         if decision.cause == "submit":
             self.answers[task.status] += 1
         self.broken += decision.broken
@@ -93,6 +96,7 @@ def summary_rows(tally: Tally, still_open: int) -> list[tuple[str, str]]:
         ("Done", done),
         ("Lateness", _lateness(tally)),
         ("Promises", f"{tally.broken:,} broken, {tally.restored:,} restored"),
+        *_date_rows(tally.dates),
         ("Moved", f"{tally.moved:,} times a listed task changed machine"),
     ]
     if still_open:
@@ -103,6 +107,19 @@ def summary_rows(tally: Tally, still_open: int) -> list[tuple[str, str]]:
         use = f"{tally.use(machine):.0%} busy, {tally.tasks_on[machine]:,} tasks"
         rows.append((f"Use of {machine}", use))
     return rows
+
+
+def _date_rows(dates: Dates) -> list[tuple[str, str]]:
+    if not dates.given and not dates.first.total:
+        return []
+    changes = f"{dates.later + dates.earlier:,}: {dates.later:,} later, {dates.earlier:,} earlier"
+    margin = round(dates.total_margin / max(1, dates.given))
+    return [
+        ("First dates kept", str(dates.first)),
+        ("Own dates kept", str(dates.own)),
+        ("Changes of date", changes),
+        ("Mean margin", format_duration(margin if margin < MINUTE else round(margin, -3))),
+    ]
 
 
 def _lateness(tally: Tally) -> str:
