@@ -175,5 +175,6 @@ def test_the_demo_shows_a_breakdown_and_a_repair():
         "promised by",
         "[breakdown]",
         "[restored]",
+        "first dates kept: ",
     ):
         assert words in result.stdout

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 from taktd.adapters.mqtt.bus import open_bus
 from taktd.commands.daemon import daemon, on_stop_signals
-from taktd.commands.demo import floor
+from taktd.commands.demo import bakery
 from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import RunError
@@ -23,14 +23,15 @@ url = "mqtt://127.0.0.1:{broker_port}"
 [http]
 listen = "127.0.0.1:{http_port}"
 
-[lines.{floor.LINE}]
-duration = "{floor.SECONDS}s"
+[lines.{bakery.LINE}]
+duration = "{bakery.SECONDS}s"
 machines = {ovens}
 tracking = "reports"
-grace = "1s"
+confidence = 0.9
+repair = "{bakery.REPAIR_SECONDS}s"
 freeze = "1s"
 
-[lines.{floor.TEST_LINE}]
+[lines.{bakery.TEST_LINE}]
 duration = "5s"
 machines = ["bench"]
 """
@@ -73,7 +74,7 @@ def run_demo(seconds: float | None) -> None:
     ports = {"broker_port": free_port(), "http_port": free_port(8080)}
     with TemporaryDirectory(prefix="taktd-demo-") as folder, embedded_broker(ports["broker_port"]):
         path = Path(folder) / "taktd.toml"
-        path.write_text(_CONFIG.format(floor=floor, ovens=list(floor.OVENS), **ports))
+        path.write_text(_CONFIG.format(bakery=bakery, ovens=list(bakery.OVENS), **ports))
         # The environment may point at a real plant, which the demo must never touch.
         config = load_config(path, environment={})
         program = shlex.quote(str(Path(sys.argv[0]).absolute()))
@@ -84,10 +85,11 @@ def run_demo(seconds: float | None) -> None:
 async def _run(config: Config, seconds: float | None, welcome: str) -> None:
     stop = asyncio.Event()
     on_stop_signals(stop.set)
+    plant = bakery.Bakery(config.settings(bakery.LINE), seconds)
     async with daemon(config) as service:
         serving = asyncio.create_task(service.run())
         print(welcome, flush=True)
-        working = asyncio.create_task(_work(config, seconds, lambda: service.problem))
+        working = asyncio.create_task(_work(config, plant, lambda: service.problem))
         working.add_done_callback(lambda _: stop.set())
         with suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), seconds)
@@ -102,10 +104,12 @@ async def _run(config: Config, seconds: float | None, welcome: str) -> None:
         if summary := queue.endpoint.line.summary:
             counts = ", ".join(f"{n} {status}" for status, n in summary.counts.items() if n)
             print(f"{name}: {counts}")
+    if plant.first_dates.total:
+        print(f"{bakery.LINE}: first dates kept: {plant.first_dates}")
 
 
-async def _work(config: Config, seconds: float | None, problem: Callable[[], str | None]) -> None:
+async def _work(config: Config, plant: bakery.Bakery, problem: Callable[[], str | None]) -> None:
     while problem():  # noqa: ASYNC110
         await asyncio.sleep(0.02)
     async with open_bus(config) as bus:
-        await floor.Floor(bus, seconds).run()
+        await plant.run(bus)

@@ -1,0 +1,91 @@
+"""The demo's plant: an order desk, simulated ovens, and a commentary."""
+
+import asyncio
+import random
+from datetime import datetime
+from itertools import count
+
+from taktd.adapters.mqtt.bus import Bus, Json
+from taktd.adapters.recordings.dates import Share
+from taktd.adapters.simulation.conditions import Conditions
+from taktd.adapters.simulation.floor import Floor
+from taktd.adapters.simulation.live import work
+from taktd.commands.describe import describe_answer
+from taktd.core.requests import Report
+from taktd.core.settings import Settings
+from taktd.formats.durations import SECOND
+from taktd.runtime.clock import SystemClock
+
+LINE, OVENS, SECONDS = "oven", ("oven-1", "oven-2", "oven-3"), 3
+TEST_LINE = "test-bench"
+REPAIR_SECONDS = 6
+# One of the three ovens breaks down about once a minute, so nobody waits long to see it.
+_CONDITIONS = Conditions(
+    scatter=0.05, breakdown_every=180 * SECOND, breakdown_lasts=REPAIR_SECONDS * SECOND
+)
+_FIRST_BREAKDOWN = 7 * SECOND
+_PRODUCTS = ("rye", "baguette", "brioche", "spelt", "ciabatta")
+_NEWS = {
+    "down": "breaks down. Its load starts over; margins are spent before a promise breaks.",
+    "up": "is repaired. Deferred orders get their dates back where they fit.",
+}
+
+
+def say(text: str) -> None:
+    print(f"{datetime.now().astimezone():%H:%M:%S}  {text}", flush=True)
+
+
+class Bakery:
+    def __init__(self, settings: Settings, seconds: float | None) -> None:
+        self._settings, self._random = settings, random.Random(1981)
+        self._numbers = count(101)
+        # A short demo still gets its breakdown and its repair.
+        self._pace = min(1.0, seconds / 20) if seconds else 1.0
+        self.first_dates = Share()
+        """Of the ovens' orders that are done."""
+
+    async def run(self, bus: Bus) -> None:
+        await bus.connection.subscribe(
+            [bus.topics.out("+", "decision"), bus.topics.out("+", "error")]
+        )
+        now = SystemClock()().now
+        floor = Floor(self._settings, _CONDITIONS, "demo", now)
+        lasts = round(REPAIR_SECONDS * SECOND * self._pace)
+        floor.break_down(OVENS[1], now + round(_FIRST_BREAKDOWN * self._pace), lasts)
+
+        def listen(topic: str, fields: Json) -> None:
+            if fields and fields.get("status") != "done":
+                say(describe_answer(fields, None, brief=True))
+            elif topic == bus.topics.out(LINE, "decision"):
+                self._count(fields)
+
+        async with asyncio.TaskGroup() as plant:
+            plant.create_task(work(bus, LINE, floor, listen, _comment))
+            plant.create_task(self._order(bus))
+
+    def _count(self, done: Json) -> None:
+        first = done.get("first_promised", done.get("promised"))
+        if first and done["cause"] == "finished":
+            self.first_dates.add(
+                datetime.fromisoformat(done["end"]) <= datetime.fromisoformat(first)
+            )
+
+    async def _order(self, bus: Bus) -> None:
+        await bus.send(LINE, "submit", [self._task(f"+{5 + n}s") for n in range(15)])
+        for turn in count():
+            await asyncio.sleep(self._random.uniform(0.6, 1.7))
+            deadline = "asap" if turn % 3 == 0 else f"+{self._random.randint(8, 24)}s"
+            await bus.send(LINE, "submit", self._task(deadline))
+            if turn % 5 == 0:
+                release = self._random.randint(0, 20)
+                window = {"release": f"+{release}s", "deadline": f"+{release + 14}s"}
+                await bus.send(TEST_LINE, "submit", {"id": f"QA-{turn // 5 + 1}", **window})
+
+    def _task(self, deadline: str) -> Json:
+        data = {"product": self._random.choice(_PRODUCTS)}
+        return {"id": f"WO-{next(self._numbers)}", "deadline": deadline, "data": data}
+
+
+def _comment(report: Report) -> None:
+    if report.event in _NEWS:
+        say(f"*** {report.machine} {_NEWS[report.event]}")
