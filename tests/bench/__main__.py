@@ -9,7 +9,8 @@ from statistics import median
 from timeit import timeit
 
 import carlier
-from bench import arrivals, live, peer, quality
+from bench import arrivals, dates, dates_live, live, quality, recovery
+from bench.markdown import row, table
 from bench.workloads import D, backlog, rolling, saturated, staircase
 from support.optimum import loaded_instance
 from taktd.commands.daemon import tune_interpreter
@@ -22,16 +23,6 @@ WORKLOADS = {
     "Saturated, reject": partial(saturated, policy="reject"),
     "Staircase": lambda count, _: staircase(count),
 }
-
-
-def row(*cells):
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
-
-
-def table(*headings):
-    print()
-    row(*headings)
-    row(*["---"] * len(headings))
 
 
 def ms(seconds):
@@ -57,6 +48,8 @@ def whole_arrivals():
 
 
 def beside_cp_sat():
+    from bench import peer  # Only this section needs OR-Tools.
+
     table("Workload", "Machines", "Open", "taktd, ms", "CP-SAT, ms", "Ratio")
     cases = [(slack, machines, 1000) for slack in (1, 10, 100) for machines in (1, 4)]
     cases += [(10, 32, 1000), *((10, p, size) for size in (100, 10_000) for p in MACHINES)]
@@ -120,9 +113,12 @@ SECTIONS = {
     "restart": restarts,
     "exactness": exactness,
     "calm": calm,
+    "dates": dates.section,
+    "dates-live": dates_live.section,
+    "recovery": recovery.section,
 }
 
 tune_interpreter()
 print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
 for section in sys.argv[1:] or SECTIONS:
-    SECTIONS[section]()
+    (SECTIONS | dates.PARTS)[section]()
