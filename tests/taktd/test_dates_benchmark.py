@@ -25,7 +25,7 @@ def test_the_figures_of_orders_whose_fates_are_known():
 
 @pytest.mark.parametrize("orders", ["asap", "deadlines"])
 def test_an_exact_floor_keeps_every_date(orders):
-    result = figures([run(Cell(Conditions(), 0.95, orders, count=200), 1)], start=0)
+    result = figures([run(Cell(Conditions(), 1.3, orders, count=200), 1)], start=0)
     assert (result.orders, result.kept, result.changes, result.margin) == (200, 1, 0, 0)
     assert result.own == 200 if orders == "asap" else 0 < result.own < 200
 

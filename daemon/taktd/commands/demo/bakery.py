@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+from dataclasses import replace
 from datetime import datetime
 from itertools import count
 
@@ -19,11 +20,14 @@ from taktd.runtime.clock import SystemClock
 LINE, OVENS, SECONDS = "oven", ("oven-1", "oven-2", "oven-3"), 3
 TEST_LINE = "test-bench"
 REPAIR_SECONDS = 6
-# One of the three ovens breaks down about once a minute, so nobody waits long to see it.
-_CONDITIONS = Conditions(
-    scatter=0.05, breakdown_every=180 * SECOND, breakdown_lasts=REPAIR_SECONDS * SECOND
-)
+"""How long a stop lasts on average. The line expects twice that, so a repair is good news."""
+# Enough to see on the board, and little enough that most ends are within `grace` of the plan.
+_STEADY = Conditions(scatter=0.05)
+# The first breakdown is staged. After it, one of the ovens fails about once a minute.
 _FIRST_BREAKDOWN = 7 * SECOND
+_UNRELIABLE = replace(
+    _STEADY, breakdown_every=180 * SECOND, breakdown_lasts=REPAIR_SECONDS * SECOND
+)
 _PRODUCTS = ("rye", "baguette", "brioche", "spelt", "ciabatta")
 _NEWS = {
     "down": "breaks down. Its load starts over; margins are spent before a promise breaks.",
@@ -48,8 +52,9 @@ class Bakery:
         await bus.connection.subscribe(
             [bus.topics.out("+", "decision"), bus.topics.out("+", "error")]
         )
-        now = SystemClock()().now
-        floor = Floor(self._settings, _CONDITIONS, "demo", now)
+        clock = SystemClock()
+        now = clock().now
+        floor = Floor(self._settings, _STEADY, LINE, now)
         lasts = round(REPAIR_SECONDS * SECOND * self._pace)
         floor.break_down(OVENS[1], now + round(_FIRST_BREAKDOWN * self._pace), lasts)
 
@@ -59,8 +64,14 @@ class Bakery:
             elif topic == bus.topics.out(LINE, "decision"):
                 self._count(fields)
 
+        def comment(report: Report) -> None:
+            if report.event in _NEWS:
+                say(f"*** {report.machine} {_NEWS[report.event]}")
+            if report.event == "up" and floor.breakdowns == 1:
+                floor.change(_UNRELIABLE, clock().now)
+
         async with asyncio.TaskGroup() as plant:
-            plant.create_task(work(bus, LINE, floor, listen, _comment))
+            plant.create_task(work(bus, LINE, floor, listen, comment))
             plant.create_task(self._order(bus))
 
     def _count(self, done: Json) -> None:
@@ -71,7 +82,7 @@ class Bakery:
             )
 
     async def _order(self, bus: Bus) -> None:
-        await bus.send(LINE, "submit", [self._task(f"+{5 + n}s") for n in range(15)])
+        await bus.send(LINE, "submit", [self._task(f"+{6 + n}s") for n in range(15)])
         for turn in count():
             await asyncio.sleep(self._random.uniform(0.6, 1.7))
             deadline = "asap" if turn % 3 == 0 else f"+{self._random.randint(8, 24)}s"
@@ -84,8 +95,3 @@ class Bakery:
     def _task(self, deadline: str) -> Json:
         data = {"product": self._random.choice(_PRODUCTS)}
         return {"id": f"WO-{next(self._numbers)}", "deadline": deadline, "data": data}
-
-
-def _comment(report: Report) -> None:
-    if report.event in _NEWS:
-        say(f"*** {report.machine} {_NEWS[report.event]}")

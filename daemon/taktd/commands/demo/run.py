@@ -28,7 +28,7 @@ duration = "{bakery.SECONDS}s"
 machines = {ovens}
 tracking = "reports"
 confidence = 0.9
-repair = "{bakery.REPAIR_SECONDS}s"
+repair = "{repair}s"
 freeze = "1s"
 
 [lines.{bakery.TEST_LINE}]
@@ -74,7 +74,8 @@ def run_demo(seconds: float | None) -> None:
     ports = {"broker_port": free_port(), "http_port": free_port(8080)}
     with TemporaryDirectory(prefix="taktd-demo-") as folder, embedded_broker(ports["broker_port"]):
         path = Path(folder) / "taktd.toml"
-        path.write_text(_CONFIG.format(bakery=bakery, ovens=list(bakery.OVENS), **ports))
+        ovens, repair = list(bakery.OVENS), 2 * bakery.REPAIR_SECONDS
+        path.write_text(_CONFIG.format(bakery=bakery, ovens=ovens, repair=repair, **ports))
         # The environment may point at a real plant, which the demo must never touch.
         config = load_config(path, environment={})
         program = shlex.quote(str(Path(sys.argv[0]).absolute()))
