@@ -114,7 +114,7 @@ class Line:
         """Live through the gap up to the report. Later ones may yet show that all was on time."""
         shop = self._shop
         steps.pass_time(shop, reports.own_time(shop, report) or now)
-        reports.report(shop, report)
+        reports.report_in_gap(shop, report)
         shop.output.place(lambda task: (task, task.ran))
         return shop.take_step()
 

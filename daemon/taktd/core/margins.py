@@ -6,14 +6,15 @@ planned end: small delays of independent cycles add up as a square root.
 θ is learned. Each finished task whose date taktd chose gives a *score*: the θ that it would just
 have needed. Of k scores, θ is the ⌈(k + 1)·confidence⌉-th smallest. That is a conformal quantile:
 if the next task is like the last k, it keeps its date with at least that probability, whatever
-the distribution. A task with a loose deadline nearly always keeps it, and would drive θ to 0, so
+the distribution. Misses come in runs, so the scores say less than their number suggests, and the
+confidence is raised by one standard error: by 2 points at 100 scores, and 0.6 at 1,200. A task with a loose deadline nearly always keeps it, and would drive θ to 0, so
 it gives no score.
 
 θ and the scores are in thousandths, so that every computer rounds alike.
 """
 
 from copy import copy
-from math import ceil, isqrt
+from math import ceil, isqrt, sqrt
 
 from taktd.core.records import Forecast, Task
 from taktd.core.timekeeper import Timekeeper
@@ -21,9 +22,14 @@ from taktd.core.timekeeper import Timekeeper
 _UNIT = 1000
 # Until there are scores enough: what 95% takes on a floor whose cycles scatter by about 15%.
 _FIRST_FACTOR = 300
-# The scores kept hold about this many misses. Fewer would make θ jumpy, and more slow to follow.
-_MISSES_KEPT = 15
-_FEWEST_KEPT = 300
+# The scores kept hold about this many misses. One breakdown makes a dozen in a row, and among
+# fewer it would triple the margin for all that follow.
+_MISSES_KEPT = 60
+# The floor has got worse if each of the last four blocks of scores has twice the misses that it
+# should. A breakdown spoils one or two. A block is at least 50 scores, and expects 1.5 misses.
+_BLOCKS, _LEAST_BLOCK, _MISSES_A_BLOCK, _TOO_MANY = 4, 50, 1.5, 2
+# It has got better if there was no miss in a run that should have had this many.
+_MISSES_ABSENT = 20
 
 
 class Margins:
@@ -66,8 +72,7 @@ class Margins:
         if task.forecast and settings.confidence:
             delay = self._time.worked(task.forecast.end, end)
             score = -(-delay * _UNIT // isqrt(task.forecast.lead * settings.duration))
-            kept = max(_FEWEST_KEPT, round(_MISSES_KEPT / (1 - settings.confidence)))
-            self._set((*self.scores, score)[-kept:])
+            self._set(_still_true((*self.scores, score), self._factor(), 1 - settings.confidence))
 
     def forget(self) -> None:
         """Start again, since the scores tell of a line that is no more."""
@@ -90,5 +95,19 @@ class Margins:
 
 
 def _quantile(scores: tuple[int, ...], confidence: float) -> int:
-    rank = ceil((len(scores) + 1) * confidence)
-    return sorted(scores)[rank - 1] if rank <= len(scores) else max((_FIRST_FACTOR, *scores))
+    count = len(scores)
+    error = sqrt(confidence * (1 - confidence) / (count + 1))
+    rank = ceil((count + 1) * (confidence + error))
+    return sorted(scores)[rank - 1] if rank <= count else max((_FIRST_FACTOR, *scores))
+
+
+def _still_true(scores: tuple[int, ...], factor: int, misses: float) -> tuple[int, ...]:
+    """Return the scores that tell of the floor as it is now. `misses` is the share to expect."""
+    size = max(_LEAST_BLOCK, round(_MISSES_A_BLOCK / misses))
+    recent = scores[-_BLOCKS * size :]
+    blocks = (recent[first : first + size] for first in range(0, _BLOCKS * size, size))
+    if all(sum(s > factor for s in block) >= _TOO_MANY * misses * size for block in blocks):
+        return recent
+    if max(calm := scores[-round(_MISSES_ABSENT / misses) :]) <= factor:
+        return calm
+    return scores[-round(_MISSES_KEPT / misses) :]

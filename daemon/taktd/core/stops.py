@@ -68,7 +68,9 @@ def end(shop: Shop, machine: Machine, at: int) -> None:
     """End a machine's stop."""
     machine = _retime_held(shop, machine, at)
     up_at = max(at, machine.up_at)
-    shop.machines.delay(machine._replace(down=False, until=None, stop=None, up_at=up_at), at)
+    # Unstarted work goes by its list, and no list has told the machine to start before now.
+    working = machine._replace(down=False, until=None, stop=None, up_at=up_at)
+    shop.machines.delay(working, shop.now)
     shop.plan.invalidate("breakdown")
 
 

@@ -40,6 +40,16 @@ def report(shop: Shop, report: Report) -> None:
     return tracking_of(shop).take_report(shop, report, at)
 
 
+def report_in_gap(shop: Shop, queued: Report) -> None:
+    """No list goes out in a gap, so fixed work that the report moves was never told to anyone."""
+    before = shop.machines.get(queued.machine)
+    report(shop, queued)
+    if before and shop.settings.tracking == "clock":
+        for run in shop.machines[before.name].fixed:
+            if not run.started and run not in before.fixed:
+                shop.machines.unfix(run.id)
+
+
 def own_time(shop: Shop, report: Report) -> int | None:
     """Return when the report says that it happened, unless the line knows that this is not so."""
     task = shop.orders.open.get(report.task or "")
