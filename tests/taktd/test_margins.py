@@ -144,10 +144,10 @@ def run_orders(floor, minutes):
 
 def test_the_margin_is_the_quantile_of_the_delays_and_survives_a_restart():
     floor = Floor(tracking="reports", confidence=0.9)
-    delays = [n / 10 for n in range(1, 20)]
+    delays = [n / 10 for n in range(-20, 20)]
     random.Random(0).shuffle(delays)
     run_orders(floor, [10 + delay for delay in delays])
-    # Of 19 delays, the 18th smallest holds for nine in ten of those to come.
+    # Of 40 delays, the 37th holds for nine in ten of those to come. A standard error adds two.
     assert floor.summary["margin"] == 1.8 * MINUTE
     floor.restart()
     assert floor.summary["margin"] == 1.8 * MINUTE
@@ -160,16 +160,27 @@ def test_a_learned_margin_is_never_below_the_fixed_one():
     assert run_orders(floor, [9] * 12)[-1] == 1
 
 
-def test_loose_deadlines_teach_nothing_and_a_new_duration_starts_afresh():
-    floor = Floor(tracking="reports", confidence=0.9)
-    first = floor.summary["margin"]
+def test_loose_deadlines_teach_by_their_cycles_and_a_new_duration_starts_afresh():
+    floor = Floor(tracking="reports", confidence=0.9, policy="reject")
+    assert floor.summary["margin"] == 3 * MINUTE
     for number in range(20):
         floor.submit(number, 9000)
+        floor.report("m1", "started", number)
+        floor.wait_until(14 * (number + 1))
         floor.report("m1", "finished", number)
-    assert floor.summary["margin"] == first
+    assert floor.summary["margin"] == pytest.approx(1.5 * 4 * MINUTE, rel=0.01)
     assert run_orders(floor, [10] * 12)[-1] == 0
     floor.restart(duration="20m")
-    assert floor.summary["margin"] == 2 * first
+    assert floor.summary["margin"] == 6 * MINUTE
+
+
+def test_the_margin_follows_a_lasting_change_and_not_one_bad_spell():
+    floor = Floor(tracking="reports", confidence=0.9)
+    usual = [10 + n / 100 for n in range(0, 100, 2)]
+    random.Random(0).shuffle(usual)
+    assert max(run_orders(floor, usual * 10 + [20] * 20 + usual)[100:]) < 1
+    assert 3.8 < run_orders(floor, [length + 3 for length in usual] * 4)[-1] <= 10
+    assert run_orders(floor, usual * 5)[-1] < 1
 
 
 @pytest.mark.parametrize("value", [95, 1, 0, -0.5, "sure", True, float("nan")])

@@ -146,3 +146,12 @@ def test_a_reason_names_the_freeze_and_the_break():
     floor = Floor(shifts=["08:00-08:15", "08:20-08:35"], breaks="fit")
     *_, third = (floor.submit(name, 35) for name in "abc")
     assert "break from 2027-03-01T08:15:00.000Z to 2027-03-01T08:20" in third["reason"]["message"]
+
+
+def test_a_guess_at_an_overrun_breaks_no_promise_that_can_still_be_kept():
+    floor = Floor(tracking="reports")
+    floor.submit("a", 100)
+    floor.report("m1", "started", "a")
+    floor.submit("b", 21.5)
+    overrun(floor, "a", 0, 11.4)
+    assert floor.standing("b") == ("promised", 21.5, "submit")

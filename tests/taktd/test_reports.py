@@ -132,6 +132,15 @@ def test_an_up_from_before_the_down_leaves_the_machine_down():
     assert floor.lists["m1"]["state"] == "down"
 
 
+def test_a_stop_that_is_told_whole_afterwards_ends_the_one_that_was_open():
+    floor = running()
+    floor.wait_until(2)
+    tell(floor, "down")
+    floor.wait_until(9)
+    tell(floor, "down", at=2, until=floor.at(8))
+    assert (floor.lists["m1"]["state"], floor.listed()[0][1]) == ("up", 9)
+
+
 def test_a_pause_that_comes_after_its_end_counts_once():
     floor = running()
     floor.wait_until(5)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from taktd.core.records import Cause, HistoryEntry, Machine, Placement, Task
+from taktd.core.records import Cause, HistoryEntry, Learned, Machine, Placement, Task
 from taktd.core.requests import RequestId
 
 
@@ -87,5 +87,5 @@ class Step:
     """Open tasks that changed; None for one that ended."""
     machines: dict[str, Machine | None] = field(default_factory=dict)
     history: dict[str, HistoryEntry] = field(default_factory=dict)
-    scores: tuple[int, ...] | None = None
+    learned: Learned | None = None
     """All that the line has learned, if that changed."""

@@ -6,9 +6,13 @@ planned end: small delays of independent cycles add up as a square root.
 θ is learned. Each finished task whose date taktd chose gives a *score*: the θ that it would just
 have needed. Of k scores, θ is the ⌈(k + 1)·confidence⌉-th smallest. That is a conformal quantile:
 if the next task is like the last k, it keeps its date with at least that probability, whatever
-the distribution. Misses come in runs, so the scores say less than their number suggests, and the
-confidence is raised by one standard error: by 2 points at 100 scores, and 0.6 at 1,200. A task with a loose deadline nearly always keeps it, and would drive θ to 0, so
-it gives no score.
+the distribution. But misses come in runs, so the scores say less than their number suggests, and
+the confidence is raised by one standard error: at 0.95, by 2 points with 100 scores, and by 0.6
+with 1,200. A task with a loose deadline nearly always keeps it, and would drive θ to 0, so it
+gives no score.
+
+A line that is seldom full gives few scores. Until it has enough, θ comes from its reported cycles:
+each is the score that the task would have given on an idle line.
 
 θ and the scores are in thousandths, so that every computer rounds alike.
 """
@@ -16,12 +20,15 @@ it gives no score.
 from copy import copy
 from math import ceil, isqrt, sqrt
 
-from taktd.core.records import Forecast, Task
+from taktd.core.records import Forecast, Learned, Task
 from taktd.core.timekeeper import Timekeeper
 
 _UNIT = 1000
-# Until there are scores enough: what 95% takes on a floor whose cycles scatter by about 15%.
+# Until there are cycles enough: what 95% takes on a floor whose cycles scatter by about 15%.
 _FIRST_FACTOR = 300
+# In a queue, θ is up to half as much again as on an idle line: a late cycle holds up the next task,
+# and an early one does not always help it.
+_IN_A_QUEUE = 1.5
 # The scores kept hold about this many misses. One breakdown makes a dozen in a row, and among
 # fewer it would triple the margin for all that follow.
 _MISSES_KEPT = 60
@@ -33,10 +40,9 @@ _MISSES_ABSENT = 20
 
 
 class Margins:
-    def __init__(self, scores: tuple[int, ...], time: Timekeeper) -> None:
+    def __init__(self, learned: Learned, time: Timekeeper) -> None:
         self._time, self._changed = time, False
-        self.scores = scores
-        """Oldest first."""
+        self.learned = learned
         self._cached: tuple[float, int] | None = None
 
     def copy(self, time: Timekeeper) -> "Margins":
@@ -66,39 +72,65 @@ class Margins:
         learned = (isqrt(b * b + 4 * b * span) - b) // 2
         return max(settings.margin, learned, factor * settings.duration // _UNIT)
 
-    def learn(self, task: Task, end: int) -> None:
-        """Take in the real end of a task."""
-        settings = self._time.settings
-        if task.forecast and settings.confidence:
-            delay = self._time.worked(task.forecast.end, end)
-            score = -(-delay * _UNIT // isqrt(task.forecast.lead * settings.duration))
-            self._set(_still_true((*self.scores, score), self._factor(), 1 - settings.confidence))
+    def learn(self, task: Task, began: int | None, end: int) -> None:
+        """Take in the real end of a task, and its start if that is known."""
+        time, confidence = self._time, self._time.settings.confidence
+        if not confidence:
+            return
+        duration, (scores, cycles) = time.settings.duration, self.learned
+        if task.forecast:
+            score = _score(time.worked(task.forecast.end, end), task.forecast.lead, duration)
+            scores = _still_true((*scores, score), self._factor(), 1 - confidence)
+        if _are_enough(scores, confidence):
+            cycles = ()
+        elif began:
+            score = _score(time.worked(began, end) - duration, duration, duration)
+            cycles = (*cycles, score)[-round(_MISSES_ABSENT / (1 - confidence)) :]
+        if (scores, cycles) != self.learned:
+            self._set(Learned(scores, cycles))
 
     def forget(self) -> None:
         """Start again, since the scores tell of a line that is no more."""
-        self._set(())
+        self._set(Learned())
 
-    def take_changes(self) -> tuple[int, ...] | None:
+    def take_changes(self) -> Learned | None:
         changed, self._changed = self._changed, False
-        return self.scores if changed else None
+        return self.learned if changed else None
 
-    def _set(self, scores: tuple[int, ...]) -> None:
-        self.scores, self._changed, self._cached = scores, True, None
+    def _set(self, learned: Learned) -> None:
+        self.learned, self._changed, self._cached = learned, True, None
 
     def _factor(self) -> int:
         confidence = self._time.settings.confidence
         if not confidence:
             return 0
         if not self._cached or self._cached[0] != confidence:
-            self._cached = confidence, max(0, _quantile(self.scores, confidence))
+            self._cached = confidence, max(0, _learned_factor(self.learned, confidence))
         return self._cached[1]
+
+
+def _score(delay: int, lead: int, duration: int) -> int:
+    return -(-delay * _UNIT // isqrt(lead * duration))
+
+
+def _learned_factor(learned: Learned, confidence: float) -> int:
+    scores, cycles = learned
+    if _are_enough(scores, confidence):
+        return _quantile(scores, confidence)
+    if _are_enough(cycles, confidence):
+        return max((ceil(_IN_A_QUEUE * _quantile(cycles, confidence)), *scores))
+    return max((_FIRST_FACTOR, *scores, *cycles))
+
+
+def _are_enough(scores: tuple[int, ...], confidence: float) -> bool:
+    """Tell whether the greatest of them would hold with that confidence."""
+    return len(scores) / (len(scores) + 1) >= confidence
 
 
 def _quantile(scores: tuple[int, ...], confidence: float) -> int:
     count = len(scores)
     error = sqrt(confidence * (1 - confidence) / (count + 1))
-    rank = ceil((count + 1) * (confidence + error))
-    return sorted(scores)[rank - 1] if rank <= count else max((_FIRST_FACTOR, *scores))
+    return sorted(scores)[min(count, ceil((count + 1) * (confidence + error))) - 1]
 
 
 def _still_true(scores: tuple[int, ...], factor: int, misses: float) -> tuple[int, ...]:

@@ -164,6 +164,13 @@ class Machine(NamedTuple):
         return self.fixed[0] if self.fixed and self.fixed[0].started else None
 
 
+class Learned(NamedTuple):
+    """What the margin is learned from, oldest first: see `margins`."""
+
+    scores: tuple[int, ...] = ()
+    cycles: tuple[int, ...] = ()
+
+
 class State(NamedTuple):
     """All that a line needs in order to go on after a restart."""
 
@@ -174,8 +181,7 @@ class State(NamedTuple):
     """How many tasks have ever been done, cancelled and rejected."""
     machines: tuple[Machine, ...]
     tasks: tuple[Task, ...]
-    scores: tuple[int, ...] = ()
-    """What the margin is learned from: see `margins`."""
+    learned: Learned = Learned()
 
 
 class HistoryEntry(NamedTuple):

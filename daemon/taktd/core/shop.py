@@ -32,7 +32,7 @@ class Shop:
         orders, machines = OrderBook(state, history, time, output), Machines(state.machines, time)
         plan = Plan(time)
         lists = Lists(time, output, orders, machines, plan)
-        return cls(time, output, orders, machines, plan, lists, Margins(state.scores, time))
+        return cls(time, output, orders, machines, plan, lists, Margins(state.learned, time))
 
     def copy(self) -> "Shop":
         """Return a shop on which any request can be tried. Its output starts empty."""
@@ -64,7 +64,7 @@ class Shop:
             ended,
             self.machines.all(),
             tasks,
-            self.margins.scores,
+            self.margins.learned,
         )
 
     def take_step(self) -> Step:

@@ -14,8 +14,11 @@ _FIRST_GUESS = 60_000
 
 def go_down(shop: Shop, machine: Machine, report: Report, at: int) -> None:
     until, stop = report.until, machine.stop or Stop(at)
-    if at < machine.up_at or (report.at and until and until <= shop.now):
+    if at < machine.up_at:
         return _was_down(shop, machine, at)
+    if report.at and until and until <= shop.now:
+        _was_down(shop, machine, at)
+        return come_up(shop, shop.machines[machine.name], report, until)
     if until == machine.until and (machine.down or (until or shop.now) < shop.now):
         return _note_reason(shop, machine, report)
 

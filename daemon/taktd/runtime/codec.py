@@ -7,6 +7,7 @@ from typing import Any
 from taktd.core.records import (
     Forecast,
     HistoryEntry,
+    Learned,
     Machine,
     Placement,
     Reason,
@@ -97,11 +98,16 @@ def load_history_entry(fields: Json) -> HistoryEntry:
     return HistoryEntry(fields["key"], fields["at"], fields["task"] and load_task(fields["task"]))
 
 
+def load_learned(fields: Json) -> Learned:
+    return Learned(**{name: tuple(scores) for name, scores in fields.items()})
+
+
 def dump_state(state: State) -> Json:
     return state._asdict() | {
         "settings": dump_settings(state.settings),
         "machines": list(map(dump_machine, state.machines)),
         "tasks": list(map(dump_task, state.tasks)),
+        "learned": state.learned._asdict(),
     }
 
 
@@ -113,7 +119,7 @@ def load_state(fields: Json) -> State:
         fields["ended"],
         tuple(map(load_machine, fields["machines"])),
         tuple(map(load_task, fields["tasks"])),
-        tuple(fields.get("scores", ())),
+        load_learned(fields.get("learned", {})),
     )
 
 

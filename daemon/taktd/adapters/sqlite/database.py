@@ -14,7 +14,7 @@ _APPLICATION_ID = int.from_bytes(b"TAKT")
 
 _LEARNING = """
 -- What each line's margin is learned from.
-CREATE TABLE learning (line TEXT PRIMARY KEY, scores BLOB NOT NULL);
+CREATE TABLE learning (line TEXT PRIMARY KEY, record BLOB NOT NULL);
 """
 _SCHEMA = f"""
 BEGIN;

@@ -8,7 +8,7 @@ from typing import Any
 
 import orjson
 
-from taktd.core.records import HistoryEntry, Machine, State, Task
+from taktd.core.records import HistoryEntry, Learned, Machine, State, Task
 from taktd.protocol.topics import Inbound, Outbound
 from taktd.runtime import codec
 from taktd.runtime.batch import Batch, OutboxMessage, Outcome
@@ -44,9 +44,9 @@ class SqliteStore:
         records = self._read("SELECT record FROM tasks WHERE line = ?", line)
         tasks = sorted((_load_task(row[0]) for row in records), key=lambda task: task.serial)
         ended = orjson.loads(rows[0][3])
-        learned = self._read("SELECT scores FROM learning WHERE line = ?", line)
-        scores = tuple(orjson.loads(learned[0][0])) if learned else ()
-        return State(settings, now, seq, ended, tuple(machines.values()), tuple(tasks), scores)
+        stored = self._read("SELECT record FROM learning WHERE line = ?", line)
+        learned = codec.load_learned(orjson.loads(stored[0][0]) if stored else {})
+        return State(settings, now, seq, ended, tuple(machines.values()), tuple(tasks), learned)
 
     def last_checkpoint(self, line: str) -> int | None:
         rows = self._read(
@@ -123,22 +123,23 @@ class SqliteStore:
 
         # Of several changes to one record, only the last is written.
         latest: dict[str, Outcome] = {}
-        scores: dict[str, tuple[int, ...]] = {}
+        learning: dict[str, Learned] = {}
         machines: dict[tuple[str, str], Machine | None] = {}
         tasks: dict[tuple[str, str], Task | None] = {}
         for outcome, outgoing in batch.outcomes:
             line, step = outcome.line, outcome.step
             if outcome.state:
                 latest[line] = outcome
-            if step.scores is not None:
-                scores[line] = step.scores
+            if step.learned:
+                learning[line] = step.learned
             machines |= {(line, name): machine for name, machine in step.machines.items()}
             tasks |= {(line, task_id): task for task_id, task in step.tasks.items()}
             self._write_outcome(outcome, outgoing)
         for outcome in latest.values():
             self._write_line(outcome)
-        for line, learned in scores.items():
-            self._db.execute("REPLACE INTO learning VALUES (?, ?)", (line, orjson.dumps(learned)))
+        for line, learned in learning.items():
+            record = orjson.dumps(learned._asdict())
+            self._db.execute("REPLACE INTO learning VALUES (?, ?)", (line, record))
         self._write_records("machines", "name", machines, codec.dump_machine)
         self._write_records("tasks", "id", tasks, codec.dump_task)
 

@@ -116,18 +116,22 @@ def _take_up(shop: Shop, task: Task, cause: Cause) -> None:
 
 def _redate(shop: Shop, task: Task, end: int, cause: Cause) -> Task:
     """Break a promise. The new date has a margin of its own, so that the customer hears once."""
-    margin = max(shop.margins.after_end(shop.margins.forecast(task, end)), _silence_so_far(shop))
+    margin = max(shop.margins.after_end(shop.margins.forecast(task, end)), _open_fault(shop))
     task = _promise(task._replace(margin=margin, reason=None), shop.time.after(end, margin))
     shop.orders.revise(task, cause)
     return task
 
 
-def _silence_so_far(shop: Shop) -> int:
-    """With every machine silent the work is listed for now, but may well wait as long again."""
-    machines = [shop.machines[name] for name in shop.plan.free]
-    if not machines or not all(machine.silent for machine in machines):
+def _open_fault(shop: Shop) -> int:
+    """Return the delay to come if a fault with no known end goes on for as long again."""
+    time, machines = shop.time, [shop.machines[name] for name in shop.plan.free]
+    if machines and all(machine.silent for machine in machines):
+        # The work is listed for now all the same, so that a machine that returns can start.
+        return time.worked(max(m.overdue_since or shop.now for m in machines), shop.now)
+    if not (machines and shop.settings.confidence):
         return 0
-    return shop.time.worked(max(m.overdue_since or shop.now for m in machines), shop.now)
+    stops = [machine.stop for machine in machines if machine.stop]
+    return sum(time.worked(s.since, s.expected) for s in stops if s.expected) // len(machines)
 
 
 def _review_fixed(shop: Shop, cause: Cause) -> None:

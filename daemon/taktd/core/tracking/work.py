@@ -90,7 +90,6 @@ def mark_done(shop: Shop, task: Task, ran: Placement) -> None:
         task = task._replace(promised=None, reason=None)
     if task.asap:
         task = task._replace(deadline=ran.end, asap=False)
-    shop.margins.learn(task, ran.end)
     # It keeps its data, in case a `failed` follows.
     shop.output.announce(shop.orders.close(task._replace(ran=ran), "done"), "finished")
 
@@ -176,6 +175,7 @@ def _finish(shop: Shop, name: str, task: Task, at: int, began: int | None = None
         if head:
             _end_pause(shop, name, at)
         shop.plan.invalidate("overrun")
+    shop.margins.learn(task, began, at)
     mark_done(shop, task, ran)
 
 
