@@ -20,8 +20,6 @@ def resume(shop: Shop, request: Resume, now: int) -> None:
     steps.pass_time(shop, now)
     if request.settings:
         _reconfigure(shop, request.settings)
-    elif not request.confirmed_lists:
-        _keep_published_order(shop)
 
 
 def retire(shop: Shop, now: int) -> None:
@@ -107,18 +105,3 @@ def _refit(shop: Shop, machine: Machine, before: Settings) -> tuple[Run, ...]:
         if fixed:
             ready = fixed[-1].end
     return tuple(fixed)
-
-
-def _keep_published_order(shop: Shop) -> None:
-    """On one machine, plan around the published list, so that a restart does not reorder it.
-
-    Carlier's sweep has more than one right answer. Barriers have one, and need no such care.
-    """
-    free, tasks = shop.machines.free_times(), shop.unfixed()
-    if len(free) != 1 or any(task.status in ("late", "waiting") for task in tasks):
-        return
-    head = [shop.orders.open[run.id].serial for run in shop.machines[min(free)].upcoming]
-    if head:
-        shop.plan.clear(free)
-        if not shop.plan.add_all(map(shop.plan.window, tasks), head):
-            shop.plan.invalidate("outage")
