@@ -21,13 +21,27 @@ def test_incremental_decisions_equal_those_from_scratch(seed):
     slack = rng.choice([1, 4, 25]) * duration
     jobs = {}
 
-    def fits(job, others=jobs):
-        return fill([*map(jobs.get, others), job], duration, free, next_start) is not None
+    def fits(job, others=None):
+        rest = jobs.values() if others is None else map(jobs.get, others)
+        return fill([*rest, job], duration, free, next_start) is not None
 
     for key in range(200):
         action = rng.random()
         if action < 0.15 and jobs:
             plan.remove(jobs.pop(rng.choice([*jobs]))[1])
+        elif action < 0.22 and jobs:
+            # Other tasks than the first ones start, now and then after a needless wait.
+            later, started = free.copy(), []
+            for name, _ in rng.sample(head := plan.schedule(0, 12), min(len(head), machines)):
+                start = max(later[0] + rng.choice([0, 0, 0, 1]), jobs[name][2])
+                start = next_start(start) if next_start else start
+                later = sorted(max(time, start) for time in (*later[1:], start + duration))
+                started.append(name)
+            rest = {name: job for name, job in jobs.items() if name not in started}
+            follows = plan.advance(later, started)
+            assert follows == (fill(rest.values(), duration, later, next_start) is not None)
+            if follows:
+                jobs, free = rest, later
         elif action < 0.3 and jobs:
             # The first slot starts, as the clock would have it.
             first, start = plan.schedule()[0]
@@ -59,8 +73,8 @@ def test_incremental_decisions_equal_those_from_scratch(seed):
         slots = Slots([start for _, start in schedule], [jobs[key] for key, _ in schedule])
         assert_valid(slots, jobs.values(), duration, free, next_start)
         assert all(schedule[plan.index(key)][0] == key for key in [*jobs][-3:])
-        if machines > 1:
-            assert slots.starts == fill(jobs.values(), duration, free, next_start).starts
+        assert slots == fill(jobs.values(), duration, free, next_start)
+        assert plan.tasks() == [(key, release, due) for due, key, release in slots.order]
 
 
 def test_the_papers_tasks_one_by_one_end_in_its_schedule():
@@ -68,6 +82,32 @@ def test_the_papers_tasks_one_by_one_end_in_its_schedule():
     for task in [(1, 0, 32), (2, 2, 35), (3, 7, 22), (4, 9, 20), (5, 10, 23), (6, 24, 30)]:
         assert plan.add(*task) is None
     assert plan.schedule() == [(1, 0), (3, 7), (4, 12), (5, 17), (6, 24), (2, 29)]
+
+
+def test_one_machine_waits_only_where_it_must():
+    tasks = [("loose", 0, 100), ("urgent", 1, 50), ("last", 60, 70)]
+    at_once, one_by_one = RollingPlan(10), RollingPlan(10)
+    assert at_once.add_all(tasks)
+    assert not any(one_by_one.add(*task) for task in reversed(tasks))
+    assert at_once.schedule() == [("loose", 0), ("urgent", 10), ("last", 60)]
+    assert one_by_one.schedule() == at_once.schedule()
+
+
+def test_the_plan_follows_a_task_that_starts_out_of_turn():
+    plan = RollingPlan(10)
+    assert plan.add_all([("a", 0, 20), ("b", 0, 40), ("c", 0, 50)])
+    assert plan.advance([10], ["c"])
+    assert plan.schedule() == [("a", 10), ("b", 20)]
+    assert not plan.advance([20], ["b"])
+    assert plan.schedule() == [("a", 10), ("b", 20)]
+
+
+def test_the_plan_follows_machines_that_come_and_go():
+    plan = RollingPlan(10, machines=[0, 50])
+    assert plan.add_all([("a", 0, 90), ("b", 0, 90), ("c", 70, 90)])
+    for free, starts in [([0, 5], [0, 5, 70]), ([30], [30, 40, 70]), ([0, 0, 0], [0, 0, 70])]:
+        assert plan.advance(free)
+        assert [start for _, start in plan.schedule()] == starts
 
 
 def test_a_refused_call_changes_nothing():

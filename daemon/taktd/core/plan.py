@@ -4,7 +4,7 @@ This is where a line meets the engine. Tasks go in as records with real times. S
 times are on the engine's axis (see `calendar`), and a task's key is its serial.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from copy import copy
 from typing import TypeAlias
 
@@ -78,6 +78,16 @@ class Plan:
             return self._rolling.schedule(first, stop)
         return self._timetable[first:stop]
 
+    def windows(self, first: int = 0, stop: int | None = None) -> list[Window]:
+        """Return the same tasks as `schedule`, each with the window that it is planned in.
+
+        In a timetable that is its slot: any other time could change who is late, or by how much.
+        """
+        if self._timetable is None:
+            return self._rolling.tasks(first, stop)
+        duration = self._time.axis.duration
+        return [(serial, start, start + duration) for serial, start in self._timetable[first:stop]]
+
     def index(self, task: Task) -> int:
         if self._timetable is None:
             return self._rolling.index(task.serial)
@@ -122,7 +132,7 @@ class Plan:
         self._shut_out.pop(task.serial, None)
 
     def advance(self, free: Mapping[str, int]) -> None:
-        """Follow time as it passes. Work that should have begun and did not outdates the plan."""
+        """Follow time as it passes. If the unfixed tasks no longer fit, the plan is outdated."""
         if self.outdated:
             return
         self._free = {name: free[name] for name in self._free}
@@ -147,9 +157,9 @@ class Plan:
         """As `invalidate`, but for a cause that overrides an earlier one."""
         self.outdated = cause
 
-    def add_all(self, windows: Iterable[Window], head: Sequence[int] = ()) -> bool:
+    def add_all(self, windows: Iterable[Window]) -> bool:
         """Take all of them if they can all be on time, and otherwise none."""
-        return self._rolling.add_all(windows, head)
+        return self._rolling.add_all(windows)
 
     def add_all_behind(self, windows: Iterable[Window]) -> None:
         """Take windows that are known to fit, of which some have given up part of their margin."""

@@ -7,12 +7,13 @@ from typing import Generic, TypeVar
 
 from carlier._arguments import free_times, integer
 from carlier._feasibility.decide import sequence
-from carlier._model import DEADLINE, KEY, RELEASE, Job, NextStart, Slots
+from carlier._model import DEADLINE, KEY, RELEASE, Job, NextStart
 from carlier._rolling.replanner import FIRST, Replanner
 from carlier._rolling.timeline import Blocked, Timeline
 
 Key = TypeVar("Key", bound=Hashable)
 _key_of = itemgetter(KEY)
+_task_of = itemgetter(KEY, RELEASE, DEADLINE)
 
 
 class Obstacle(Generic[Key]):
@@ -44,6 +45,7 @@ class RollingPlan(Generic[Key]):
     """A schedule in which every task is on time, kept so as tasks come and go.
 
     Every answer equals that of solving from scratch, and a change costs about what it disturbs.
+    The schedule depends only on the tasks and the machines, not on the changes that led to it.
     Keys are of one ordered type, such as `str` or `int`: among equal deadlines the smaller goes
     first. A key that is not in the plan raises `KeyError`, and a bad argument `ValueError`.
 
@@ -103,6 +105,10 @@ class RollingPlan(Generic[Key]):
         keys = map(_key_of, timeline.order[first:stop])
         return list(zip(keys, timeline.starts[first:stop], strict=True))
 
+    def tasks(self, first: int = 0, stop: int | None = None) -> list[tuple[Key, int, int]]:
+        """Return (key, release, deadline) for the same tasks as `schedule`, in the same order."""
+        return list(map(_task_of, self._replanner.timeline.order[first:stop]))
+
     def index(self, key: Key) -> int:
         """Return a task's position in `schedule()`."""
         return self._replanner.timeline.index(self._jobs[key])
@@ -122,28 +128,16 @@ class RollingPlan(Generic[Key]):
             self._jobs[key] = job
         return self._refusal(job, blocked)
 
-    def add_all(self, tasks: Iterable[tuple[Key, int, int]], head: Sequence[Key] = ()) -> bool:
-        """Take every (key, release, deadline) in one solve, or none if they do not all fit.
-
-        On one machine, the tasks in `head` run first and in that order.
-        """
+    def add_all(self, tasks: Iterable[tuple[Key, int, int]]) -> bool:
+        """Take every (key, release, deadline) in one solve, or none if they do not all fit."""
         added = [self._new_job(*task) for task in tasks]
         jobs = self._jobs | {job[KEY]: job for job in added}
         if len(jobs) < len(self._jobs) + len(added):
             raise ValueError("two of the tasks have the same key")
-        timeline, rest, starts = self._replanner.timeline, jobs.copy(), []
-        free = timeline.free
-        for key in head:
-            starts.append(timeline.allowed(max(free[0], rest.pop(key)[RELEASE])))
-            free = [starts[-1] + timeline.duration]
-            if free[0] > jobs[key][DEADLINE]:
-                return False
-        slots = sequence([*rest.values()], timeline.duration, free, timeline.next_start)
+        timeline = self._replanner.timeline
+        slots = sequence([*jobs.values()], timeline.duration, timeline.free, timeline.next_start)
         if slots is None:
             return False
-        if head:
-            order = [jobs[key] for key in head] + slots.order
-            slots = Slots(starts + slots.starts, order, max(1, slots.stored))
         self._replanner.load(slots)
         self._jobs, self._refused = jobs, None
         return True
@@ -165,15 +159,18 @@ class RollingPlan(Generic[Key]):
         return None
 
     def advance(self, machines: Sequence[int], started: Collection[Key] = ()) -> bool:
-        """Let time pass: these tasks began as planned, and the machines are free from these times.
+        """Let time pass: these tasks have begun, and the machines are free from these times.
 
-        Return False if the first of the others should have begun too. Make a new plan then.
+        They need not be the first in `schedule()`. If the others can then not all be on time,
+        change nothing and return False.
         """
-        for key in started:
-            self._replanner.take(self._jobs.pop(key))
-        timeline = self._replanner.timeline
-        timeline.free, self._refused = sorted(machines), None
-        return not timeline.starts or timeline.starts[0] >= timeline.free[0]
+        jobs = {key: self._jobs[key] for key in started}
+        if not self._replanner.advance(sorted(free_times(machines)), set(jobs.values())):
+            return False
+        for key in jobs:
+            del self._jobs[key]
+        self._refused = None
+        return True
 
     def _new_job(self, key: Key, release: int, deadline: int) -> Job:
         if key in self._jobs:

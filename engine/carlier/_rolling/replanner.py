@@ -19,10 +19,13 @@ handed it B's slot with no solving, and only B would have needed a new one.
 """
 
 from bisect import bisect_left, insort
+from collections.abc import Set
 from copy import copy
-from itertools import count
+from heapq import heappop, heappush
+from itertools import count, filterfalse
 from typing import NamedTuple
 
+from carlier._feasibility.barriers import fill
 from carlier._feasibility.decide import sequence
 from carlier._model import DEADLINE, RELEASE, Job, Slots
 from carlier._rolling.refuter import Refuter
@@ -80,15 +83,26 @@ class Replanner:
 
     def load(self, slots: Slots) -> None:
         self.timeline.load(slots)
+        self._drop_needless_waits(0, len(slots.order))
         self._changed(slots.stored)
 
-    def take(self, job: Job) -> None:
-        """Drop a job that now runs as planned. The caller then moves the free times past it."""
+    def advance(self, free: list[int], started: Set[Job]) -> bool:
+        """Drop the jobs that have begun, and go on from `free`. Or change nothing, and say no."""
         timeline = self.timeline
-        slot = timeline.order.index(job)
-        del timeline.starts[slot], timeline.order[slot]
-        del timeline.releases[bisect_left(timeline.releases, job[RELEASE])]
-        self._refuter = None
+        stop = max(map(timeline.index, started), default=-1) + 1
+        splice = None
+        if self._used_first_slots(free, started, stop):
+            if not started:
+                timeline.free = free
+                return True
+            splice = self._hand_on(started, stop)
+        if not (splice := splice or self._solve_from(0, stop, None, started, free)):
+            return False
+        timeline.free, self._refuter = free, None
+        for job in started:
+            del timeline.releases[bisect_left(timeline.releases, job[RELEASE])]
+        self._write(splice)
+        return True
 
     def obstacle(self, job: Job) -> Blocked | None:
         """Return the proof that a job does not fit, or None if it does. Changes nothing."""
@@ -101,13 +115,13 @@ class Replanner:
         outcome = self._fit(job)
         if isinstance(outcome, Blocked):
             return outcome
+        insort(timeline.releases, job[RELEASE])
         if isinstance(outcome, _Push):
             timeline.order.insert(outcome.slot, job)
             timeline.starts.append(outcome.last_start)
             self._changed_in_tail()
         else:
             self._apply(outcome)
-        insort(timeline.releases, job[RELEASE])
         return None
 
     def remove(self, job: Job) -> None:
@@ -119,14 +133,16 @@ class Replanner:
         first = next(timeline.waits(since, min(slot + 1, tail)), None)
         if first is None:
             first = slot = self._sink(slot, tail)
-        if first >= tail:
+        splice = None
+        if first < tail:
+            splice = self._solve_from(first, slot + 1, None, {job})
+            assert splice, "taking a task away cannot make the others late"
+        del timeline.releases[bisect_left(timeline.releases, job[RELEASE])]
+        if splice:
+            self._apply(splice)
+        else:
             del timeline.order[slot], timeline.starts[-1]
             self._changed_in_tail()
-        else:
-            splice = self._solve_from(first, slot + 1, job, adding=False)
-            assert splice, "taking a task away cannot make the others late"
-            self._apply(splice)
-        del timeline.releases[bisect_left(timeline.releases, job[RELEASE])]
 
     def tighten(self, old: Job, new: Job) -> Blocked | None:
         """Give a job an earlier deadline, or change nothing and return the proof that it cannot."""
@@ -214,7 +230,7 @@ class Replanner:
         if slot == arrival and any(job < other for other in timeline.order[first:arrival]):
             # A machine may do better to wait for this job, so the stretch begins before it.
             reach = timeline.reach(slot, release)
-            splice = self._solve_from(first, reach, job, adding=True)
+            splice = self._solve_from(first, reach, job)
         else:
             splice, reach = self._displace(job, slot, gap)
         if splice:
@@ -223,7 +239,7 @@ class Replanner:
             return blocked
         # Take in more on each side, until it fits or that part alone shuts it out.
         first, stop = timeline.cut_before(first), max(stop, reach)
-        while not (splice := self._solve_from(first, reach, job, adding=True)):
+        while not (splice := self._solve_from(first, reach, job)):
             if self._sequence([job, *timeline.order[first:stop]], timeline.free) is None:
                 return timeline.blocked(first, stop)
             margin = max(2 * len(timeline.free), stop - first)
@@ -248,10 +264,53 @@ class Replanner:
                     return None, slot + index + 1
                 order[index], job = job, other
         reach = timeline.reach(gap, job[RELEASE])
-        if not (rest := self._solve_from(gap, reach, job, adding=True)):
+        if not (rest := self._solve_from(gap, reach, job)):
             return None, reach
         slots = Slots(starts + rest.slots.starts, order + rest.slots.order, rest.slots.stored)
         return _Splice(slot, rest.stop, slots), reach
+
+    def _used_first_slots(self, free: list[int], started: Set[Job], stop: int) -> bool:
+        """Tell whether the machines are where the first slots, one for each job, would leave them.
+
+        No later slot can then start earlier, whichever jobs those were.
+        """
+        timeline, used = self.timeline, len(started)
+        if used == len(timeline.starts) or len(free) != len(timeline.free):
+            return False
+        in_order = filter(started.__contains__, timeline.order[:stop])
+        return all(
+            job[RELEASE] <= start for job, start in zip(in_order, timeline.starts, strict=False)
+        ) and all(
+            new == old or old < new <= timeline.starts[used]
+            for new, old in zip(free, timeline.free_at(used), strict=True)
+        )
+
+    def _hand_on(self, started: Set[Job], stop: int) -> _Splice | None:
+        """Drop the first slots. The jobs that were passed over move back into the gaps.
+
+        Return None if one of them would then be late.
+        """
+        timeline, used = self.timeline, len(started)
+        starts, order, gone = timeline.starts, timeline.order, set(started)
+        waiting = sorted(job for job in order[:used] if job not in gone)
+        moved, slot, cut = [], used, timeline.cut_after(stop)
+        while slot < stop:
+            if order[slot] not in gone:
+                heappush(waiting, order[slot])
+            else:
+                # Of the later jobs that are released by now, the first is the most urgent.
+                for later in range(slot + 1, cut):
+                    if order[later][RELEASE] <= starts[slot] and order[later] not in gone:
+                        if order[later] < waiting[0]:
+                            heappush(waiting, order[later])
+                            gone.add(order[later])
+                            stop = max(stop, later + 1)
+                        break
+            moved.append(heappop(waiting))
+            if starts[slot] + timeline.duration > moved[-1][DEADLINE]:
+                return None
+            slot += 1
+        return _Splice(0, stop, Slots(starts[used:stop], moved))
 
     def _sink(self, slot: int, tail: int) -> int:
         """The reverse, for a job that leaves: waiting tasks move up. Return where it ends up.
@@ -291,33 +350,44 @@ class Replanner:
             )
         return self._refuter[2].refute(job, without)
 
-    def _solve_from(self, first: int, stop: int, job: Job, *, adding: bool) -> _Splice | None:
-        """Solve from slot `first` to the first cut, at or after `stop`, that it leaves in peace."""
+    def _solve_from(
+        self,
+        first: int,
+        stop: int,
+        arriving: Job | None,
+        leaving: Set[Job] = frozenset(),
+        free: list[int] | None = None,
+    ) -> _Splice | None:
+        """Solve from slot `first` to the first cut, at or after `stop`, that it leaves in peace.
+
+        `free` takes the place of the machines' free times at `first`.
+        """
         timeline = self.timeline
-        floor = timeline.floor_at(first)
+        floor, free = free or timeline.floor_at(first), free or timeline.free_at(first)
         while True:
             stop = timeline.cut_after(stop)
             jobs = timeline.order[first:stop]
-            if adding:
-                jobs.append(job)
-            else:
-                jobs.remove(job)
+            if leaving:
+                jobs = list(filterfalse(leaving.__contains__, jobs))
+            if arriving:
+                jobs.append(arriving)
             slots = self._sequence(jobs, floor)
             if slots is None:
                 return None
-            if stop == len(timeline.order) or self._joins(_Splice(first, stop, slots)):
+            if stop == len(timeline.order) or self._joins(free, slots, stop):
                 return _Splice(first, stop, slots)
             stop += max(len(timeline.free), (stop - first) // 2)
 
-    def _joins(self, splice: _Splice) -> bool:
-        """Tell whether the slots after the splice are the same problem as they were without it."""
+    def _joins(self, free: list[int], slots: Slots, stop: int) -> bool:
+        """Tell whether the jobs from `stop` on face the same problem behind these new slots."""
         timeline = self.timeline
-        first, stop, slots = splice
         machines = len(timeline.free)
+        if len(free) != machines:
+            return False
         if slots.starts and slots.starts[-1] >= timeline.releases[stop]:
             return False
         ends = [start + timeline.duration for start in slots.starts[-machines:]]
-        after, before = sorted(timeline.free_at(first) + ends)[-machines:], timeline.free_at(stop)
+        after, before = sorted(free + ends)[-machines:], timeline.free_at(stop)
         releases = timeline.releases[stop : stop + machines]
         return all(
             new == old or (new <= release and old <= release)
@@ -332,10 +402,29 @@ class Replanner:
         )
 
     def _apply(self, splice: _Splice) -> None:
+        self._write(splice)
+        self._changed(splice.slots.stored)
+
+    def _write(self, splice: _Splice) -> None:
         first, stop, slots = splice
         self.timeline.starts[first:stop] = slots.starts
         self.timeline.order[first:stop] = slots.order
-        self._changed(slots.stored)
+        self._drop_needless_waits(first, first + len(slots.order))
+
+    def _drop_needless_waits(self, first: int, stop: int) -> None:
+        """Make these slots the earliest possible, so that the same jobs always get the same ones.
+
+        Barriers give those anyway. Carlier's sweep, on one machine, may wait for an urgent job
+        where it need not, if that ends the stretch no later.
+        """
+        timeline = self.timeline
+        if len(timeline.free) > 1 or first == stop:
+            return
+        if (slot := next(timeline.waits(first, min(stop, timeline.tail())), None)) is not None:
+            jobs, floor = timeline.order[slot:stop], timeline.floor_at(slot)
+            slots = fill(jobs, timeline.duration, floor, timeline.next_start)
+            assert slots, "the sweep's schedule is a witness"
+            timeline.starts[slot:stop], timeline.order[slot:stop] = slots.starts, slots.order
 
     def _changed_in_tail(self) -> None:
         """There no release is to come: the frontier is one schedule, in order of urgency."""

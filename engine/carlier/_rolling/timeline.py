@@ -4,8 +4,8 @@ A *cut* is an index at which no later task is released by the last start before 
 releases sorted that is one comparison, `releases[k] > starts[k - 1]`. The *tail* is the slots
 after the last release.
 
-Invariant: each slot holds the most urgent task released by its start, and starts as soon as that
-task and a machine allow.
+Invariant: each slot holds the most urgent task released by its start, and starts as early as in
+any schedule with every task on time.
 """
 
 from bisect import bisect_left, bisect_right
