@@ -18,11 +18,35 @@ def stream(count, machines, load, slack, notice):
     return sorted(tasks)
 
 
-def arrivals(tasks, machines, policy):
-    """Yield the floor after each arrival, and once more when all is done."""
+def backlog(count, machines, waiting, urgent):
+    """As `stream`, but all are released, about `waiting` wait, and the machines are out of step.
+
+    The share `urgent` is due within 2 to 6 durations. The others can wait for two backlogs.
+    """
+    rng, lead = random.Random(0), 2 * waiting * D // machines
+    times = sorted(rng.randrange(D) for _ in range(waiting))
+    times += [D + (n * D + rng.randrange(D)) // machines for n in range(count - waiting)]
+    tasks = []
+    for number, time in enumerate(times):
+        rush = number >= waiting and rng.random() < urgent
+        tasks.append((time, time, time + (rng.randint(2 * D, 6 * D) if rush else lead)))
+    return tasks
+
+
+def arrivals(tasks, machines, policy, cancels=0):
+    """Yield the floor after each request, and once more when all is done.
+
+    The share `cancels` of the arrivals comes with the cancel of a listed task.
+    """
     floor = Floor(duration=f"{D}ms", machines=[f"m{n}" for n in range(machines)], policy=policy)
+    rng = random.Random(1)
     for number, (arrival, release, deadline) in enumerate(tasks):
         floor.wait_until(arrival / MINUTE)
+        if rng.random() < cancels:
+            waiting = [t["id"] for listed in floor.lists.values() for t in listed["tasks"][1:]]
+            if waiting:
+                floor.send("cancel", {"id": rng.choice(waiting)})
+                yield floor
         floor.send("submit", {"id": number, "release": T0 + release, "deadline": T0 + deadline})
         floor.sent.clear()
         yield floor
@@ -85,13 +109,33 @@ def hindsight(tasks, machines):
     return f"{best}" if result.optimal else f"{best} to {most}"
 
 
-def machine_changes(tasks, machines):
-    """Return changes per arrival among listed tasks: taktd's, and naming the same slots in turn."""
+def calm_cases(machines):
+    """Yield a name, and the arguments of `machine_changes`."""
+    for load, slack in [(load, slack) for load in (0.8, 0.95) for slack in (1, 10)]:
+        yield f"{load:.0%} load, slack {slack}", (stream(2000, machines, load, slack, 20), machines)
+    for slack in (1, 10):
+        tasks = stream(2000, machines, 0.95, slack, 20)
+        yield f"95% load, slack {slack}, cancels", (tasks, machines, 0.1)
+    tasks = backlog(2000, machines, waiting=300, urgent=0.2)
+    overdue = [(time, time, time + D) for time, _, _ in tasks]
+    yield "Backlog, urgent arrivals", (tasks, machines, 0, True)
+    yield "Backlog, urgent arrivals, cancels", (tasks, machines, 0.1, True)
+    yield "Backlog, all late, cancels", (overdue, machines, 0.1, True)
+
+
+def machine_changes(tasks, machines, cancels=0, by_date=False):
+    """Return changes per arrival among listed tasks: taktd's, and naming the same slots in turn.
+
+    In a backlog a start time says which machine it is, so the two would always agree. There round
+    robin takes the tasks `by_date`, as it would on its own.
+    """
     counts, before = [0, 0], [{}, {}]
-    for floor in arrivals(tasks, machines, "defer"):
+    for floor in arrivals(tasks, machines, "defer", cancels):
         plan, done = floor.line.whole_plan(), floor.summary["counts"]["done"]
         ours = {t["id"]: name for name, listed in floor.lists.items() for t in listed["tasks"]}
         fixed = sum(len(machine.fixed) for machine in floor.line.state(with_tasks=False).machines)
+        if by_date:
+            plan[fixed:] = sorted(plan[fixed:], key=lambda d: (d.task.promised, d.task.serial))
         turns = {d.task.id: (done + k) % machines for k, d in enumerate(plan) if d.task.id in ours}
         turns |= {d.task.id: before[1].get(d.task.id, turns[d.task.id]) for d in plan[:fixed]}
         for side, after in enumerate((ours, turns)):

@@ -1,4 +1,12 @@
-"""The machines' published lists: which task goes where, and in what order."""
+"""The machines' published lists: which task goes where, and in what order.
+
+The plan proves that every promise can be kept. The lists are the schedule that suits the floor.
+
+lists       `Lists`: decides when to make them again, and publishes the changes
+layout      Reads the head of the plan, and runs the two steps below on it
+late_first  Step 1: late tasks take the earliest slots that the other dates allow
+assignment  Step 2: each task goes to a machine, its own if it can
+"""
 
 from taktd.core.lists.lists import Lists
 

@@ -1,10 +1,10 @@
 """Keeps each machine's published list in step with the plan, and says where a task stands in it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
 
 from taktd.core.events import Assignments, Decision, Listed
-from taktd.core.lists.naming import Naming, name_machines
+from taktd.core.lists.layout import NO_LAYOUT, Vacancy, lay_out, span_of
 from taktd.core.machines import Machines
 from taktd.core.orders import OrderBook
 from taktd.core.output import Output
@@ -26,14 +26,9 @@ class Lists:
     ) -> None:
         self._time, self._output, self._orders = time, output, orders
         self._machines, self._plan = machines, plan
-        listed = {
-            orders.open[run.id].serial: machine.name
-            for machine in machines.all()
-            for run in machine.fixed + machine.upcoming
-        }
-        self._naming = Naming(listed, {}, [], None)
-        self._head: list[Slot] | None = None
-        """The slots from which the lists were last made, and one more."""
+        self._layout = NO_LAYOUT
+        self._late_released_by: int | None = None
+        """A task that becomes late can enter the lists only if it is released by then."""
         self._sent = {m.name: self._assignments(m, output.seq) for m in machines.all()}
 
     def copy(
@@ -47,38 +42,30 @@ class Lists:
     @property
     def next_due(self) -> int | None:
         """When a task that is on no list must be put on one."""
-        time, start = self._time, self._naming.first_unlisted
+        time, start = self._time, self._layout.first_unlisted
         return None if start is None else time.axis.start(start) - time.settings.freeze
 
     def refresh(self) -> list[Assignments]:
         """Bring the lists up to date, and return those that changed."""
-        time, machines, before, due = self._time, self._machines, self._naming, self.next_due
-        tasks, fixed_on = self._orders.open, machines.fixed_on
-        edited = {
-            fixed_on.get(task_id) or before.machine_of.get(tasks[task_id].serial)
-            for task_id in self._orders.changed
-            if task_id in tasks
-        } - {None}
-        same_head = self._head == self._plan.schedule(0, len(before.machine_of) + 1)
-        if same_head and not (edited or machines.changed or (due and due <= time.now)):
+        machines, tasks, before = self._machines, self._orders.open, self._layout
+        changed_tasks = [tasks[task_id] for task_id in self._orders.changed if task_id in tasks]
+        edited = {machines.fixed_on.get(task.id) for task in changed_tasks} - {None}
+        edited |= {before.head[t.serial][0] for t in changed_tasks if t.serial in before.head}
+        first, due = before is NO_LAYOUT, self.next_due
+        if not (
+            first
+            or edited
+            or machines.changed
+            or (due and due <= self._time.now)
+            or self._late_serials(changed_tasks)
+            or not before.follows_from(self._plan)
+        ):
             return []
 
-        free = dict(self._plan.free)
-        self._naming = name_machines(
-            self._plan,
-            time.settings.duration,
-            free,
-            {name: max(0, time.settings.window - len(machines[name].fixed)) for name in free},
-            before.machine_of | self._fixed_serials(),
-            time.axis.of(time.floor),
-        )
-        first, self._head = (
-            self._head is None,
-            self._plan.schedule(0, len(self._naming.machine_of) + 1),
-        )
+        self._lay_out()
         changed = []
         for machine in machines.all():
-            name, slots = machine.name, self._naming.lists.get(machine.name, [])
+            name, slots = machine.name, self._layout.lists.get(machine.name, [])
             stale = first or name in edited or name in machines.changed
             if (stale or slots != before.lists.get(name)) and (new := self._relist(machine, slots)):
                 changed.append(new)
@@ -117,8 +104,7 @@ class Lists:
             return Placement(machine, run.start, run.end)
         if task.status == "waiting":
             return None
-        index = self._plan.index(task)
-        return self._placed(index, *self._plan.schedule(index, index + 1)[0])
+        return self._placed(*self._layout.place(self._plan, task))
 
     def _placements(self) -> dict[str, Placement]:
         """Return where every task is planned, the fixed ones first and the rest by start."""
@@ -128,22 +114,54 @@ class Lists:
             for machine in self._machines.all()
             for run in machine.fixed
         }
-        for index, (serial, start) in enumerate(self._plan.schedule()):
-            placed[ids[serial]] = self._placed(index, serial, start)
+        for serial, name, start in self._layout.places(self._plan):
+            placed[ids[serial]] = self._placed(name, start)
         return placed
 
-    def _placed(self, index: int, serial: int, start: int) -> Placement:
-        return Placement(self._naming.machine(index, serial), *self._time.axis.span(start))
+    def _placed(self, machine: str, start: int) -> Placement:
+        return Placement(machine, *self._time.axis.span(start))
 
-    def _fixed_serials(self) -> dict[int, str]:
-        """A fixed task that a fault frees should go back to its machine if it can."""
-        if not self._machines.changed:
-            return {}
-        tasks = self._orders.open
-        return {
-            tasks[sent.tasks[0].id].serial: name
+    def _lay_out(self) -> None:
+        time, plan, tasks = self._time, self._plan, self._orders.open
+        fixed = {name: self._machines[name].fixed for name in plan.free}
+        vacancies = {
+            name: Vacancy(max(0, time.settings.window - len(runs)), bool(runs))
+            for name, runs in fixed.items()
+        }
+        # What was sent includes fixed tasks, so one that a fault has freed keeps its machine too.
+        listed_on = {
+            tasks[listed.id].serial: name
             for name, sent in self._sent.items()
-            if sent.tasks and sent.tasks[0].id in tasks
+            for listed in sent.tasks
+            if listed.id in tasks
+        }
+        span = span_of(vacancies)
+        starts = [start for _, start in plan.schedule(0, span)]
+        self._late_released_by = time.axis.start(starts[-1]) if starts else None
+        late = self._late_serials(map(tasks.__getitem__, self._orders.deferred))
+        if len(late) >= span:
+            self._late_released_by = None
+
+        # The lists are made again when the next task ends. What is fixed by then cannot be moved.
+        ends = [runs[0].end for runs in fixed.values() if runs]
+        ends += [time.axis.span(start)[1] for start in starts[:1]]
+        horizon = time.axis.of(max(time.now, min(ends, default=0)) + time.settings.freeze)
+        floor = time.axis.of(time.floor)
+        if time.axis.start(floor) > time.floor:
+            floor -= 1  # The line is closed then, and what starts when it opens is not yet due.
+        self._layout = lay_out(plan, time.axis, vacancies, listed_on, late, floor, horizon)
+
+    def _late_serials(self, tasks: Iterable[Task]) -> set[int]:
+        """Return those that are late, and could go first."""
+        limit, fixed_on = self._late_released_by, self._machines.fixed_on
+        if limit is None:
+            return set()
+        return {
+            task.serial
+            for task in tasks
+            if task.status == "deferred"
+            and (task.release or 0) <= limit
+            and task.id not in fixed_on
         }
 
     def _relist(self, machine: Machine, slots: list[Slot]) -> Assignments | None:

@@ -1,0 +1,165 @@
+"""The plan as it is published: its head laid out on named machines, and the rest in turns."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from itertools import compress, count, islice
+from operator import itemgetter
+from typing import NamedTuple
+
+from taktd.core.calendar import Axis
+from taktd.core.lists.assignment import Demand, Supply, assign
+from taktd.core.lists.late_first import late_first
+from taktd.core.plan import Plan, Slot, Window
+from taktd.core.records import Task
+
+# An urgent arrival moves a listed task back in the plan. It keeps its machine for as many slots
+# again as the lists hold. From there on no task may wait, so the lists cannot delay the rest.
+_SPANS_KEPT = 2
+
+
+class Vacancy(NamedTuple):
+    """What a machine's list can take."""
+
+    room: int
+    busy: bool
+    """Whether anything is fixed on it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """Invariant: `head`, followed by the plan's other slots in `turns`, is one valid schedule."""
+
+    lists: Mapping[str, list[Slot]]
+    """What each machine is told."""
+    first_unlisted: int | None
+    """The earliest start that is on no list."""
+    head: Mapping[int, tuple[str, int]]
+    """The machine and the start of the first tasks, by serial."""
+    turns: list[str]
+    """The order in which the machines take the slots behind the head."""
+    order: list[int]
+    """The serials in the first slots, where late work has changed their order."""
+    source: tuple[list[Slot], list[Window]]
+    """The part of the plan from which all this follows."""
+    depth: int
+    """How many slots that is, if the plan has so many."""
+
+    def follows_from(self, plan: Plan) -> bool:
+        slots, windows = self.source
+        return (
+            self.lists.keys() == plan.free.keys()
+            and slots == plan.schedule(0, self.depth)
+            and windows == plan.windows(0, self.depth)
+        )
+
+    def place(self, plan: Plan, task: Task) -> tuple[str, int]:
+        """Return the machine and the start of a task in the plan."""
+        if task.serial in self.head:
+            return self.head[task.serial]
+        slot = plan.index(task)
+        if slot < len(self.order):
+            slot = self.order.index(task.serial)
+        return self._turn(slot), plan.schedule(slot, slot + 1)[0][1]
+
+    def places(self, plan: Plan) -> list[tuple[int, str, int]]:
+        """Return (serial, machine, start) for the whole plan, in order of start."""
+        places = [(serial, *place) for serial, place in self.head.items()]
+        for slot, (serial, start) in enumerate(plan.schedule(len(places)), len(places)):
+            moved = slot < len(self.order)
+            places.append((self.order[slot] if moved else serial, self._turn(slot), start))
+        return sorted(places, key=itemgetter(2))
+
+    def _turn(self, slot: int) -> str:
+        return self.turns[(slot - len(self.head)) % len(self.turns)]
+
+
+NO_LAYOUT = Layout({}, None, {}, [], [], ([], []), 0)
+
+
+def span_of(vacancies: Mapping[str, Vacancy]) -> int:
+    """Return how many slots fill the lists, with one more round of the machines."""
+    return sum(vacancy.room + 1 for vacancy in vacancies.values())
+
+
+def lay_out(
+    plan: Plan,
+    axis: Axis,
+    vacancies: Mapping[str, Vacancy],
+    listed_on: Mapping[int, str],
+    late: Collection[int],
+    floor: int,
+    horizon: int,
+) -> Layout:
+    """Make the lists of the machines in `vacancies`. For `floor` and `horizon` see `Supply`."""
+    if not vacancies:
+        return NO_LAYOUT
+    names, span = [*vacancies], span_of(vacancies)
+    free = [plan.free[name] for name in names]
+    numbers = {name: number for number, name in enumerate(names)}
+    owner_of = {serial: numbers.get(name) for serial, name in listed_on.items()}
+    reach, kept = _reach(plan, late, span), _SPANS_KEPT * span
+    depth = max(reach, kept + span)
+    while True:
+        slots, windows = plan.schedule(0, depth), plan.windows(0, depth)
+        starts = list(map(itemgetter(1), slots))
+        order = late_first(windows[:reach], starts, late, span, axis.duration) + windows[reach:]
+        demand = _demand(order, starts, kept, owner_of, late, free, axis.duration)
+        listing = set(demand.owners)
+        empty = [n for n, name in enumerate(names) if not (vacancies[name].busy or n in listing)]
+        supply = Supply(free, [vacancies[name].room for name in names], empty, floor, horizon)
+        assignment = assign(demand, supply, axis.duration, axis.next_start)
+        if len(assignment.starts) < depth:
+            break
+        depth *= 2
+
+    serials, placed = list(map(itemgetter(0), order)), len(assignment.starts)
+    lists, unlisted = {}, starts[placed : placed + 1]
+    for name, queue in zip(names, assignment.queues, strict=True):
+        runs = [(serials[slot], assignment.starts[slot]) for slot in queue]
+        shown = vacancies[name].room
+        while shown < len(runs) and runs[shown][1] <= floor:
+            shown += 1
+        lists[name] = runs[:shown]
+        unlisted += [start for _, start in runs[shown : shown + 1]]
+    machines = list(map(names.__getitem__, assignment.machines))
+    depth = max(reach, placed + 1, span)
+    return Layout(
+        lists,
+        min(unlisted, default=None),
+        dict(zip(serials, zip(machines, assignment.starts, strict=True), strict=False)),
+        machines[-len(names) :],
+        serials[:reach],
+        (slots[:depth], windows[:depth]),
+        depth,
+    )
+
+
+def _reach(plan: Plan, late: Collection[int], span: int) -> int:
+    """Return how many slots hold all the late tasks, or enough of them to fill the span."""
+    wanted, first, found = min(len(late), span), 0, [-1]
+    while len(found) <= wanted and (slots := plan.schedule(first, 2 * first + span)):
+        is_late = map(late.__contains__, map(itemgetter(0), slots))
+        found += islice(compress(count(first), is_late), wanted + 1 - len(found))
+        first += len(slots)
+    return found[-1] + 1
+
+
+def _demand(
+    order: list[Window],
+    starts: list[int],
+    kept: int,
+    owner_of: Mapping[int, int | None],
+    late: Collection[int],
+    free: list[int],
+    duration: int,
+) -> Demand:
+    """Say which of the first `kept` tasks may wait, and for which machine."""
+    latest = starts.copy()
+    owners: list[int | None] = [None] * len(order)
+    for slot, (serial, _, due) in enumerate(order[:kept]):
+        if serial not in late:  # A late task keeps its slot, on whichever machine that takes.
+            latest[slot] = due - duration
+        # A machine that is away for longer than one task takes may stay away: do not wait for it.
+        if (owner := owner_of.get(serial)) is not None and free[owner] <= starts[slot] + duration:
+            owners[slot] = owner
+    return Demand(starts, list(map(itemgetter(1), order)), latest, owners)
