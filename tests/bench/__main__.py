@@ -100,10 +100,10 @@ def exactness():
 
 
 def calm():
-    table("Load", "Slack", "taktd", "Round robin", "Share")
-    for load, slack in [(load, slack) for load in (0.8, 0.95) for slack in (1, 10)]:
-        ours, turns = quality.machine_changes(quality.stream(2000, 4, load, slack, notice=20), 4)
-        row(f"{load:.0%}", slack, f"{ours:.1f}", f"{turns:.1f}", f"{ours / turns:.0%}")
+    table("Workload", "taktd", "Round robin", "Share")
+    for name, case in quality.calm_cases(4):
+        ours, turns = quality.machine_changes(*case)
+        row(name, f"{ours:.2f}", f"{turns:.1f}", f"{ours / turns:.0%}")
 
 
 SECTIONS = {
