@@ -36,7 +36,7 @@ class Supply(NamedTuple):
     room: list[int]
     """How many more tasks its list can show."""
     empty: list[int]
-    """The machines that have no work at all. They take every task that they can start sooner."""
+    """The machines with no work, or just back. They take every task that they can start sooner."""
     floor: int
     """A task that starts by then must be listed, room or not."""
     horizon: int

@@ -23,6 +23,8 @@ class Vacancy(NamedTuple):
     room: int
     busy: bool
     """Whether anything is fixed on it."""
+    returned: bool
+    """Whether the last lists were made without it. Its list then starts afresh."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,7 +97,7 @@ def lay_out(
         return NO_LAYOUT
     names, span = [*vacancies], span_of(vacancies)
     free = [plan.free[name] for name in names]
-    numbers = {name: number for number, name in enumerate(names)}
+    numbers = {name: number for number, name in enumerate(names) if not vacancies[name].returned}
     owner_of = {serial: numbers.get(name) for serial, name in listed_on.items()}
     reach, kept = _reach(plan, late, span), _SPANS_KEPT * span
     depth = max(reach, kept + span)
@@ -105,7 +107,11 @@ def lay_out(
         order = late_first(windows[:reach], starts, late, span, axis.duration) + windows[reach:]
         demand = _demand(order, starts, kept, owner_of, late, free, axis.duration)
         listing = set(demand.owners)
-        empty = [n for n, name in enumerate(names) if not (vacancies[name].busy or n in listing)]
+        empty = [
+            number
+            for number, vacancy in enumerate(vacancies.values())
+            if vacancy.returned or not (vacancy.busy or number in listing)
+        ]
         supply = Supply(free, [vacancies[name].room for name in names], empty, floor, horizon)
         assignment = assign(demand, supply, axis.duration, axis.next_start)
         if len(assignment.starts) < depth:

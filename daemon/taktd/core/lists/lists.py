@@ -124,8 +124,9 @@ class Lists:
     def _lay_out(self) -> None:
         time, plan, tasks = self._time, self._plan, self._orders.open
         fixed = {name: self._machines[name].fixed for name in plan.free}
+        known = self._layout.lists or fixed
         vacancies = {
-            name: Vacancy(max(0, time.settings.window - len(runs)), bool(runs))
+            name: Vacancy(max(0, time.settings.window - len(runs)), bool(runs), name not in known)
             for name, runs in fixed.items()
         }
         # What was sent includes fixed tasks, so one that a fault has freed keeps its machine too.
