@@ -290,3 +290,16 @@ def test_the_lists_stay_valid_and_a_restart_leaves_them_alone(seed):
         driver.check()
         if step % 10 == 0:
             driver.check_restart()
+
+
+def test_a_cancel_among_late_tasks_moves_none_of_the_others():
+    floor = Floor(machines=["m1", "m2", "m3"])
+    for number in range(12):
+        floor.wait_until(min(number, 2))
+        floor.submit(number, 0)
+    before = {name: [task for task, _ in floor.listed(name)] for name in floor.lists}
+    floor.wait_until(3)
+    floor.ask("cancel", {"id": "3"})
+    after = {name: [task for task, _ in floor.listed(name)] for name in floor.lists}
+    moved = [task for name in after for task in after[name] if task not in before[name]]
+    assert moved == []

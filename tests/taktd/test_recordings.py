@@ -119,10 +119,15 @@ def test_replay_holds_only_the_open_tasks():
                 times.format_time.cache_clear()
                 times._format_minute.cache_clear()
                 gc.collect()
-                sizes.append(tracemalloc.get_traced_memory()[0])
+                traces = tracemalloc.take_snapshot().filter_traces(ours).traces
+                sizes.append(sum(trace.size for trace in traces))
             payload = json.dumps({"id": number, "deadline": "+1h"}).encode()
             yield Record(T0 + number * 11 * MINUTE, "taktd/oven/in/submit", payload)
 
+    # Threads that other tests left behind allocate too.
+    ours = [
+        tracemalloc.Filter(True, f"*/{folder}/*") for folder in ("daemon/taktd", "engine/carlier")
+    ]
     sizes = []
     tracemalloc.start()
     try:

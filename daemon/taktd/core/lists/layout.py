@@ -162,9 +162,16 @@ def _demand(
     """Say which of the first `kept` tasks may wait, and for which machine."""
     latest = starts.copy()
     owners: list[int | None] = [None] * len(order)
-    for slot, (serial, _, due) in enumerate(order[:kept]):
-        if serial not in late:  # A late task keeps its slot, on whichever machine that takes.
-            latest[slot] = due - duration
+    last_late: int | None = None
+    for slot in reversed(range(min(kept, len(order)))):
+        serial, _, due = order[slot]
+        if serial in late:
+            # It may change places with the late tasks right behind it, within one round of the
+            # machines. Else one cancel would move them all. It gives way to no other work.
+            last_late = slot if last_late is None else last_late
+            latest[slot] = min(due - duration, starts[min(last_late, slot + len(free) - 1)])
+        else:
+            last_late, latest[slot] = None, due - duration
         # A machine that is away for longer than one task takes may stay away: do not wait for it.
         if (owner := owner_of.get(serial)) is not None and free[owner] <= starts[slot] + duration:
             owners[slot] = owner
