@@ -242,6 +242,15 @@ class World:
             for (line, _), d in decisions.items()
             if d["status"] in ("done", "cancelled", "rejected")
         )
+        # A stop that is reported late takes back a `done`, and the task then ends once more.
+        done = set()
+        for (line, _), decision in sorted(decisions.items()):
+            if decision["status"] == "done":
+                done.add((line, decision["id"]))
+            elif (line, decision["id"]) in done:
+                assert decision["cause"] != "submit"
+                done.remove((line, decision["id"]))
+                ends[line, decision["id"]] -= 1
         assert first == ends == Counter(self.submitted), "a task did not begin and end exactly once"
         self.check_export(decisions)
 

@@ -155,3 +155,27 @@ def test_a_guess_at_an_overrun_breaks_no_promise_that_can_still_be_kept():
     floor.submit("b", 21.5)
     overrun(floor, "a", 0, 11.4)
     assert floor.standing("b") == ("promised", 21.5, "submit")
+
+
+def test_a_longer_freeze_fixes_listed_work_where_it_stands():
+    floor = frozen()
+    floor.submit("c", 60)
+    assert [m for m in floor.restart(freeze="2h") if m["kind"] == "decision"] == []
+    assert floor.listed() == [("a", 30), ("b", 40), ("c", 50)]
+
+
+@pytest.mark.parametrize("until", [20, 10, None])
+def test_a_stop_that_ends_before_fixed_work_starts_leaves_it_fixed(until):
+    floor = frozen()
+    floor.restart(repair="5m")
+    assert [m for m in floor.report("m1", "down", until=until) if m["kind"] == "decision"] == []
+    assert floor.listed() == [("a", 30), ("b", 40)]
+
+
+@pytest.mark.parametrize(("event", "back"), [("paused", 24), ("down", 14.2)])
+def test_a_stop_inside_the_margins_changes_no_date(event, back):
+    floor = Floor(duration="1h", margin="15m", repair="10m")
+    floor.send("submit", [{"id": name, "deadline": "asap"} for name in "abcd"])
+    floor.wait_until(10 if event == "paused" else 2)
+    messages = floor.report("m1", event) + floor.wait_until(back) + floor.report("m1", "up")
+    assert [m for m in messages if m["kind"] == "decision"] == []

@@ -420,3 +420,88 @@ def test_a_line_that_is_silent_for_a_day_changes_a_date_seldom():
     floor.wait_until(DAY)
     assert 1 <= len(faults(floor)) <= 4
     assert floor.listed()[0][1] >= DAY - 60
+
+
+# Reports that contradict what taktd had taken for granted
+
+
+def test_a_repeated_finish_without_a_task_ends_nothing_else():
+    floor = running("finishes")
+    floor.wait_until(10)
+    tell(floor, "finished", at=10)
+    floor.wait_until(10.1)
+    assert tell(floor, "finished", at=10)[0]["code"] == "unknown_task"
+    assert floor.summary["counts"]["done"] == 1
+
+
+@pytest.mark.parametrize("order", [(0, 1, 0), (1, 0)])
+def test_a_finish_from_before_a_failure_does_not_undo_it(order):
+    floor = running()
+    floor.wait_until(11)
+    for index in order:
+        tell(floor, *[("finished", "a", 10), ("failed", "a", 11)][index])
+    assert (floor.standing("a")[0], floor.summary["counts"]["done"]) == ("promised", 0)
+
+
+@pytest.mark.parametrize("minute", [5, 7.5])
+def test_a_wrong_scan_that_is_put_right_at_once_costs_nothing(minute):
+    floor = running()
+    floor.wait_until(minute)
+    tell(floor, "started", "b")
+    floor.restart(minute + 0.2)
+    tell(floor, "started", "a")
+    assert (floor.listed(), floor.summary["counts"]["done"]) == ([("a", 0), ("b", 10)], 0)
+
+
+def test_a_paused_task_is_not_taken_for_finished():
+    floor = running()
+    floor.wait_until(8)
+    tell(floor, "paused")
+    tell(floor, "started", "b")
+    assert floor.listed() == [("b", 8), ("a", 18)]
+
+
+@pytest.mark.parametrize("order", list(permutations(range(4))), ids=str)
+def test_two_pauses_count_the_same_in_any_order(order):
+    floor = running(duration="1h")
+    floor.wait_until(50)
+    reports = [("paused", 5), ("resumed", 15), ("paused", 30), ("resumed", 40)]
+    for index in order:
+        tell(floor, reports[index][0], at=reports[index][1])
+    assert (end_of(floor, "a"), floor.lists["m1"].get("paused")) == (80, None)
+
+
+@pytest.mark.parametrize(("until", "done"), [(None, ["a"]), (18, ["a", "c"])])
+def test_a_late_down_takes_back_what_the_clock_took_for_done(until, done):
+    floor = running("clock")
+    floor.submit("c", 9000)
+    floor.wait_until(35)
+    tell(floor, "down", at=15, until=until and floor.at(until))
+    assert [name for name in "abc" if floor.standing(name)[0] == "done"] == done
+    assert floor.summary["counts"]["done"] == len(done)
+
+
+def test_switching_off_a_minute_before_closing_is_no_breakdown():
+    floor = Floor(duration="9h", shifts=["08:00-16:00"])
+    floor.submit("a", 9000)
+    floor.wait_until(479)
+    tell(floor, "down")
+    floor.wait_until(DAY - 5)
+    tell(floor, "up")
+    assert end_of(floor, "a") == DAY + 61
+
+
+def test_switching_off_before_the_last_finish_is_reported_delays_nothing():
+    floor = running(shifts=["08:00-08:10"], breaks="fit")
+    floor.ask("amend", {"id": "b", "deadline": floor.at(DAY + 10)})
+    floor.wait_until(11)
+    tell(floor, "down")
+    assert floor.standing("b") == ("promised", DAY + 10, "amend")
+
+
+def test_one_paused_and_one_silent_machine_change_a_date_seldom():
+    floor = running(machines=["m1", "m2"])
+    floor.submit("c", 20)
+    tell(floor, "paused")
+    floor.wait_until(300)
+    assert 1 <= sum(m["id"] == "c" for m in faults(floor)) <= 6

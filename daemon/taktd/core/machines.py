@@ -89,7 +89,7 @@ class Machines(Mapping[str, Machine]):
             return
         machine = self._machines[name]
         if machine.running and machine.running.id == task_id:
-            stop = machine.stop._replace(work_left=0) if machine.stop else None
+            stop = machine.stop._replace(work_left=None) if machine.stop else None
             machine = machine._replace(began=0, overdue_since=None, stop=stop)
         self.put(machine._replace(fixed=tuple(r for r in machine.fixed if r.id != task_id)))
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from copy import copy
 
 from taktd.core.output import Output
-from taktd.core.records import Cause, History, HistoryEntry, Reason, State, Status, Task
+from taktd.core.records import NO_MACHINE, Cause, History, HistoryEntry, State, Status, Task
 from taktd.core.requests import RequestId
 from taktd.core.timekeeper import Timekeeper
 
@@ -99,10 +99,10 @@ class OrderBook:
         self.remember(f"task:{task.id}", task)
         return task
 
-    def reopen(self, task: Task, reason: Reason) -> None:
+    def reopen(self, task: Task) -> None:
         """Take back a `done` that proved wrong. The task waits for the policy to plan it again."""
         self._counts["done"] -= 1
-        serial = self._output.next_seq()
+        serial, reason = self._output.next_seq(), NO_MACHINE
         self._put(
             task._replace(serial=serial, status="waiting", ran=None, forecast=None, reason=reason)
         )
@@ -117,9 +117,9 @@ class OrderBook:
         self._revised[task.id] = (before, cause)
         self._put(task)
 
-    def give_reason(self, task: Task, reason: Reason) -> None:
-        """Complete a revision. Its cause stays what it was."""
-        self._put(task._replace(reason=reason))
+    def update(self, task: Task) -> None:
+        """Store a change that is no news in itself. If it completes a revision, the cause stays."""
+        self._put(task)
 
     def announce_revisions(self) -> None:
         """Tell each revised task, unless this step already holds an answer that will."""

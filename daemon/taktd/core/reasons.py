@@ -9,10 +9,6 @@ _MOST_LISTED = 10
 _MOST_CLOSURES = 2
 
 
-def no_machine() -> Reason:
-    return Reason("machine_down", "no_machine")
-
-
 def explain(
     shop: Shop, task: Task, obstacle: Obstacle | None, *, after_breakdown: bool = False
 ) -> Reason:

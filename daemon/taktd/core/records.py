@@ -52,6 +52,9 @@ class Reason(NamedTuple):
     """Only `worded` has one: store format 1 kept the sentence, and not the facts."""
 
 
+NO_MACHINE = Reason("machine_down", "no_machine")
+
+
 class Placement(NamedTuple):
     machine: str
     start: int
@@ -93,6 +96,10 @@ class Task(NamedTuple):
     forecast: Forecast | None = None
     overtaken: bool = False
     """A fault has sent it behind other work, and none may do so again."""
+    failed_at: int = 0
+    """When it last failed. A report from before then is of that attempt."""
+    made_after: str | None = None
+    """Once done by the clock: the task before it on its machine."""
 
     @property
     def own_date(self) -> bool:
@@ -117,10 +124,17 @@ class Stop(NamedTuple):
     reason: str | None = None
     expected: int | None = None
     """taktd's guess at its end, where the machine gave no `until`."""
-    work_left: int = 0
-    """If above 0, the first fixed task keeps its progress, and has this much still to do."""
+    work_left: int | None = None
+    """If set, the first fixed task keeps its progress, and has this much still to do."""
     after_hours: bool = False
     """It went down while the line was closed, and may only have been switched off."""
+
+
+class Mark(NamedTuple):
+    """A machine said that it paused, or that it works."""
+
+    at: int
+    paused: bool
 
 
 class Machine(NamedTuple):
@@ -143,6 +157,12 @@ class Machine(NamedTuple):
     """When it last said that it works. A stop from before then is over."""
     cleared_at: int = 0
     """When it last gave up or ended its work. A start from before then is out of date."""
+    marks: tuple[Mark, ...] = ()
+    """The latest few, in order of time, among which a late one can be put."""
+    displaced: Run | None = None
+    """What it was running until its latest start, in case that was a wrong scan."""
+    last_made: str | None = None
+    """The task that the clock last took for done on it."""
 
     @property
     def paused(self) -> bool:

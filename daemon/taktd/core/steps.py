@@ -11,13 +11,19 @@ from taktd.core.tracking import tracking_of
 def pass_time(shop: Shop, now: int) -> None:
     """Fix what the machines were told to start by now, and end what is over."""
     shop.time.advance(now)
-    machines, floor = shop.machines, shop.time.floor
-    for machine in machines.all():
+    for machine in shop.machines.all():
         if machine.stopped and machine.until is not None and machine.until <= shop.now:
-            machines.put(machine := machine._replace(down=False, stop=None))
-        if machine.upcoming and machine.upcoming[0].start < floor:
-            _fix_due(shop, machine)
+            shop.machines.put(machine._replace(down=False, stop=None))
+    fix_due(shop)
     tracking_of(shop).complete(shop)
+
+
+def fix_due(shop: Shop) -> None:
+    """Fix the listed work that starts within the freeze."""
+    floor = shop.time.floor
+    for machine in shop.machines.all():
+        if machine.upcoming and machine.upcoming[0].start < floor:
+            _fix_due_on(shop, machine)
 
 
 def catch_up(shop: Shop) -> None:
@@ -54,7 +60,7 @@ def update_lists(shop: Shop) -> list[Assignments]:
     return changed
 
 
-def _fix_due(shop: Shop, machine: Machine) -> None:
+def _fix_due_on(shop: Shop, machine: Machine) -> None:
     tasks, fixed = shop.orders.open, list(machine.fixed)
     due = [run for run in machine.upcoming if run.start < shop.time.floor]
     for run in due:

@@ -9,6 +9,7 @@ from taktd.core.records import (
     HistoryEntry,
     Learned,
     Machine,
+    Mark,
     Placement,
     Reason,
     Run,
@@ -67,6 +68,8 @@ def dump_machine(machine: Machine) -> Json:
     runs = {
         "fixed": list(map(tuple, machine.fixed)),
         "upcoming": list(map(tuple, machine.upcoming)),
+        "marks": list(map(tuple, machine.marks)),
+        "displaced": machine.displaced and tuple(machine.displaced),
     }
     return machine._asdict() | runs | {"stop": machine.stop and machine.stop._asdict()}
 
@@ -76,6 +79,9 @@ def load_machine(fields: Json) -> Machine:
     if "began" not in fields:
         # Format 1 knew of a start only from a report.
         runs["began"] = next((run.start for run in runs["fixed"] if run.started), 0)
+    runs["marks"] = tuple(Mark(*mark) for mark in fields.get("marks", ()))
+    if displaced := fields.get("displaced"):
+        runs["displaced"] = Run(*displaced)
     if stop := fields.get("stop"):
         runs["stop"] = Stop(**stop)
     return Machine(**fields | runs)

@@ -82,6 +82,7 @@ def _reconfigure(shop: Shop, settings: Settings) -> None:
     shop.output.add(*map(Withdrawn, shop.machines.keep_only(settings.machines)))
     shop.time.configure(settings)
     shop.plan.blame("reconfigured")
+    steps.fix_due(shop)
     if settings.duration != before.duration:
         shop.margins.forget()
     for machine in shop.machines.all():

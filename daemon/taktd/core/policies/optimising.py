@@ -5,10 +5,9 @@ from heapq import heapreplace
 from typing import Literal
 
 import carlier
-from taktd.core import reasons
 from taktd.core.plan import Slot, Window
 from taktd.core.policies.attendance import machines_to_count_on
-from taktd.core.records import Cause, Status, Task
+from taktd.core.records import NO_MACHINE, Cause, Status, Task
 from taktd.core.shop import Shop
 
 
@@ -20,7 +19,7 @@ class Optimising:
     def admit(self, shop: Shop, task: Task) -> Task:
         plan = shop.plan
         if not plan.free:
-            return task._replace(status="waiting", reason=reasons.no_machine())
+            return task._replace(status="waiting", reason=NO_MACHINE)
         asap = task.asap
         if asap and not (plan.outdated or plan.holds_late_tasks):
             task = task._replace(deadline=plan.earliest_end(task), asap=False)
@@ -105,7 +104,7 @@ def _told_on_time(task: Task) -> bool:
 def _mark(shop: Shop, task: Task, end: int | None, cause: Cause) -> None:
     status: Status = "waiting" if end is None else "planned" if end <= task.deadline else "late"
     if status != task.status or task.promised:
-        reason = reasons.no_machine() if end is None else None
+        reason = NO_MACHINE if end is None else None
         revised = task._replace(
             status=status, promised=None, first_promised=None, margin=0, reason=reason
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from taktd.core import reasons
 from taktd.core.policies import recovery
 from taktd.core.policies.attendance import machines_to_count_on
-from taktd.core.records import Cause, Status, Task
+from taktd.core.records import NO_MACHINE, Cause, Status, Task
 from taktd.core.shop import Shop
 
 
@@ -21,7 +21,7 @@ class Promising:
         task = task._replace(promised=None, reason=None)
         if not shop.plan.free:
             status: Status = "rejected" if self.rejects else "waiting"
-            return task._replace(status=status, reason=reasons.no_machine())
+            return task._replace(status=status, reason=NO_MACHINE)
         return _admit(shop, task, rejects=self.rejects)
 
     def withdraw(self, shop: Shop, task: Task) -> None:
@@ -42,7 +42,7 @@ class Promising:
         if not shop.plan.free:
             for task in tasks:
                 if task.status != "waiting":
-                    waiting = task._replace(status="waiting", reason=reasons.no_machine())
+                    waiting = task._replace(status="waiting", reason=NO_MACHINE)
                     shop.orders.revise(waiting, cause)
             return
 
@@ -63,7 +63,7 @@ class Promising:
             broken = []
         for task in broken:
             reason = reasons.gave_way(shop, task, after_breakdown=cause == "breakdown")
-            shop.orders.give_reason(task, reason)
+            shop.orders.update(task._replace(reason=reason))
         _restore(shop, cause, except_for={task.id for task in broken})
 
     def present_margin(self, shop: Shop) -> int:
@@ -125,9 +125,10 @@ def _redate(shop: Shop, task: Task, end: int, cause: Cause) -> Task:
 def _open_fault(shop: Shop) -> int:
     """Return the delay to come if a fault with no known end goes on for as long again."""
     time, machines = shop.time, [shop.machines[name] for name in shop.plan.free]
-    if machines and all(machine.silent for machine in machines):
+    working = [machine for machine in machines if not machine.stopped]
+    if working and all(machine.silent for machine in working):
         # The work is listed for now all the same, so that a machine that returns can start.
-        return time.worked(max(m.overdue_since or shop.now for m in machines), shop.now)
+        return time.worked(max(m.overdue_since or shop.now for m in working), shop.now)
     if not (machines and shop.settings.confidence):
         return 0
     stops = [machine.stop for machine in machines if machine.stop]
@@ -183,4 +184,4 @@ def _restore(shop: Shop, cause: Cause, except_for: Collection[str] = ()) -> None
             shop.orders.revise(_promise(on_time, task.deadline), "restored")
         elif not task.reason:
             reason = reasons.explain(shop, on_time, obstacle, after_breakdown=cause == "breakdown")
-            shop.orders.give_reason(task, reason)
+            shop.orders.update(task._replace(reason=reason))

@@ -14,10 +14,12 @@ class Clock:
         for machine in shop.machines.all():
             if machine.fixed and machine.fixed[0].end <= shop.now and not machine.stopped:
                 ended = [run for run in machine.fixed if run.end <= shop.now]
-                shop.machines.put(machine._replace(fixed=machine.fixed[len(ended) :], began=0))
+                before = machine.last_made
                 for run in ended:
-                    ran = Placement(machine.name, run.start, run.end)
-                    mark_done(shop, shop.orders.open[run.id], ran)
+                    task, before = shop.orders.open[run.id]._replace(made_after=before), run.id
+                    mark_done(shop, task, Placement(machine.name, run.start, run.end))
+                fixed = machine.fixed[len(ended) :]
+                shop.machines.put(machine._replace(fixed=fixed, began=0, last_made=before))
 
     def take_report(self, shop: Shop, report: Report, at: int) -> None:
         """Machines may report their work on any line. Here it shows only that a pause is over."""

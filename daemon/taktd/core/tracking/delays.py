@@ -1,6 +1,6 @@
 """What to do when a report stays away. Every span here is working time."""
 
-from taktd.core.machines import Machines
+from taktd.core.guesses import harmless_guess
 from taktd.core.records import Machine, Run
 from taktd.core.shop import Shop
 
@@ -8,8 +8,6 @@ from taktd.core.shop import Shop
 _SLOWEST_LOOK = 60_000
 # With no grace, an overrun is still given a tenth of a cycle: less would replan without pause.
 _LEAST_GUESS = 10
-# Even while a promise hangs on it, an overrun is looked at only a hundred times a cycle.
-_SOONEST_LOOK = 100
 
 
 def allow_for(shop: Shop, machine: Machine) -> None:
@@ -41,29 +39,13 @@ def _overrun(shop: Shop, machine: Machine) -> None:
     settings = shop.settings
     # Each guess grows with the delay so far, so a long overrun sends few messages.
     least = max(settings.grace, settings.duration // _LEAST_GUESS, 1)
-    end = shop.time.after(shop.now, max(least, _waited(shop, machine, shop.now) // 2))
-    # A guess alone must not break a promise. While all can still be kept, expect it any moment.
-    soon = shop.time.after(shop.now, max(1, settings.duration // _SOONEST_LOOK - settings.grace))
-    if not _keeps_promises(shop, machine, end) and _keeps_promises(shop, machine, soon):
-        end = soon
-    _expect_end(shop.machines, machine, end)
+    more = max(least, _waited(shop, machine, shop.now) // 2)
 
+    def ending_at(end: int) -> Machine:
+        return machine._replace(fixed=(machine.fixed[0]._replace(end=end), *machine.fixed[1:]))
 
-def _expect_end(machines: Machines, machine: Machine, end: int) -> None:
-    head = machine.fixed[0]._replace(end=end)
-    machines.delay(machine._replace(fixed=(head, *machine.fixed[1:])), end)
-
-
-def _keeps_promises(shop: Shop, machine: Machine, end: int) -> bool:
-    trial = shop.machines.copy(shop.time)
-    _expect_end(trial, machine, end)
-    promised = {task.id: task for task in shop.orders.open.values() if task.promised}
-    fixed = (run for run in trial[machine.name].fixed if run.id in promised)
-    if any(run.end > (promised[run.id].promised or 0) for run in fixed):
-        return False
-    unfixed = (task for task in promised.values() if task.id not in trial.fixed_on)
-    windows = [shop.plan.window(task, task.promised) for task in unfixed]
-    return shop.plan.fits(windows, trial.free_times().values())
+    end = harmless_guess(shop, more, ending_at)
+    shop.machines.delay(ending_at(end), end)
 
 
 def _missed_start(shop: Shop, machine: Machine) -> None:

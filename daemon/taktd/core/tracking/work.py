@@ -1,6 +1,6 @@
 """What a machine's `started`, `finished` and `failed` do. `at` is when that happened."""
 
-from taktd.core import reasons, stops
+from taktd.core import stops
 from taktd.core.records import Machine, Placement, Run, Task
 from taktd.core.requests import Report
 from taktd.core.shop import Shop
@@ -13,10 +13,12 @@ _NEARLY_DONE = 3
 
 def start(shop: Shop, report: Report, at: int) -> None:
     machine = shop.machines[report.machine]
+    if _takes_back_scan(shop, machine, report, at):
+        return None
     runs = machine.fixed + machine.upcoming
     # With no id, only an idle machine can start, and only the first task of its list.
     task = _named(shop, report, at, runs[0] if runs and not machine.running else None)
-    if not task or at < machine.cleared_at:
+    if not task or at < max(machine.cleared_at, task.failed_at):
         return None
     if (elsewhere := _running_elsewhere(shop, report, task)) and not elsewhere.stopped:
         _refuse_second_machine(shop, report, task, elsewhere)
@@ -34,7 +36,10 @@ def start(shop: Shop, report: Report, at: int) -> None:
     later_stop = machine.stop if machine.stop and machine.stop.since > at else None
     if machine.running:
         _end_unreported(shop, machine, at)
-    _start(shop, shop.machines[machine.name], task, at)
+    displaced = None
+    if machine.running and not machine.stopped:
+        displaced = machine.running._replace(start=machine.began or machine.running.start)
+    _start(shop, shop.machines[machine.name]._replace(displaced=displaced), task, at)
     if later_stop:
         # It came out of order, behind the stop that interrupted it.
         machine_then = shop.machines[machine.name]._replace(up_at=at)
@@ -46,9 +51,15 @@ def start(shop: Shop, report: Report, at: int) -> None:
 
 def finish(shop: Shop, report: Report, at: int) -> None:
     machine = shop.machines[report.machine]
-    if report.task is None and at < machine.began:
-        return  # It is of the task before, which the next start has already ended.
-    if not (task := _named(shop, report, at, machine.running)):
+    running = machine.running
+    if report.task is None and running:
+        if report.at and at <= machine.began:
+            return  # It is of the task before, which the next start has already ended.
+        just_begun = shop.time.worked(running.start, at) * _NEARLY_DONE < shop.settings.duration
+        if just_begun and not machine.began:
+            running = None  # Only the clock has started it, so this may be of the task before.
+    task = _named(shop, report, at, running)
+    if not task or (report.at and at <= task.failed_at):
         return
     if elsewhere := _running_elsewhere(shop, report, task):
         if elsewhere.began <= at and not _has_nearly_ended(shop, elsewhere, at):
@@ -69,7 +80,7 @@ def fail(shop: Shop, report: Report, at: int) -> None:
     if task.status == "done":
         if task.ran and at < task.ran.start:
             return  # It is of an earlier attempt.
-        shop.orders.reopen(task, reasons.no_machine())
+        shop.orders.reopen(task._replace(failed_at=at))
     elif task.id not in shop.orders.open:
         _refuse_ended(shop, report, task)
         return
@@ -82,6 +93,8 @@ def fail(shop: Shop, report: Report, at: int) -> None:
         if under_way and under_way.id == task.id:
             shop.machines.unfix(task.id)
             _end_pause(shop, machine.name, at)
+    if task.status != "done":
+        shop.orders.update(task._replace(failed_at=max(at, task.failed_at)))
     shop.plan.invalidate("overrun")
 
 
@@ -140,6 +153,7 @@ def _start(shop: Shop, machine: Machine, task: Task, at: int) -> None:
         shop.machines.put(machine._replace(fixed=fixed, overdue_since=None, began=at, up_at=up_at))
         return
 
+    shop.machines.put(machine)
     shop.machines.unlist(task.id)
     machine, run = shop.machines[machine.name], Run(task.id, at, _end_of(shop, at), started=True)
     if task.asap:
@@ -179,6 +193,29 @@ def _finish(shop: Shop, name: str, task: Task, at: int, began: int | None = None
     mark_done(shop, task, ran)
 
 
+def _takes_back_scan(shop: Shop, machine: Machine, report: Report, at: int) -> bool:
+    """Go on with the displaced task if it is scanned again at once, well short of its end."""
+    old, wrong, grace = machine.displaced, machine.running, shop.settings.grace
+    if not (old and wrong and old.id == report.task) or machine.stopped:
+        return False
+    worked, task = shop.time.worked, shop.orders.find(old.id)
+    at_once = machine.began <= at and worked(machine.began, at) <= grace
+    part_made = worked(old.start, machine.began) > grace < worked(at, old.end)
+    if not (at_once and part_made and task and task.status != "cancelled"):
+        return False
+    if _running_elsewhere(shop, report, task):
+        return False
+    if task.status == "done":
+        shop.orders.reopen(task)
+    shop.machines.unlist(wrong.id)
+    shop.machines.unlist(old.id)
+    machine = shop.machines[machine.name]
+    again = machine._replace(fixed=(old, *machine.fixed), began=old.start, displaced=None)
+    shop.machines.delay(again, old.end)
+    shop.plan.invalidate("overrun")
+    return True
+
+
 def _end_unreported(shop: Shop, machine: Machine, at: int) -> None:
     """A machine does one task at a time, so the running one is over: made, or a wrong scan."""
     task = shop.orders.open[machine.fixed[0].id]
@@ -198,8 +235,8 @@ def _end_pause(shop: Shop, name: str, at: int) -> None:
 
 def _has_nearly_ended(shop: Shop, machine: Machine, at: int) -> bool:
     run, duration = machine.fixed[0], shop.settings.duration
-    if machine.stop and machine.stop.work_left:
-        return _is_nearly_done(shop, duration - machine.stop.work_left)
+    if machine.stop and machine.stop.work_left is not None:
+        return machine.stop.work_left <= shop.settings.grace
     # Once it is overdue its end is a guess. Until then, the end allows for its pauses.
     left = shop.time.worked(at, machine.overdue_since or run.end)
     return _is_nearly_done(

@@ -1,0 +1,34 @@
+"""Guesses at a delay that is not over. A guess alone must not break a promise."""
+
+from collections.abc import Callable
+
+from taktd.core.records import Machine
+from taktd.core.shop import Shop
+
+# Even while a promise hangs on it, a delay is looked at only a hundred times a cycle.
+_MOST_LOOKS = 100
+
+
+def harmless_guess(shop: Shop, more: int, machine_at: Callable[[int], Machine]) -> int:
+    """Return when to expect a delay to end: after `more` working time, or sooner if need be.
+
+    `machine_at` gives the machine as it would be with that end. If not even the shortest guess
+    keeps every promise, the whole one stands, so that the new dates have some chance.
+    """
+
+    def keeps_promises(span: int) -> bool:
+        end, trial = shop.time.after(shop.now, span), shop.machines.copy(shop.time)
+        trial.delay(machine := machine_at(end), end)
+        due = {task.id: task.promised for task in shop.orders.open.values() if task.promised}
+        if any(run.end > due.get(run.id, run.end) for run in trial[machine.name].fixed):
+            return False
+        unfixed = (shop.orders.open[name] for name in due if name not in trial.fixed_on)
+        windows = [shop.plan.window(task, task.promised) for task in unfixed]
+        return shop.plan.fits(windows, trial.free_times().values())
+
+    span, least = more, min(more, shop.settings.duration // _MOST_LOOKS + 1)
+    if not keeps_promises(span) and keeps_promises(least):
+        span = max(least, span // 2)
+        while not keeps_promises(span):
+            span = max(least, span // 2)
+    return shop.time.after(shop.now, span)
