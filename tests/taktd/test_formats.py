@@ -8,14 +8,17 @@ from pathlib import Path
 from support.floor import T0
 from taktd.adapters.recordings.format import StreamReader
 from taktd.adapters.recordings.replay import Replay
+from taktd.adapters.sqlite.database import FORMAT_VERSION
 from taktd.adapters.stores import owned_store
 from taktd.config.load import load_config
 from taktd.config.model import StoreConfig
 from taktd.protocol.topics import Inbound
+from taktd.protocol.wording import word_reason
 from taktd.runtime.clock import Reading
 from taktd.runtime.plant import Plant
 
 VERSION_1 = Path(__file__).parent / "formats" / "1"
+VERSION_2 = VERSION_1.with_name("2")
 STANDINGS = {"a": "promised", "b": "deferred", "c": "deferred", "d": "promised"}
 
 
@@ -23,10 +26,14 @@ def standings(line):
     return {decision.task.id: decision.task.status for decision in line.whole_plan()}
 
 
+def open_sample(version, folder):
+    with closing(sqlite3.connect(folder / "db")) as database:
+        database.executescript((version / "store.sql").read_text())
+    return owned_store(StoreConfig(path=folder / "db"))
+
+
 def test_a_store_of_version_1(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "db")) as database:
-        database.executescript((VERSION_1 / "store.sql").read_text())
-    with owned_store(StoreConfig(path=tmp_path / "db")) as store:
+    with open_sample(VERSION_1, tmp_path) as store:
         plant = Plant(load_config(VERSION_1 / "taktd.toml"), store, lambda: Reading(T0 + 30_000))
         plant.go_online({})
         assert json.loads(plant.outbox.take().message.payload)["cause"] == "amend"
@@ -43,3 +50,28 @@ def test_an_export_of_version_1():
     replay = Replay(load_config(VERSION_1 / "taktd.toml"))
     assert list(replay.run(StreamReader(VERSION_1 / "export.jsonl", print)))
     assert standings(replay.endpoints["oven"].line) == STANDINGS
+
+
+def test_version_1_is_converted_whole_and_can_then_be_written(tmp_path):
+    with open_sample(VERSION_1, tmp_path) as store:
+        before = store.state("oven")
+        plant = Plant(load_config(VERSION_1 / "taktd.toml"), store, lambda: Reading(before.now))
+        plant.go_online({})
+        plant.queues["oven"].work(lambda: False)
+        store.commit(plant.prepare().batch)
+    with owned_store(StoreConfig(path=tmp_path / "db")) as store:
+        assert store._db.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)
+        assert store.state("oven").tasks == before.tasks
+    assert all(task.first_promised == task.promised for task in before.tasks)
+    assert all("2027-03-01" in word_reason(task.reason) for task in before.tasks if task.reason)
+
+
+def test_a_store_and_an_export_of_version_2(tmp_path):
+    replay = Replay(load_config(VERSION_2 / "taktd.toml"))
+    assert list(replay.run(StreamReader(VERSION_2 / "export.jsonl", print)))
+    with open_sample(VERSION_2, tmp_path) as store:
+        for state in (store.state("oven"), replay.endpoints["oven"].line.state()):
+            tasks = [(task.id, task.status, task.margin) for task in state.tasks]
+            assert tasks == [("b", "deferred", 180_000), ("c", "promised", 120_000)]
+            assert [m.stop and m.stop.reason for m in state.machines] == [None, "belt", "door"]
+            assert state.learned.scores == (200,)

@@ -301,7 +301,15 @@ class Judge:
         messages = self.floor.send(f"report/{machine}", {"event": event, "task": name})
         if self.reports and event == "started" and self.floor.lists[machine]["state"] == "up":
             self.down.pop(machine, None)
+        if event == "started" and name in self.done and name in dict(self.floor.listed(machine)):
+            self.reopen(name)  # A wrong scan was put right.
         self.see(messages, fault=True)
+        self.reopened = None
+
+    def reopen(self, name):
+        self.reopened = name
+        self.done.remove(name)
+        self.ended.remove(name)
 
     def pause(self):
         machine, event = self.rng.choice(self.machines), self.rng.choice(["paused", "resumed"])
@@ -313,9 +321,7 @@ class Judge:
     def fail(self):
         machine, name = self.rng.choice(self.machines), self.pick()
         if name in self.done:
-            self.reopened = name
-            self.done.remove(name)
-            self.ended.remove(name)
+            self.reopen(name)
         self.send(f"report/{machine}", {"event": "failed", "task": name})
         assert name in self.open or name != self.reopened
         self.reopened = None
