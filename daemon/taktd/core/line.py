@@ -121,7 +121,8 @@ class Line:
     def _publish(self, lists: list[Assignments]) -> Step:
         shop = self._shop
         shop.output.add(*lists)
-        counts: dict[str, int] = {status: shop.orders.counts[status] for status in _STATUSES}
+        known = shop.orders.counts
+        counts: dict[str, int] = {status: known.get(status, 0) for status in _STATUSES}
         if self.summary and not (shop.orders.changed or shop.machines.changed):
             margin = self.summary.margin
         else:

@@ -52,14 +52,12 @@ class Machines(Mapping[str, Machine]):
 
     def free_time(self, machine: Machine) -> int:
         """Return when the machine can take an unfixed task, on the engine's axis."""
-        fixed_end = machine.fixed[-1].end if machine.fixed else 0
-        ready = max(self._time.floor, fixed_end, machine.busy_until, machine.back or 0)
-        return self._time.axis.of(ready)
+        ready = max(self._time.floor, machine.busy_until, machine.back or 0)
+        return self._time.axis.of(max(ready, machine.fixed[-1].end) if machine.fixed else ready)
 
     def free_times(self) -> dict[str, int]:
         """Return that time for each machine that is up, or expected back."""
-        usable = [m for m in self._machines.values() if m.back is not None]
-        return {machine.name: self.free_time(machine) for machine in usable}
+        return {n: self.free_time(m) for n, m in self._machines.items() if m.back is not None}
 
     # Writing
 

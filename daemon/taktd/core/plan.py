@@ -88,6 +88,10 @@ class Plan:
         duration = self._time.axis.duration
         return [(serial, start, start + duration) for serial, start in self._timetable[first:stop]]
 
+    def snapshot(self, count: int) -> object:
+        """Return a value that stays equal while the first `count` slots do."""
+        return self._rolling.snapshot(count) if self._timetable is None else self._timetable[:count]
+
     def index(self, task: Task) -> int:
         if self._timetable is None:
             return self._rolling.index(task.serial)
@@ -135,7 +139,10 @@ class Plan:
         """Follow time as it passes. If the unfixed tasks no longer fit, the plan is outdated."""
         if self.outdated:
             return
-        self._free = {name: free[name] for name in self._free}
+        free = {name: free[name] for name in self._free}
+        if free == self._free and not self._started:
+            return
+        self._free = free
         started, self._started, times = self._started, {}, [*self._free.values()]
         if self._timetable is None:
             in_step = not times or self._rolling.advance(times, started)

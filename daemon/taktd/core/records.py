@@ -175,7 +175,7 @@ class Machine(NamedTuple):
     @property
     def back(self) -> int | None:
         """When its stop should be over: 0 if it has none, None if nobody knows."""
-        if not self.stopped:
+        if not (self.down or self.stop):
             return 0
         return self.until or (self.stop.expected if self.stop else None)
 

@@ -55,7 +55,8 @@ class Shop:
         return [task for task in self.orders.open.values() if task.id not in fixed]
 
     def state(self, *, with_tasks: bool = True) -> State:
-        ended: dict[str, int] = {status: self.orders.counts[status] for status in ENDED}
+        counts = self.orders.counts
+        ended: dict[str, int] = {status: counts.get(status, 0) for status in ENDED}
         tasks = tuple(self.orders.open.values()) if with_tasks else ()
         return State(
             self.settings,

@@ -109,6 +109,11 @@ class RollingPlan(Generic[Key]):
         """Return (key, release, deadline) for the same tasks as `schedule`, in the same order."""
         return list(map(_task_of, self._replanner.timeline.order[first:stop]))
 
+    def snapshot(self, count: int) -> object:
+        """Return a value that stays equal while the first `count` tasks and their starts do."""
+        timeline = self._replanner.timeline
+        return timeline.starts[:count], timeline.order[:count]
+
     def index(self, key: Key) -> int:
         """Return a task's position in `schedule()`."""
         return self._replanner.timeline.index(self._jobs[key])

@@ -9,13 +9,16 @@ any schedule with every task on time.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from heapq import heapreplace
-from itertools import chain, compress, count, repeat
-from operator import gt, itemgetter, le, sub
+from itertools import chain, compress, count
+from operator import itemgetter, le, sub
 from typing import NamedTuple
 
 from carlier._model import DEADLINE, RELEASE, Job, NextStart, Slots
+
+# So few slots are as quick to look at one by one as to skip by a sum.
+_SCAN = 16
 
 
 class Blocked(NamedTuple):
@@ -61,25 +64,45 @@ class Timeline:
             self.starts, job[DEADLINE]
         )
 
-    def _gaps(self, first: int, stop: int, after: Iterable[int]) -> Iterator[int]:
-        """Yield the slots in this range that start later than both a machine and `after` allow.
+    def _gaps(self, first: int, stop: int, after: Callable[[int], int]) -> Iterator[int]:
+        """Yield the slots in this range that start later than a machine and `after(slot)` allow.
 
         With a machine that is away for long, it may yield some that do not.
         """
         starts, machines, duration = self.starts, len(self.free), self.duration
-        early = [min(time, starts[0] + duration) for time in self.free[first:stop]]
-        ends = map(duration.__add__, map(starts.__getitem__, count(max(0, first - machines))))
-        allowed = map(max, chain(early, ends), after)
-        slots = range(first, stop)
-        return compress(slots, map(gt, map(starts.__getitem__, slots), allowed))
+        stride = _SCAN
+        while first < stop:
+            end = min(stop, first + stride)
+            if first >= machines and end - first >= _SCAN and self._is_full(first, end):
+                first, stride = end, 2 * stride
+            elif stride > _SCAN:
+                stride //= 2
+            else:
+                for slot in range(first, end):
+                    if slot >= machines:
+                        ready = starts[slot - machines] + duration
+                    else:
+                        ready = min(self.free[slot], starts[0] + duration)
+                    if starts[slot] > ready and starts[slot] > after(slot):
+                        yield slot
+                first = end
+
+    def _is_full(self, first: int, stop: int) -> bool:
+        """Tell whether no machine idles before any of these slots, without looking at them all.
+
+        Each starts at least D after the one a round earlier, so the sum tells if any starts later.
+        """
+        starts, machines = self.starts, len(self.free)
+        moved = sum(starts[stop - machines : stop]) - sum(starts[first - machines : first])
+        return moved == (stop - first) * self.duration
 
     def waits(self, first: int, stop: int) -> Iterator[int]:
         """Yield the slots before which a machine idles on purpose."""
-        return self._gaps(first, stop, map(self.releases.__getitem__, range(first, stop)))
+        return self._gaps(first, stop, self.releases.__getitem__)
 
     def first_gap(self, release: int) -> int:
         """Return the first slot that a task with this release could start ahead of."""
-        gaps = self._gaps(bisect_left(self.starts, release), self.tail(), repeat(release))
+        gaps = self._gaps(bisect_left(self.starts, release), self.tail(), lambda _: release)
         return next(gaps, len(self.starts))
 
     def first_claim(self, job: Job, gap: int) -> int:

@@ -143,6 +143,8 @@ class Assignment:
         """
         release, first = self._demand.releases[slot], self._free.index(min(self._free))
         earliest = self._start_on(first, release)
+        if not self._owned[first]:
+            return earliest, first  # It disturbs no list there, and starts soonest.
         limit = max(earliest, min(self._demand.starts[slot] + self._duration, self._latest[slot]))
         able = [
             (self._disturbance(machine, start), start, machine)

@@ -41,18 +41,13 @@ class Layout:
     """The order in which the machines take the slots behind the head."""
     order: list[int]
     """The serials in the first slots, where late work has changed their order."""
-    source: tuple[list[Slot], list[Window]]
+    source: object
     """The part of the plan from which all this follows."""
     depth: int
     """How many slots that is, if the plan has so many."""
 
     def follows_from(self, plan: Plan) -> bool:
-        slots, windows = self.source
-        return (
-            self.lists.keys() == plan.free.keys()
-            and slots == plan.schedule(0, self.depth)
-            and windows == plan.windows(0, self.depth)
-        )
+        return self.lists.keys() == plan.free.keys() and self.source == plan.snapshot(self.depth)
 
     def place(self, plan: Plan, task: Task) -> tuple[str, int]:
         """Return the machine and the start of a task in the plan."""
@@ -75,7 +70,7 @@ class Layout:
         return self.turns[(slot - len(self.head)) % len(self.turns)]
 
 
-NO_LAYOUT = Layout({}, None, {}, [], [], ([], []), 0)
+NO_LAYOUT = Layout({}, None, {}, [], [], None, 0)
 
 
 def span_of(vacancies: Mapping[str, Vacancy]) -> int:
@@ -135,7 +130,7 @@ def lay_out(
         dict(zip(serials, zip(machines, assignment.starts, strict=True), strict=False)),
         machines[-len(names) :],
         serials[:reach],
-        (slots[:depth], windows[:depth]),
+        plan.snapshot(depth),
         depth,
     )
 

@@ -18,7 +18,8 @@ class Promising:
     rejects: bool
 
     def admit(self, shop: Shop, task: Task) -> Task:
-        task = task._replace(promised=None, reason=None)
+        if task.promised or task.reason:
+            task = task._replace(promised=None, reason=None)
         if not shop.plan.free:
             status: Status = "rejected" if self.rejects else "waiting"
             return task._replace(status=status, reason=NO_MACHINE)
@@ -100,11 +101,13 @@ def _admit(shop: Shop, task: Task, *, rejects: bool) -> Task:
 
 
 def _promise(task: Task, date: int) -> Task:
-    if date <= task.deadline:
-        date, task = task.deadline, task._replace(status="promised", reason=None)
-    else:
-        task = task._replace(status="deferred")
-    return task._replace(promised=date, first_promised=task.first_promised or date)
+    late, date = date > task.deadline, max(date, task.deadline)
+    return task._replace(
+        status="deferred" if late else "promised",
+        promised=date,
+        first_promised=task.first_promised or date,
+        reason=task.reason if late else None,
+    )
 
 
 def _take_up(shop: Shop, task: Task, cause: Cause) -> None:
@@ -172,16 +175,17 @@ def _restore(shop: Shop, cause: Cause, except_for: Collection[str] = ()) -> None
     ]
     for task in sorted(unchecked, key=lambda task: task.serial):
         # The margin is that of its arrival: time that merely passes must not change a date.
-        on_time = task._replace(margin=shop.margins.before_deadline(task, task.arrived))
-        aim, obstacle = time.before(task.deadline, on_time.margin), None
+        margin = shop.margins.before_deadline(task, task.arrived)
+        aim, obstacle = time.before(task.deadline, margin), None
         if task.id in shop.machines.fixed_on:
             late = shop.machines.fixed_run(task.id).end > aim
         else:
             aim = min(aim, time.before(task.promised or aim, task.margin))
             late = bool(obstacle := shop.plan.tighten(task, aim))
         if not late:
-            on_time = on_time._replace(margin=time.worked(aim, task.deadline))
+            on_time = task._replace(margin=time.worked(aim, task.deadline))
             shop.orders.revise(_promise(on_time, task.deadline), "restored")
         elif not task.reason:
+            on_time = task._replace(margin=margin)
             reason = reasons.explain(shop, on_time, obstacle, after_breakdown=cause == "breakdown")
             shop.orders.update(task._replace(reason=reason))
