@@ -3,5 +3,6 @@
 plan       `RollingPlan`, the public face: tasks by key
 replanner  Solves one stretch again, and splices it in
 timeline   The slots, and what can be read off them without solving
+starting   Follows jobs that begin out of turn, without solving
 refuter    Proves "no" in a long, full stretch
 """

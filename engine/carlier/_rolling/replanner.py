@@ -21,7 +21,6 @@ handed it B's slot with no solving, and only B would have needed a new one.
 from bisect import bisect_left, insort
 from collections.abc import Set
 from copy import copy
-from heapq import heappop, heappush
 from itertools import count, filterfalse
 from typing import NamedTuple
 
@@ -29,7 +28,8 @@ from carlier._feasibility.barriers import fill
 from carlier._feasibility.decide import sequence
 from carlier._model import DEADLINE, RELEASE, Job, Slots
 from carlier._rolling.refuter import Refuter
-from carlier._rolling.timeline import Blocked, Timeline
+from carlier._rolling.starting import hand_on, used_first_slots
+from carlier._rolling.timeline import Blocked, Splice, Timeline
 
 # Solving a window's own slots again is the quickest proof of "no", but only while they are few.
 _SHORT_WINDOW = 100
@@ -50,12 +50,6 @@ class _First:
 
 
 FIRST = _First()
-
-
-class _Splice(NamedTuple):
-    first: int
-    stop: int
-    slots: Slots
 
 
 class _Push(NamedTuple):
@@ -91,11 +85,11 @@ class Replanner:
         timeline = self.timeline
         stop = max(map(timeline.index, started), default=-1) + 1
         splice = None
-        if self._used_first_slots(free, started, stop):
+        if used_first_slots(timeline, free, started, stop):
             if not started:
                 timeline.free = free
                 return True
-            splice = self._hand_on(started, stop)
+            splice = hand_on(timeline, started, stop)
         if not (splice := splice or self._solve_from(0, stop, None, started, free)):
             return False
         timeline.free, self._refuter = free, None
@@ -209,7 +203,7 @@ class Replanner:
         start = timeline.allowed(max(job[RELEASE], timeline.free[0]))
         return start + timeline.duration > job[DEADLINE]
 
-    def _fit(self, job: Job) -> _Splice | _Push | Blocked:
+    def _fit(self, job: Job) -> Splice | _Push | Blocked:
         timeline = self.timeline
         deadline, _, release = job
         if self._is_hopeless(job):
@@ -246,7 +240,7 @@ class Replanner:
             first, stop = timeline.cut_before(max(0, first - margin)), stop + margin
         return splice
 
-    def _displace(self, job: Job, slot: int, gap: int) -> tuple[_Splice | None, int]:
+    def _displace(self, job: Job, slot: int, gap: int) -> tuple[Splice | None, int]:
         """Insert from `slot` on, and return how far that reaches.
 
         Up to the first idle time no start can change. Each slot takes the more urgent of its own
@@ -267,50 +261,7 @@ class Replanner:
         if not (rest := self._solve_from(gap, reach, job)):
             return None, reach
         slots = Slots(starts + rest.slots.starts, order + rest.slots.order, rest.slots.stored)
-        return _Splice(slot, rest.stop, slots), reach
-
-    def _used_first_slots(self, free: list[int], started: Set[Job], stop: int) -> bool:
-        """Tell whether the machines are where the first slots, one for each job, would leave them.
-
-        No later slot can then start earlier, whichever jobs those were.
-        """
-        timeline, used = self.timeline, len(started)
-        if used == len(timeline.starts) or len(free) != len(timeline.free):
-            return False
-        in_order = filter(started.__contains__, timeline.order[:stop])
-        return all(
-            job[RELEASE] <= start for job, start in zip(in_order, timeline.starts, strict=False)
-        ) and all(
-            new == old or old < new <= timeline.starts[used]
-            for new, old in zip(free, timeline.free_at(used), strict=True)
-        )
-
-    def _hand_on(self, started: Set[Job], stop: int) -> _Splice | None:
-        """Drop the first slots. The jobs that were passed over move back into the gaps.
-
-        Return None if one of them would then be late.
-        """
-        timeline, used = self.timeline, len(started)
-        starts, order, gone = timeline.starts, timeline.order, set(started)
-        waiting = sorted(job for job in order[:used] if job not in gone)
-        moved, slot, cut = [], used, timeline.cut_after(stop)
-        while slot < stop:
-            if order[slot] not in gone:
-                heappush(waiting, order[slot])
-            else:
-                # Of the later jobs that are released by now, the first is the most urgent.
-                for later in range(slot + 1, cut):
-                    if order[later][RELEASE] <= starts[slot] and order[later] not in gone:
-                        if order[later] < waiting[0]:
-                            heappush(waiting, order[later])
-                            gone.add(order[later])
-                            stop = max(stop, later + 1)
-                        break
-            moved.append(heappop(waiting))
-            if starts[slot] + timeline.duration > moved[-1][DEADLINE]:
-                return None
-            slot += 1
-        return _Splice(0, stop, Slots(starts[used:stop], moved))
+        return Splice(slot, rest.stop, slots), reach
 
     def _sink(self, slot: int, tail: int) -> int:
         """The reverse, for a job that leaves: waiting tasks move up. Return where it ends up.
@@ -357,7 +308,7 @@ class Replanner:
         arriving: Job | None,
         leaving: Set[Job] = frozenset(),
         free: list[int] | None = None,
-    ) -> _Splice | None:
+    ) -> Splice | None:
         """Solve from slot `first` to the first cut, at or after `stop`, that it leaves in peace.
 
         `free` takes the place of the machines' free times at `first`.
@@ -375,7 +326,7 @@ class Replanner:
             if slots is None:
                 return None
             if stop == len(timeline.order) or self._joins(free, slots, stop):
-                return _Splice(first, stop, slots)
+                return Splice(first, stop, slots)
             stop += max(len(timeline.free), (stop - first) // 2)
 
     def _joins(self, free: list[int], slots: Slots, stop: int) -> bool:
@@ -401,11 +352,11 @@ class Replanner:
             last_start,
         )
 
-    def _apply(self, splice: _Splice) -> None:
+    def _apply(self, splice: Splice) -> None:
         self._write(splice)
         self._changed(splice.slots.stored)
 
-    def _write(self, splice: _Splice) -> None:
+    def _write(self, splice: Splice) -> None:
         first, stop, slots = splice
         self.timeline.starts[first:stop] = slots.starts
         self.timeline.order[first:stop] = slots.order

@@ -29,6 +29,14 @@ class Blocked(NamedTuple):
     end: int
 
 
+class Splice(NamedTuple):
+    """New slots in place of those from `first` to `stop`."""
+
+    first: int
+    stop: int
+    slots: Slots
+
+
 class Timeline:
     """`free` holds each machine's free time before the first slot, ascending."""
 

@@ -73,6 +73,8 @@ def _step_clock(shop: Shop, step: int) -> None:
     if step < 0:
         # Dates that were given by the wrong clock are given again by the right one.
         for task in list(shop.orders.open.values()):
+            if task.failed_at > shop.now:
+                shop.orders.update(task := task._replace(failed_at=task.failed_at + step))
             if task.status == "deferred":
                 shop.orders.revise(task._replace(promised=None), "outage")
 
