@@ -54,6 +54,11 @@ def kept(cells=CELLS):
         row(*_names(cell), *shares)
 
 
+def backlog():
+    """At 110% load the queue grows to about 60 cycles, so what a date teaches comes late."""
+    kept([Cell(floor, 1.1, "asap", count=2000) for floor in FLOORS])
+
+
 def changes(cells=CELLS):
     caption = "Changes of date, later + earlier."
     table(*_NAMES, "Of orders", "No margin", f"At {CONFIDENCE}", "Share", caption=caption)
@@ -151,7 +156,7 @@ def worsening(cells=CELLS):
 
 PARTS = {
     f"dates-{part.__name__}": part
-    for part in (kept, changes, margins, lengthening, learning, worsening)
+    for part in (kept, backlog, changes, margins, lengthening, learning, worsening)
 }
 
 

@@ -183,6 +183,23 @@ def test_the_margin_follows_a_lasting_change_and_not_one_bad_spell():
     assert run_orders(floor, usual * 5)[-1] < 1
 
 
+def test_a_slow_floor_keeps_the_far_dates_of_a_deep_backlog():
+    floor = Floor(tracking="reports", confidence=0.9)
+    floor.send("submit", [{"id": n, "deadline": "+99d"} for n in range(200)])
+    floor.send("submit", [{"id": f"queue{n}", "deadline": "asap"} for n in range(200)])
+    for number in range(150):
+        floor.report("m1", "started")
+        floor.wait_until(11 * (number + 1))
+        floor.report("m1", "finished")
+    floor.restart()
+    # A tenth slow, shrunk by the 20 cycles that are assumed to be on time.
+    assert floor.line._shop.margins._drift() == 100 * 149 // 169
+    answer = asap(floor, "far")
+    lead = ms(answer["end"]) - floor.now
+    assert lead > 400 * MINUTE
+    assert ms(answer["promised"]) - ms(answer["end"]) > lead / 10
+
+
 @pytest.mark.parametrize("value", [95, 1, 0, -0.5, "sure", True, float("nan")])
 def test_a_confidence_that_is_no_share_is_refused(value):
     with pytest.raises(ValidationError, match="as a share"):

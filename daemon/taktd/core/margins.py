@@ -1,7 +1,11 @@
 """How much working time to keep in hand before a date.
 
-Under `confidence` the margin is θ·√(lead·D), where the lead is the working time until the task's
-planned end: small delays of independent cycles add up as a square root.
+Under `confidence` the margin is δ·lead + θ·√(lead·D), where the lead is the working time until the
+task's planned end. A floor that is slower than its plan falls behind in proportion to the lead, and
+the small delays of independent cycles add up as its square root.
+
+δ is the mean excess of the time from one finish to the next, on machines that have work waiting.
+Every cycle teaches it, so it is known long before the first date of a deep backlog falls due.
 
 θ is learned. Each finished task whose date taktd chose gives a *score*: the θ that it would just
 have needed. Of k scores, θ is the ⌈(k + 1)·confidence⌉-th smallest. That is a conformal quantile:
@@ -14,7 +18,7 @@ gives no score.
 A line that is seldom full gives few scores. Until it has enough, θ comes from its reported cycles:
 each is the score that the task would have given on an idle line.
 
-θ and the scores are in thousandths, so that every computer rounds alike.
+δ, θ and the scores are in thousandths, so that every computer rounds alike.
 """
 
 from copy import copy
@@ -37,6 +41,11 @@ _MISSES_KEPT = 60
 _BLOCKS, _LEAST_BLOCK, _MISSES_A_BLOCK, _TOO_MANY = 4, 50, 1.5, 2
 # It has got better if there was no miss in a run that should have had this many.
 _MISSES_ABSENT = 20
+# δ is a mean over about the last 1,000 cycles, which hold several breakdowns. It begins as if 20
+# had been on time, so that the first few do not swing it.
+_PACE_KEPT, _PACE_ASSUMED = 1000, 20
+# One stop counts for at most this many cycles. A longer one is an event, and not the usual pace.
+_LONGEST_CYCLE = 10
 
 
 class Margins:
@@ -53,41 +62,53 @@ class Margins:
     def forecast(self, task: Task, end: int) -> Forecast:
         """Describe an end that is planned now."""
         lead = self._time.worked(max(self._time.now, task.release or 0), end)
-        return Forecast(end, max(lead, self._time.settings.duration))
+        lead = max(lead, self._time.settings.duration)
+        return Forecast(end, lead, self._drift() * lead // _UNIT)
 
     def after_end(self, forecast: Forecast) -> int:
         """Return the margin to add to a planned end."""
         settings = self._time.settings
         learned = self._factor() * isqrt(forecast.lead * settings.duration) // _UNIT
-        return max(settings.margin, learned)
+        return max(settings.margin, forecast.drift + learned)
 
     def before_deadline(self, task: Task, asked_at: int) -> int:
         """Return the margin of the latest end that would still meet the deadline."""
         settings, factor = self._time.settings, self._factor()
-        if not factor:
+        if not settings.confidence:
             return settings.margin
         span = max(0, self._time.worked(max(asked_at, task.release or 0), task.deadline))
-        # The margin m solves m² = b·(span − m), with b = θ²·D.
-        b = factor * factor * settings.duration // _UNIT**2
-        learned = (isqrt(b * b + 4 * b * span) - b) // 2
-        return max(settings.margin, learned, factor * settings.duration // _UNIT)
+        # lead + margin = span is a quadratic in √lead.
+        drift, duration = self._drift(), settings.duration
+        a, b = 1 + drift / _UNIT, factor / _UNIT * sqrt(duration)
+        root = (sqrt(b * b + 4 * a * span) - b) / (2 * a)
+        least = (drift + factor) * duration // _UNIT
+        return max(settings.margin, span - ceil(root * root), least)
 
     def learn(self, task: Task, began: int | None, end: int) -> None:
         """Take in the real end of a task, and its start if that is known."""
         time, confidence = self._time, self._time.settings.confidence
         if not confidence:
             return
-        duration, (scores, cycles) = time.settings.duration, self.learned
+        duration, (scores, cycles, pace) = time.settings.duration, self.learned
         if task.forecast:
-            score = _score(time.worked(task.forecast.end, end), task.forecast.lead, duration)
+            delay = time.worked(task.forecast.end, end) - task.forecast.drift
+            score = _score(delay, task.forecast.lead, duration)
             scores = _still_true((*scores, score), self._factor(), 1 - confidence)
         if _are_enough(scores, confidence):
             cycles = ()
         elif began:
             score = _score(time.worked(began, end) - duration, duration, duration)
             cycles = (*cycles, score)[-round(_MISSES_ABSENT / (1 - confidence)) :]
-        if (scores, cycles) != self.learned:
-            self._set(Learned(scores, cycles))
+        if (scores, cycles, pace) != self.learned:
+            self._set(Learned(scores, cycles, pace))
+
+    def learn_pace(self, span: int) -> None:
+        """Take in the working time from one finish of a busy machine to its next."""
+        duration, (count, excess) = self._time.settings.duration, self.learned.pace or (0, 0)
+        if count == _PACE_KEPT:
+            count, excess = count - 1, excess - excess // count
+        excess += min(span, _LONGEST_CYCLE * duration) - duration
+        self._set(self.learned._replace(pace=(count + 1, excess)))
 
     def forget(self) -> None:
         """Start again, since the scores tell of a line that is no more."""
@@ -99,6 +120,12 @@ class Margins:
 
     def _set(self, learned: Learned) -> None:
         self.learned, self._changed, self._cached = learned, True, None
+
+    def _drift(self) -> int:
+        settings, (count, excess) = self._time.settings, self.learned.pace or (0, 0)
+        if not settings.confidence:
+            return 0
+        return max(0, excess * _UNIT // ((count + _PACE_ASSUMED) * settings.duration))
 
     def _factor(self) -> int:
         confidence = self._time.settings.confidence
@@ -114,7 +141,7 @@ def _score(delay: int, lead: int, duration: int) -> int:
 
 
 def _learned_factor(learned: Learned, confidence: float) -> int:
-    scores, cycles = learned
+    scores, cycles, _ = learned
     if _are_enough(scores, confidence):
         return _quantile(scores, confidence)
     if _are_enough(cycles, confidence):

@@ -67,6 +67,8 @@ class Forecast(NamedTuple):
     end: int
     lead: int
     """The working time from when it could start until that end."""
+    drift: int = 0
+    """How far the floor was expected to fall behind the plan by then."""
 
 
 class Task(NamedTuple):
@@ -163,6 +165,8 @@ class Machine(NamedTuple):
     """What it was running until its latest start, in case that was a wrong scan."""
     last_made: str | None = None
     """The task that the clock last took for done on it."""
+    busy_since: int = 0
+    """Its last finish, if it then had its next task waiting."""
 
     @property
     def paused(self) -> bool:
@@ -189,6 +193,8 @@ class Learned(NamedTuple):
 
     scores: tuple[int, ...] = ()
     cycles: tuple[int, ...] = ()
+    pace: tuple[int, ...] = ()
+    """How many cycles were timed from finish to finish, and their excess in all. Both fade."""
 
 
 class State(NamedTuple):

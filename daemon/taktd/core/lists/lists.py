@@ -169,7 +169,11 @@ class Lists:
         ids, span = self._orders.ids, self._time.axis.span
         upcoming = tuple([Run(ids[serial], *span(start)) for serial, start in slots])
         if upcoming != machine.upcoming:
-            self._machines.put(machine := machine._replace(upcoming=upcoming))
+            # A machine that is left with nothing to do is not slow.
+            busy_since = machine.busy_since if upcoming or machine.fixed else 0
+            self._machines.put(
+                machine := machine._replace(upcoming=upcoming, busy_since=busy_since)
+            )
         current = self._assignments(machine, self._output.seq + 1)
         sent = self._sent.get(machine.name)
         if sent and sent[2:] == current[2:]:

@@ -58,6 +58,7 @@ def start_over(machine: Machine, at: int) -> Machine:
         fixed=tuple(run for run in machine.fixed if not run.started and run.start >= at),
         stop=(machine.stop or Stop(at))._replace(work_left=None, after_hours=False),
         up_at=machine.up_at,
+        busy_since=machine.busy_since,
         cleared_at=max(at, machine.cleared_at),
     )
 

@@ -190,7 +190,18 @@ def _finish(shop: Shop, name: str, task: Task, at: int, began: int | None = None
             _end_pause(shop, name, at)
         shop.plan.invalidate("overrun")
     shop.margins.learn(task, began, at)
+    if shop.settings.confidence and at > machine.busy_since:
+        _time_pace(shop, shop.machines[name], at)
     mark_done(shop, task, ran)
+
+
+def _time_pace(shop: Shop, machine: Machine, at: int) -> None:
+    """With work waiting, the time from finish to finish shows all that slows a machine."""
+    if machine.busy_since:
+        shop.margins.learn_pace(shop.time.worked(machine.busy_since, at))
+    runs = machine.fixed + machine.upcoming
+    waiting = bool(runs) and (shop.orders.open[runs[0].id].release or 0) <= at
+    shop.machines.put(machine._replace(busy_since=at if waiting else 0))
 
 
 def _takes_back_scan(shop: Shop, machine: Machine, report: Report, at: int) -> bool:
