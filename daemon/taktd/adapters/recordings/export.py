@@ -34,7 +34,7 @@ def _export_line(journal: Journal, topics: Topics, line: str) -> Iterator[Record
     gaps = enumerate(journal.entries(line, requests=False), 1)
     last_change = max((number for number, gap in gaps if _changes_settings(gap)), default=0)
     began: int | None = None
-    number = 0
+    number, reports_follow = 0, False
     for at, kind, payload, retained, recalled in journal.entries(line):
         if kind.startswith("in/"):
             for past in recalled:
@@ -46,6 +46,8 @@ def _export_line(journal: Journal, topics: Topics, line: str) -> Iterator[Record
         number += 1
         fields = orjson.loads(payload)
         since, idle, state = fields.pop("since"), fields.pop("idle", False), fields.pop("state", 0)
+        # After a crash among the queued reports, the next resume is the one that ends them.
+        idle, reports_follow = idle and not reports_follow, fields.get("reports_follow", False)
         if began is None:
             began = since
             if not since and not last_change:

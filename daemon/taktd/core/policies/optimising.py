@@ -27,6 +27,8 @@ class Optimising:
             if plan.outdated:
                 self.replan(shop, plan.outdated)
             (task,) = _date_asap(shop, [task])
+            # If this is an amendment, that plan may still hold the task as it was.
+            plan.invalidate("replanned")
         # While all are on time the plan is optimal as it stands, and no search is needed.
         if not (plan.outdated or plan.holds_late_tasks or plan.add(task)):
             return task._replace(status="planned")
