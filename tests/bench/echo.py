@@ -8,7 +8,7 @@ import sys
 from collections import deque
 from pathlib import Path
 
-from taktd.adapters.mqtt.connection import IN_FLIGHT, Session, connect
+from taktd.adapters.mqtt.connection import Session, connect
 from taktd.adapters.sqlite import database
 from taktd.config.model import BrokerConfig
 from taktd.protocol.topics import Outbound
@@ -20,10 +20,10 @@ async def serve(port, path, answers):
     arrived, unsent, awake, owed = [], deque(), asyncio.Event(), 0.0
 
     def pump(_refusal=None):
-        while unsent and link.in_flight < IN_FLIGHT:
+        while unsent and link.in_flight < link.terms.in_flight:
             link.send(unsent.popleft(), pump)
 
-    session = Session(Outbound("taktd/status", b"{}"), lambda *_: None)
+    session = Session(lambda *_: None)
     broker = BrokerConfig(url=f"mqtt://127.0.0.1:{port}")
     async with connect(broker, "echo", lambda d: (arrived.append(d), awake.set()), session) as link:
         await link.subscribe(["taktd/oven/in/#"])
@@ -45,8 +45,8 @@ async def serve(port, path, answers):
                 owed += answers - 1
                 unsent.extend([Outbound("taktd/oven/out/summary", b"{}")] * int(owed))
                 owed %= 1
+            link.acknowledge([delivery.packet for delivery in group], lambda: None)
             pump()
-            link.acknowledge(delivery.packet for delivery in group)
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ class Process:
 class Broker(Process):
     def __init__(self, command, folder, port):
         super().__init__(command, folder / f"broker-{port}.log")
-        self.port = port
+        self.port, self.options = port, {}
 
     def start(self):
         def listening():
@@ -88,7 +88,7 @@ class Broker(Process):
             with socket.socket() as probe:
                 return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
-        super().start(stdin=subprocess.PIPE)
+        super().start(stdin=subprocess.PIPE, **self.options)
         eventually(listening, "the broker")
         return self
 
@@ -109,13 +109,52 @@ def embedded(folder):
     return Broker([sys.executable, "-c", script], folder, port)
 
 
-def nats(folder):
+def nats(folder, settings=""):
     port, path = free_port(), folder / "nats.conf"
     path.write_text(
         f'server_name: test\nlisten: "127.0.0.1:{free_port()}"\n'
-        f'jetstream {{ store_dir: "{folder}" }}\nmqtt {{ listen: "127.0.0.1:{port}" }}\n'
+        f'jetstream {{ store_dir: "{folder}" }}\n'
+        f'mqtt {{ listen: "127.0.0.1:{port}"\n{settings} }}\n'
     )
     return Broker([require("nats-server"), "-c", path], folder, port)
+
+
+class Erlang(Broker):
+    """A start script, its port mapper and its virtual machine: a process group of our own."""
+
+    def __init__(self, command, folder, port, environment):
+        super().__init__(command, folder, port)
+        self.options = {"env": os.environ | environment, "start_new_session": True}
+
+    def stop(self, how=signal.SIGTERM):
+        if self.process and self.process.poll() is None:
+            os.killpg(self.process.pid, how)
+        return super().stop(how)
+
+
+def rabbitmq(folder):
+    """Debian's wrapper would change the user and use the system's folders, so go past it."""
+    server, port = require("/usr/lib/rabbitmq/bin/rabbitmq-server"), free_port()
+    (folder / "rabbitmq.conf").write_text(
+        f"listeners.tcp = none\nmqtt.listeners.tcp.1 = 127.0.0.1:{port}\n"
+        "distribution.listener.interface = 127.0.0.1\nlog.console = true\n"
+    )
+    (folder / "plugins").write_text("[rabbitmq_mqtt].")
+    environment = {
+        "HOME": folder,
+        "ERL_EPMD_ADDRESS": "127.0.0.1",
+        "ERL_EPMD_PORT": free_port(),
+        "RABBITMQ_NODENAME": f"test{port}@localhost",
+        "RABBITMQ_DIST_PORT": free_port(),
+        "RABBITMQ_CONF_ENV_FILE": folder / "none",
+        "RABBITMQ_CONFIG_FILE": folder / "rabbitmq.conf",
+        "RABBITMQ_ENABLED_PLUGINS_FILE": folder / "plugins",
+        "RABBITMQ_MNESIA_BASE": folder / "data",
+        "RABBITMQ_LOG_BASE": folder,
+        "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "+S 1 +sbwt none +sbwtdcpu none +sbwtdio none",
+    }
+    command = ["sh", "-c", f"epmd & sleep 0.2; exec {server}"]
+    return Erlang(command, folder, port, {key: str(value) for key, value in environment.items()})
 
 
 def to_toml(tree, path=()):

@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 
 from support import processes
+from support.meddler import Meddler
 from support.peer import Peer
 
 
@@ -26,11 +27,16 @@ class Rig(ExitStack):
         self.callback(peer.close)
         return peer
 
-    def running(self, kind="mosquitto", **options):
+    def running(self, kind="mosquitto", *settings, **options):
         """Return a ready daemon on a new broker, and a peer that hears all that it says."""
-        self.start_broker(kind)
+        self.start_broker(kind, *settings)
         peer = self.peer()
         return self.daemon(**options).start().ready(), peer
+
+    def meddler(self, **habits):
+        meddler = Meddler(self.broker.port, **habits)
+        self.callback(meddler.close)
+        return meddler
 
     def retained(self, topic):
         return self.peer(topic).expect(topic)

@@ -7,9 +7,10 @@ import json
 import random
 from collections import Counter, deque
 from contextlib import closing
-from itertools import count
+from itertools import count, product
 
-from support.floor import MINUTE, T0
+from support.floor import MINUTE, T0, ms
+from support.model_broker import HangUpError, ModelBroker
 from taktd.adapters.recordings.export import export_journal
 from taktd.adapters.recordings.replay import Replay
 from taktd.adapters.sqlite.journal import SqliteJournal
@@ -35,11 +36,14 @@ class World:
         )
         self.lines = {name: self.random_line() for name in ("oven", "kiln")[: 1 + seed % 2]}
         self.now, self.stepped, self.store = T0, 0, scratch_store()
-        self.calm = False
-        # The broker: what it queues, what it sent and has no acknowledgement for, and what it got.
-        self.queued, self.unacknowledged, self.packets = deque(), {}, count(1)
-        self.retained, self.received = {}, []
+        self.calm, self.offsets = False, {0}
+        self.broker, self.seconds, self.probes = ModelBroker(self.rng), 0, count()
         self.published, self.decided, self.submitted = [], Counter(), set()
+        self.unsettled = set()
+        """What was published since the daemon last had proof of all its acknowledgements."""
+        self.send_probe()
+        self.actions = [self.connect, self.deliver, self.read, self.read, self.work, self.commit]
+        self.actions += [self.send, self.reach_broker]
         self.boot()
 
     def random_line(self):
@@ -66,32 +70,47 @@ class World:
 
     def disconnect(self):
         self.connected = self.online = False
-        self.inbound, self.outbound, self.confirmations = deque(), deque(), deque()
+        self.outbound, self.broker.wire = deque(), deque()
+        self.plant.outbox.disconnected(self.seconds, by_broker=True)
 
     def maybe_crash(self):
         if not self.calm and self.rng.random() < 0.03:
             raise CrashError
 
+    def send_probe(self):
+        self.broker.queued.append(Inbound("taktd/oven/in/probe", b"%d" % next(self.probes)))
+
     def connect(self):
         if not self.connected:
             self.connected = True
             self.plant.session_started(resumed=True)
-            self.inbound.extend((packet, m, True) for packet, m in self.unacknowledged.items())
+            self.broker.connect()
+            self.send_probe()
         elif not self.online:
             self.commit()
-            self.plant.go_online(dict(self.retained))
+            self.plant.go_online(dict(self.broker.retained), self.broker.announced_limit)
             self.online = True
+        elif self.broker.has_lost_something and self.rng.random() < 0.3:
+            self.disconnect()  # The watchdog's doing.
 
     def deliver(self):
-        while self.connected and self.queued:
-            packet = next(self.packets)
-            self.unacknowledged[packet] = self.queued.popleft()
-            self.inbound.append((packet, self.unacknowledged[packet], False))
-        if self.inbound:
-            packet, message, repeat = self.inbound.popleft()
-            self.plant.deliver(message, packet, repeat=repeat)
-            if self.acknowledge_early:
-                self.unacknowledged.pop(packet, None)
+        if self.connected:
+            self.broker.deliver()
+            if self.rng.random() < 0.2:
+                self.broker.repeat()
+
+    def read(self):
+        for _ in range(min(len(self.broker.wire), self.rng.randint(1, 8))):
+            match self.broker.wire.popleft():
+                case "message", packet, message, dup:
+                    self.plant.deliver(message, packet, dup=dup)
+                    self.plant.outbox.see_probe(message, self.seconds)
+                    if self.acknowledge_early:
+                        self.broker.unacknowledged.pop(packet, None)
+                case "answer", publication, refusal:
+                    self.plant.outbox.answered(publication, refusal, self.seconds)
+                case "pong", receipts:
+                    self.plant.receipts.settle(receipts)
 
     def work(self):
         for queue in self.plant.queues.values() if self.online else ():
@@ -101,54 +120,66 @@ class World:
         commit = self.plant.prepare()
         self.maybe_crash()
         self.store.commit(commit.batch)
-        self.decided.update(queued.message for queued, _ in commit.decided)
+        self.decided.update(as_sent(queued.message) for queued, _ in commit.decided)
         self.maybe_crash()
         self.plant.committed(commit)
-        if self.connected:
-            self.outbound.extend(commit.acknowledge)
+        if self.connected and commit.acknowledge:
+            self.outbound.extend(("ack", receipt.packet) for receipt in commit.acknowledge)
+            self.outbound.append(("ping", commit.acknowledge))
 
     def send(self):
-        while self.online and self.plant.outbox:
-            self.outbound.append(self.plant.outbox.take())
+        while self.online and (publication := self.plant.outbox.take(self.seconds)):
+            self.outbound.append(("publish", publication))
 
     def reach_broker(self):
-        for _ in range(min(len(self.outbound), self.rng.randint(1, 8))):
-            item = self.outbound.popleft()
-            if isinstance(item, int):
-                self.unacknowledged.pop(item, None)
-                continue
-            self.received.append(item.message)
-            self.confirmations.append(item)
-            if item.message.retain:
-                self.retained[item.message.topic] = item.message.payload
-
-    def confirm(self):
-        for _ in range(min(len(self.confirmations), self.rng.randint(1, 8))):
-            self.plant.confirm(self.confirmations.popleft())
+        try:
+            for _ in range(min(len(self.outbound), self.rng.randint(1, 8))):
+                match self.outbound.popleft():
+                    case "ack", packet:
+                        self.broker.acknowledge(packet)
+                    case "ping", receipts:
+                        self.broker.wire.append(("pong", receipts))
+                    case "publish", publication:
+                        self.broker.publish(publication)
+        except HangUpError:
+            self.disconnect()
 
     # The rest of the world
 
-    def publish(self, line, kind, **payload):
-        self.published.append(Inbound(f"taktd/{line}/in/{kind}", json.dumps(payload).encode()))
-        self.queued.append(self.published[-1])
+    def publish(self, line, kind, reply_to=None, **payload):
+        topic = f"taktd/{line}/in/{kind}"
+        self.queue(Inbound(topic, json.dumps(payload).encode(), response_topic=reply_to))
+
+    def queue(self, message):
+        # The one case that the guarantees except: where ids say nothing, the very same bytes
+        # again before the first acknowledgement is known to have arrived.
+        while self.broker.ids != "counting" and message[:2] in self.unsettled:
+            message = message._replace(payload=message.payload + b" ")
+        self.unsettled.add(message[:2])
+        self.published.append(message)
+        self.broker.queued.append(message)
 
     def request(self):
         rng, line, number = self.rng, self.rng.choice(list(self.lines)), len(self.published)
         dates = {"deadline": f"+{rng.randint(20, 90)}m", "release": f"+{rng.choice([0, 0, 15])}m"}
         known, machine = str(rng.randint(max(0, number - 8), number)), f"m{rng.randint(1, 3)}"
-        kinds = ["submit", "amend", "cancel", "down", "paused", "up", "again", "work"]
-        kind = rng.choices(kinds, [8, 2, 1, 1, 1, 3, 1, 12 * bool(self.tracking)])[0]
+        kinds = ["submit", "amend", "cancel", "down", "paused", "up", "again", "work", "get"]
+        kind = rng.choices(kinds, [8, 2, 1, 1, 1, 3, 1, 12 * bool(self.tracking), 1])[0]
         dates |= {"deadline": "asap"} if rng.random() < 0.3 else {}
         own_time = rng.choice([None, self.now, self.now - MINUTE])
         if kind == "submit":
             self.submitted.add((line, str(number)))
-            self.publish(line, kind, id=number, **dates)
+            data = "x" * 9000 if self.broker.limit and number % 2 else None
+            self.publish(line, kind, id=number, data=data, **dates)
+        elif kind == "get":
+            reply_to = rng.choice([None, "replies", "forbidden"])
+            self.publish(line, kind, reply_to, request_id=number)
         elif kind in ("amend", "cancel"):
             self.publish(
                 line, kind, id=known, **(dates if kind == "amend" else {"force": number % 2})
             )
         elif kind == "work":
-            listed = self.retained.get(f"taktd/{line}/out/assignments/{machine}") or "{}"
+            listed = self.broker.retained.get(f"taktd/{line}/out/assignments/{machine}") or "{}"
             for task in json.loads(listed).get("tasks", [])[:1]:
                 event = rng.choice(["started", "finished"])
                 self.publish(line, f"report/{machine}", event=event, task=task["id"], at=own_time)
@@ -156,15 +187,16 @@ class World:
             self.publish(line, f"report/{machine}", event=kind, at=own_time)
         elif self.published and self.keep == "30d":
             # A publisher's own retry, which is a new message to the broker.
-            self.published.append(rng.choice(self.published))
-            self.queued.append(self.published[-1])
+            self.queue(rng.choice(self.published))
 
     def pass_time(self):
-        self.now += self.rng.choice([1, 500, 500, MINUTE, MINUTE, 5 * MINUTE, 40 * MINUTE])
+        span = self.rng.choice([1, 500, 500, MINUTE, MINUTE, 5 * MINUTE, 40 * MINUTE])
+        self.now, self.seconds = self.now + span, self.seconds + span / 1000
 
     def step_clock(self):
         step = self.rng.choice([-60, 60]) * MINUTE
         self.now, self.stepped = self.now + step, self.stepped + step
+        self.offsets.add(self.stepped)
 
     def reconfigure(self):
         self.lines[self.rng.choice(list(self.lines))] = self.random_line()
@@ -173,39 +205,59 @@ class World:
     def lose_connection(self):
         self.disconnect()
 
-    def run(self, steps=300):
-        daemon = [self.connect, self.deliver, self.work, self.commit, self.send]
-        daemon += [self.reach_broker, self.confirm]
+    def quiet_spell(self):
+        """Long enough for late repeats to come, and for the daemon to store what it knows."""
+        self.calm = self.broker.calm = True
+        self.drain()
+        self.plant.receipts.expect_no_repeats()
+        self.commit()
+        self.unsettled.clear()
+        self.calm = self.broker.calm = False
+
+    def run(self, steps=360):
         rare = [self.lose_connection] * 4 + [self.reconfigure, self.step_clock]
+        rare += [self.quiet_spell] * 2
         with closing(self.store):
             for _ in range(steps):
                 dice = self.rng.random()
                 others = rare if dice < 0.015 else [self.request, self.request, self.pass_time]
                 try:
-                    self.rng.choice(others if dice < 0.2 else daemon)()
+                    self.rng.choice(others if dice < 0.2 else self.actions)()
                 except CrashError:
                     self.boot()
-            self.settle(daemon)
+            self.settle()
             self.check()
 
-    def settle(self, daemon):
+    def drain(self):
+        """Run until the daemon and the broker have nothing to say to each other."""
+        broker = self.broker
+        for _ in range(100_000):
+            for action in self.actions:
+                action()
+            plant, self.seconds = self.plant, self.seconds + 0.5
+            at_broker = broker.wire or broker.queued or broker.overdue or broker.has_lost_something
+            unsent = self.outbound or plant.outbox or plant.outbox.refused or plant.must_commit
+            at_work = any(queue.has_work() for queue in plant.queues.values())
+            if self.online and not (at_broker or unsent or at_work):
+                return
+        raise AssertionError("the daemon never comes to rest")
+
+    def settle(self):
         """Mend everything, and run until all work is done."""
-        self.calm = True
+        self.calm = self.broker.calm = True
+        self.drain()  # Or else a late `down` could come last.
         for line, settings in self.lines.items():
             for machine in settings["machines"]:
                 self.publish(line, f"report/{machine}", event="up")
         while True:
-            for action in daemon:
-                action()
+            self.drain()
+            if self.tracking and self.finish_one():
+                continue
             queues = self.plant.queues.values()
-            moving = self.inbound or self.outbound or self.confirmations or self.plant.must_commit
-            if self.online and not moving and not any(queue.has_work() for queue in queues):
-                if self.tracking and self.finish_one():
-                    continue
-                wakes = [queue.endpoint.line.wake for queue in queues if queue.endpoint.line.wake]
-                if not wakes:
-                    return
-                self.now = max(self.now + 1, min(wakes))
+            wakes = [queue.endpoint.line.wake for queue in queues if queue.endpoint.line.wake]
+            if not wakes:
+                return self.commit()
+            self.now = max(self.now + 1, min(wakes))
 
     def finish_one(self):
         """Where only a report ends a task, send one for the first of the plan."""
@@ -219,23 +271,43 @@ class World:
     # The promises
 
     def check(self):
-        assert self.decided == Counter(self.published), "a message was lost, or decided twice"
-        decisions, listed = {}, set()
-        for topic, payload, *_ in self.received:
+        assert self.decided == Counter(map(as_sent, self.published)), (
+            "a message was lost, or decided twice"
+        )
+        assert not self.store.outbox(), "an answer was never sent"
+        decisions, listed, plans, newest = {}, set(), set(), {}
+        for topic, payload, *_ in self.broker.received:
+            if topic == "replies":
+                continue
             line, kind, fields = (
                 topic.split("/")[1],
                 topic.split("/")[3],
                 json.loads(payload or "{}"),
             )
-            if kind == "assignments":
+            if kind == "plan":
+                plans.add(fields["request_id"])
+            elif kind == "assignments":
+                newest[topic] = max(newest.get(topic, 0), fields.get("seq", 0))
                 listed |= {
-                    (line, fields["machine"], t["id"], t["start"]) for t in fields.get("tasks", ())
+                    (line, fields["machine"], t["id"], start)
+                    for t in fields.get("tasks", ())
+                    for start in self.readings(t["start"])
                 }
             elif kind == "decision" and is_change(fields):
                 assert decisions.setdefault((line, fields["seq"]), fields) == fields, "taken back"
-                ran = (line, fields.get("machine"), fields["id"], fields.get("start"))
+                ran = (
+                    line,
+                    fields.get("machine"),
+                    fields["id"],
+                    ms(fields.get("start", fields["at"])),
+                )
                 by_the_clock = fields["status"] == "done" and not self.tracking
                 assert not by_the_clock or ran in listed, "done, and never published"
+        asked = {json.loads(m.payload)["request_id"] for m in self.published if "get" in m.topic}
+        assert plans == asked, "a plan was never sent"
+        for topic, seq in newest.items():
+            held = self.broker.retained[topic]
+            assert not held or json.loads(held)["seq"] == seq, "an old list is retained"
         first = Counter((k[0], d["id"]) for k, d in decisions.items() if d["cause"] == "submit")
         ends = Counter(
             (line, d["id"])
@@ -253,6 +325,10 @@ class World:
                 ends[line, decision["id"]] -= 1
         assert first == ends == Counter(self.submitted), "a task did not begin and end exactly once"
         self.check_export(decisions)
+
+    def readings(self, start):
+        """A running task's start moves with each step of the clock, whether or not it is listed."""
+        return {ms(start) + now - then for then, now in product(self.offsets, repeat=2)}
 
     def check_export(self, decisions):
         """A replay of the export decides as the run did, from wherever pruning has left it."""
@@ -273,6 +349,13 @@ class World:
                     key: d for key, d in decisions.items() if key[0] == line and key[1] >= since
                 }
                 assert {key: d for key, d in replayed.items() if key[0] == line} == live
+
+
+def as_sent(message):
+    """Leave out the time that the daemon writes into a report that was overtaken."""
+    fields = json.loads(message.payload)
+    fields.pop("time", None)
+    return message.topic, json.dumps(fields)
 
 
 def is_change(decision):

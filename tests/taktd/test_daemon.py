@@ -22,7 +22,13 @@ LIST = "taktd/oven/out/assignments/m1"
 
 @pytest.mark.parametrize(
     ("kind", "protocol"),
-    [("mosquitto", "3.1.1"), ("mosquitto", "5"), ("embedded", "3.1.1"), ("nats", "3.1.1")],
+    [
+        ("mosquitto", "3.1.1"),
+        ("mosquitto", "5"),
+        ("embedded", "3.1.1"),
+        ("nats", "3.1.1"),
+        pytest.param("rabbitmq", "3.1.1", marks=pytest.mark.soak),
+    ],
 )
 def test_the_papers_schedule_survives_a_kill(rig, kind, protocol):
     daemon, peer = rig.running(kind, broker={"protocol": protocol})

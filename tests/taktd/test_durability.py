@@ -19,14 +19,14 @@ FAR = {"release": "+1d", "deadline": "+3000d"}
 BROKEN_BUILD = [sys.executable, Path(__file__).parents[1] / "support" / "acks_early.py"]
 
 
-def survive_kills(rig, kills, **options):
+def survive_kills(rig, kills, *broker, **options):
     """Send each request once, through `kills` kills. Return the tasks sent, lost and doubled.
 
     Every fourth task is amended twice, every fifth cancelled, and m2 keeps going down and up. A
     second effect of any of these would show as one decision too many.
     """
     oven = {"duration": "1m", "machines": ["m1", "m2"], "window": 2}
-    daemon, peer = rig.running(lines={"oven": oven}, **options)
+    daemon, peer = rig.running(*broker, lines={"oven": oven}, **options)
     rng, stop, expected, outages = random.Random(kills), threading.Event(), Counter(), []
 
     release = int(time.time()) + 86_400
@@ -80,8 +80,24 @@ def survive_kills(rig, kills, **options):
     return len(expected), lost, doubled
 
 
-def test_kills_lose_and_double_nothing(rig):
-    assert survive_kills(rig, 5)[1:] == (0, 0)
+@pytest.mark.parametrize("broker", ["mosquitto", pytest.param("rabbitmq", marks=pytest.mark.soak)])
+def test_kills_lose_and_double_nothing(rig, broker):
+    assert survive_kills(rig, 5, broker)[1:] == (0, 0)
+
+
+def test_kills_on_nats_lose_and_double_nothing(rig):
+    """NATS lets new requests overtake its repeats, so these do not depend on each other."""
+    daemon, peer = rig.running("nats", 'ack_wait: "2s"')
+    for kill in range(3):
+        for number in range(kill * 300, kill * 300 + 300):
+            peer.send("submit", {"id": number} | FAR)
+        peer.expect("decision", id=str(number - 250))
+        daemon.kill()
+        daemon.start()
+    eventually(lambda: len({m["id"] for m in peer.on("decision")}) == 900)
+    time.sleep(2.5)  # For the last repeats.
+    assert len(peer.ask("get", {})["tasks"]) == 900
+    assert len({(m["id"], m["seq"], "duplicate" in m) for m in peer.on("decision")}) == 900
 
 
 @pytest.mark.soak

@@ -36,7 +36,7 @@ def test_a_store_of_version_1(tmp_path):
     with open_sample(VERSION_1, tmp_path) as store:
         plant = Plant(load_config(VERSION_1 / "taktd.toml"), store, lambda: Reading(T0 + 30_000))
         plant.go_online({})
-        assert json.loads(plant.outbox.take().message.payload)["cause"] == "amend"
+        assert json.loads(plant.outbox.take(0).message.payload)["cause"] == "amend"
         plant.deliver(Inbound("taktd/oven/in/submit", b'{"id": "e", "deadline": "+5h"}'), None)
         queue = plant.queues["oven"]
         queue.work(lambda: True)

@@ -87,6 +87,7 @@ def test_metrics(rig):
         ("taktd_decisions_total", "oven", "deferred"): 1,
         ("taktd_broken_promises_total", "breakdown", "oven"): 1,
         ("taktd_errors_total", "unknown_task", "oven"): 1,
+        ("taktd_errors_total", "internal_error", "oven"): 0,
         ("taktd_decision_seconds_count",): 3,
         ("taktd_open_tasks", "oven"): 1,
         ("taktd_frontier_size", "oven"): 1,

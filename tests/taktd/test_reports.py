@@ -6,6 +6,7 @@ from itertools import permutations
 import pytest
 
 from support.floor import MINUTE, T0, Floor, make_config, ms
+from support.outbox import confirm_all
 from taktd.adapters.recordings.export import export_journal
 from taktd.adapters.recordings.replay import Replay
 from taktd.adapters.sqlite.journal import SqliteJournal
@@ -164,10 +165,9 @@ def after_an_outage(tracking, queued):
             plant.queues["oven"].work(lambda: True)
             store.commit((commit := plant.prepare()).batch)
             plant.committed(commit)
-            while plant.outbox:
-                plant.confirm(item := plant.outbox.take())
-                if item.message.topic.endswith("decision"):
-                    decisions.append(json.loads(item.message.payload))
+            for message in confirm_all(plant):
+                if message.topic.endswith("decision"):
+                    decisions.append(json.loads(message.payload))
         return plant.topics
 
     run([("submit", [{"id": name, "deadline": "asap"} for name in "abc"])])

@@ -30,7 +30,7 @@ def start_shipped_broker(rig, extra=""):
     rig.broker.start()
 
 
-def test_a_machine_can_report_only_for_itself(rig, monkeypatch):
+def test_a_machine_reports_only_for_itself_and_a_planner_for_any(rig, monkeypatch):
     start_shipped_broker(rig)
     monkeypatch.setenv("TAKTD_BROKER__PASSWORD", PASSWORD)
     lines = {"oven": {"duration": "5m", "machines": ["m1", "m2"]}}
@@ -38,7 +38,6 @@ def test_a_machine_can_report_only_for_itself(rig, monkeypatch):
     daemon.command += ["--log-level", "debug"]
     daemon.start().ready()
     planner, machine = rig.peer(login=("planner", PASSWORD)), rig.peer(login=("m1", PASSWORD))
-    planner.send("report/m2", {"event": "down"}).wait_for_publish()
     machine.send("report/m2", {"event": "down"})
     machine.send("submit", {"id": "forged", "deadline": "+1h"})
     machine.send("report/m1", {"event": "down"})
@@ -46,6 +45,12 @@ def test_a_machine_can_report_only_for_itself(rig, monkeypatch):
     assert planner.ask("submit", {"id": "a", "deadline": "+1h"})["machine"] == "m2"
     assert [decision["id"] for decision in planner.on("decision")] == ["a"]
     assert not machine.on("assignments/m2")
+    machine.send("report/m1", {"event": "exploded"})
+    machine.expect("out/error", topic="taktd/oven/in/report/m1")
+    planner.send("report/m2", {"event": "down"})
+    planner.expect("assignments/m2", state="down")
+    monkeypatch.setenv("TAKTD_BROKER__USERNAME", "planner")
+    assert daemon.run("status").stdout.startswith("online")
     assert PASSWORD not in daemon.log + daemon.get("/metrics")[1]
 
 

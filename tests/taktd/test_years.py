@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from support.floor import MINUTE, T0
+from support.outbox import confirm_all
 from taktd.adapters.stores import owned_store
 from taktd.config.model import Config, StoreConfig
 from taktd.protocol.topics import Inbound
@@ -31,8 +32,8 @@ def pass_through(folder, tasks, samples):
                 commit = plant.prepare()
                 store.commit(commit.batch)
                 plant.committed(commit)
-                while plant.outbox:
-                    plant.confirm(plant.outbox.take())
+                confirm_all(plant)
+                plant.receipts.settle(commit.acknowledge)
 
         for number in range(1, tasks + 1):
             arrival = T0 + number * 6 * MINUTE

@@ -53,6 +53,10 @@ def back_up(config: StoreConfig, destination: Path) -> None:
             raise RunError(f"cannot copy {config.path} to {destination}: {error}") from None
 
 
+def exists(config: StoreConfig) -> bool:
+    return config.path.exists()
+
+
 def check(config: Config) -> str:
     """Return what was found, or raise what would stop a daemon. Changes nothing."""
     path = config.store.path

@@ -7,18 +7,17 @@ from typing import Annotated
 import typer
 
 from taktd.adapters import stores
-from taktd.adapters.mqtt.bus import Json, client_id, open_bus, read_json
-from taktd.adapters.mqtt.connection import connect
-from taktd.adapters.mqtt.handshake import Handshake
+from taktd.adapters.mqtt.bus import Json, open_bus, read_json
+from taktd.adapters.mqtt.inspection import inspect_broker
+from taktd.adapters.mqtt.presence import ask_presence
 from taktd.commands.clients import LineName, Timeout, ask, choose_line
 from taktd.commands.describe import local_time
-from taktd.commands.options import DEFAULT_CONFIG, AsJson, ConfigFile
+from taktd.commands.options import DEFAULT_CONFIG, AsJson, ConfigFile, seconds
 from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import RunError
 from taktd.formats.quoting import printable
 from taktd.formats.zones import parse_zone
-from taktd.protocol.topics import Topics
 
 _RETAINED_SECONDS = 1.0
 
@@ -42,14 +41,14 @@ def status(
             loaded, choose_line(loaded, line), "get", [{"id": task_id}], timeout, as_json=as_json
         )
     names = [choose_line(loaded, line)] if line else list(loaded.lines)
-    state = asyncio.run(_read_retained(loaded, names))
+    state = asyncio.run(_read_state(loaded, names, seconds("--timeout", timeout) or 0))
     if as_json:
         print(json.dumps(state))
     if state["state"] != "online":
         why = printable(f" ({state['reason']})") if "reason" in state else ""
-        raise RunError(
-            f"no daemon is online under {loaded.broker.prefix}/ on {loaded.broker.url}{why}"
-        )
+        absent = ", ".join(name for name, found in state["lines"].items() if not found["online"])
+        where = f"under {loaded.broker.prefix}/ on {loaded.broker.url}"
+        raise RunError(f"no daemon is online for {absent} {where}{why}")
     if not as_json:
         print("online")
         for name, lists in state["lines"].items():
@@ -57,7 +56,7 @@ def status(
     return None
 
 
-async def _read_retained(config: Config, names: list[str]) -> Json:
+async def _read_state(config: Config, names: list[str], patience: float) -> Json:
     async with open_bus(config) as bus:
         topics = bus.topics
         summaries = {name: topics.out(name, "summary") for name in names}
@@ -70,18 +69,25 @@ async def _read_retained(config: Config, names: list[str]) -> Json:
             *summaries.values(),
             *(t for n in names for t in lists[n].values()),
         ]
-        await bus.connection.subscribe(wanted)
+        await bus.connection.subscribe(wanted, qos=0)
         found: dict[str, Json] = {}
         while len(found) < len(wanted) and (message := await bus.receive(_RETAINED_SECONDS)):
             found[message.topic] = read_json(message.payload)
+        said = found.get(topics.status, {})
+        said_online = said.get("state") == "online"
+        # A daemon that is said to be online may be busy. One that is not will hardly answer.
+        present = await ask_presence(bus, names, patience if said_online else _RETAINED_SECONDS)
     lines = {
         name: {
+            "online": present.get(name, said_online),
             "summary": found.get(summaries[name]),
             "machines": {machine: found.get(topic) for machine, topic in lists[name].items()},
         }
         for name in names
     }
-    return {"state": "offline"} | found.get(topics.status, {}) | {"lines": lines}
+    if all(line["online"] for line in lines.values()):
+        return {"state": "online", "lines": lines}
+    return said | {"state": "offline", "lines": lines}
 
 
 def _describe_line(config: Config, name: str, state: Json) -> list[str]:
@@ -107,7 +113,7 @@ def _describe_line(config: Config, name: str, state: Json) -> list[str]:
 
 
 def check(config: ConfigFile = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
-    """Check the configuration, the store and a round trip through the broker. Changes nothing.
+    """Check the configuration, the store and the broker. Changes nothing.
 
     Example: taktd check --config /etc/taktd/taktd.toml
     """
@@ -131,10 +137,4 @@ def check(config: ConfigFile = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
 
 
 def _check_broker(config: Config) -> str:
-    async def round_trip() -> None:
-        handshake = Handshake(Topics(config.broker.prefix), config.lines)
-        async with connect(config.broker, client_id(), lambda d: handshake.see(d.message)) as link:
-            await handshake.run(link, ())
-
-    asyncio.run(round_trip())
-    return f"{config.broker.url}: messages pass through every line's in/ and out/"
+    return asyncio.run(inspect_broker(config, has_run=stores.exists(config.store)))

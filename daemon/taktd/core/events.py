@@ -2,10 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from taktd.core.records import Cause, HistoryEntry, Learned, Machine, Placement, Task
 from taktd.core.requests import RequestId
+
+ErrorCode: TypeAlias = Literal[
+    "already_fixed",
+    "bad_json",
+    "bad_request",
+    "bad_response_topic",
+    "deadline_before_release",
+    "duplicate_id",
+    "internal_error",
+    "not_open",
+    "retained_request",
+    "too_large",
+    "too_many_tasks",
+    "unknown_line",
+    "unknown_machine",
+    "unknown_task",
+    "unknown_topic",
+]
 
 
 class Decision(NamedTuple):

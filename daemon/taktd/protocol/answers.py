@@ -79,6 +79,7 @@ class AssignmentsMessage(Answer):
     silent: bool | None = Field(None, description="Taken to be absent, until it reports anything.")
     reason: str | None = Field(None, description="The machine's own words for its stop.")
     tasks: list[ListedTask]
+    tasks_omitted: int | None = Field(None, description="Later tasks that did not fit the broker.")
 
 
 class SummaryMessage(Answer):

@@ -8,6 +8,7 @@ import orjson
 from taktd.core.events import Assignments, Decision, Event, Refusal, Summary, WholePlan, Withdrawn
 from taktd.core.records import UNNAMED, Reason
 from taktd.formats.times import format_time
+from taktd.protocol.fitting import in_parts
 from taktd.protocol.topics import Outbound, Topics
 from taktd.protocol.wording import word_reason
 
@@ -61,7 +62,6 @@ class Encoder:
             if started:
                 task["started"] = True
             if data:
-                # A broker drops the connection over too large a message, and would do so for ever.
                 room -= len(data) + 200
                 task |= {"data": orjson.Fragment(data)} if room > 0 else {"data_omitted": True}
             tasks.append(task)
@@ -75,15 +75,8 @@ class Encoder:
         return self._message(f"assignments/{event.machine}", fields | {"tasks": tasks}, retain=True)
 
     def _plan(self, event: WholePlan, at: str) -> Iterator[Outbound]:
-        parts: list[list[orjson.Fragment]] = [[]]
-        room = self._room
-        for decision in event.tasks:
-            encoded = orjson.dumps(decision_fields(decision, at))
-            if len(encoded) >= room and parts[-1]:
-                parts.append([])
-                room = self._room
-            parts[-1].append(orjson.Fragment(encoded))
-            room -= len(encoded) + 1
+        encoded = (orjson.dumps(decision_fields(decision, at)) for decision in event.tasks)
+        parts = in_parts(encoded, self._room)
         for number, tasks in enumerate(parts, 1):
             fields = {"line": self._line, "seq": event.seq, "at": at, "part": number}
             fields |= _present(parts=len(parts), request_id=event.request_id, tasks=tasks)

@@ -4,11 +4,15 @@ import re
 from typing import NamedTuple
 
 PROBE = "probe"
-"""The last level of the topics on which the daemon tests its own access."""
+"""The last level of the topics on which the daemon and its commands test the broker."""
 
 _NO_ANSWERS = re.compile(
-    r"[+#\0]|^\$|/in/(submit|quote|amend|cancel|get|report)(/|$)|/out/(assignments|summary)(/|$)"
+    r"[+#\0\ufffd]|^\$|/in/(submit|quote|amend|cancel|get|report)(/|$)|/out/(assignments|summary)(/|$)"
 )
+_OWN_TOPIC = re.compile(r"/out/(?:(decision|quote|error|plan|summary)|(assignments)/[^/]+)$")
+# Mosquitto hangs up on a client that publishes on more.
+_MOST_LEVELS = 200
+_LONGEST_QUOTED = 500
 
 
 class Inbound(NamedTuple):
@@ -59,4 +63,17 @@ class Topics:
         """An answer must never be taken for a request, nor overwrite retained state."""
         route = self.route(topic)
         into_ours = route is not None and route.direction == "in"
-        return bool(topic) and not (into_ours or topic == self.status or _NO_ANSWERS.search(topic))
+        if into_ours or topic == self.status or topic.count("/") > _MOST_LEVELS:
+            return False
+        return bool(topic) and not _NO_ANSWERS.search(topic)
+
+
+def quote_topic(topic: str) -> str:
+    """Spell a topic for a message. Its end matters, and a client's can be very long."""
+    return repr(topic if len(topic) <= _LONGEST_QUOTED else f"{topic[:_LONGEST_QUOTED]}...")
+
+
+def kind_of(topic: str) -> str | None:
+    """Return `decision`, `assignments` and so on, under any prefix; None for a response topic."""
+    match = _OWN_TOPIC.search(topic)
+    return match and (match[1] or match[2])

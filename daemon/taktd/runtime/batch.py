@@ -48,12 +48,22 @@ class OutboxMessage(NamedTuple):
     message: Outbound
 
 
+class Receipt(NamedTuple):
+    """A delivery at QoS 1, as far as is needed to know it again."""
+
+    number: int
+    packet: int
+    digest: bytes
+    in_doubt: bool
+    """Whether the broker may still lack its acknowledgement."""
+
+
 @dataclass(slots=True)
 class Batch:
     outcomes: list[tuple[Outcome, list[OutboxMessage]]] = field(default_factory=list)
     confirmed: list[OutboxMessage] = field(default_factory=list)
     parked: list[tuple[int, Inbound]] = field(default_factory=list)
     unparked: list[int] = field(default_factory=list)
-    receipts: list[tuple[int, int, bytes]] = field(default_factory=list)
-    """(number, packet id, digest)."""
+    receipts: list[Receipt] = field(default_factory=list)
+    """New ones, and new states of stored ones."""
     forget_receipts_before: int = 0

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from taktd.runtime.batch import Receipt
+
 
 class BusLink(Protocol):
     """Hands what arrives to `Plant.deliver`, and sends what is in the plant's outbox."""
@@ -13,8 +15,12 @@ class BusLink(Protocol):
     """Whether the lines may decide."""
     announced: bool
     """Whether the bus has been told that they do."""
-    problem: str | None
     connects: int
+    sessions_lost: int
+
+    @property
+    def problem(self) -> str | None:
+        """Why requests or answers do not get through, if they do not."""
 
     @property
     def packets_read(self) -> int:
@@ -23,15 +29,16 @@ class BusLink(Protocol):
     async def run(self) -> None:
         """Connect, and connect again, until `stop`."""
 
-    def go_online(self) -> None: ...
+    def go_online(self) -> None:
+        """Resume the plant with `retained`. Call it with everything committed."""
 
     def announce(self) -> None: ...
 
     def pump(self) -> None:
         """Send what the outbox now holds."""
 
-    def acknowledger(self) -> Callable[[list[int]], None]:
-        """Return a way to acknowledge packets that does nothing once this connection is gone."""
+    def acknowledger(self) -> Callable[[list[Receipt]], None]:
+        """Return a way to acknowledge that does nothing once this connection is gone."""
 
     def suspend(self, reason: str) -> None: ...
 

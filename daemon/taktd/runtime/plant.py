@@ -19,11 +19,13 @@ from taktd.core.line import new_state
 from taktd.core.requests import Resume
 from taktd.errors import InputError
 from taktd.protocol.encode import Encoder
+from taktd.protocol.overtaken import dated
 from taktd.protocol.topics import PROBE, Inbound, Topics
-from taktd.runtime.batch import Batch, OutboxMessage, Outcome
+from taktd.runtime.batch import Batch, OutboxMessage, Outcome, Receipt
 from taktd.runtime.clock import Clock
+from taktd.runtime.confirmed_lists import lists_confirmed
 from taktd.runtime.endpoint import Endpoint
-from taktd.runtime.outbox import Outbox, lists_confirmed
+from taktd.runtime.outbox import Outbox, SizeLimit
 from taktd.runtime.queue import LineQueue, OnAnswer, QueuedRequest
 from taktd.runtime.receipts import Receipts
 from taktd.runtime.store import Store
@@ -31,8 +33,8 @@ from taktd.runtime.store import Store
 
 class Commit(NamedTuple):
     batch: Batch
-    acknowledge: list[int]
-    """Packet ids, in order of arrival."""
+    acknowledge: list[Receipt]
+    """In order of arrival."""
     decided: list[tuple[QueuedRequest, Outcome]]
 
 
@@ -41,14 +43,18 @@ class Plant:
         """`force` cancels the open tasks of lines that are no longer configured."""
         self.config, self.store, self._clock = config, store, clock
         self.topics = Topics(config.broker.prefix)
-        self.outbox = Outbox()
+        self.probe_topic = self.topics.into(next(iter(config.lines)), PROBE)
+        self.outbox = Outbox(
+            SizeLimit(self.probe_topic, config.limits.outgoing_bytes), self._confirm
+        )
         self._unrouted: list[tuple[Outcome, QueuedRequest | None]] = []
         """Outcomes of lines that have no queue: retired ones, and unknown ones."""
         self._arrived: list[QueuedRequest] = []
         """Since the last commit."""
-        self._unacknowledged: list[int] = []
+        self._unacknowledged: list[Receipt] = []
+        self._connected_at = 0
         self._batch = Batch()
-        self._receipts = Receipts(store.receipts())
+        self.receipts = Receipts(store.receipts())
         self._outbox_numbers = count(max((x.number for x in store.outbox()), default=0) + 1)
         self.queues = {name: self._queue(name) for name in config.lines}
         for name in store.line_names(retired=False):
@@ -58,7 +64,7 @@ class Plant:
         self.retired += [n for n in store.line_names(retired=True) if n not in config.lines]
 
         parked = store.inbox()
-        self._numbers = count(max([self._receipts.last_number, *(n for n, _ in parked)]) + 1)
+        self._numbers = count(max([self.receipts.last_number, *(n for n, _ in parked)]) + 1)
         for number, message in parked:
             self._route(QueuedRequest(number, message, perf_counter(), parked=True))
 
@@ -67,14 +73,13 @@ class Plant:
     def session_started(self, *, resumed: bool) -> None:
         """Forget the packets of the last connection: they must not be acknowledged on this one."""
         self._unacknowledged.clear()
-        if not resumed:
-            self._receipts.clear()
-            self._batch.receipts.clear()
+        self.receipts.connected(resumed=resumed)
+        self._connected_at = self._clock().now
 
-    def go_online(self, retained: Mapping[str, bytes]) -> None:
+    def go_online(self, retained: Mapping[str, bytes], largest_packet: int | None = None) -> None:
         """Resume every line. Call it with no line at work and everything committed."""
         outgoing = self.store.outbox()
-        self.outbox = Outbox(item for item in outgoing if item.machine is None)
+        self.outbox.connected((item for item in outgoing if not item.machine), largest_packet)
         for name, queue in self.queues.items():
             lists = [item for item in outgoing if item.line == name and item.machine]
             settings = self.config.settings(name)
@@ -85,28 +90,30 @@ class Plant:
                 connected=True,
             )
 
-    def deliver(self, message: Inbound, packet: int | None, *, repeat: bool = False) -> None:
-        """Take a message from the broker. `packet` is None at QoS 0; `repeat` is the DUP flag."""
-        if packet is not None:
-            self._unacknowledged.append(packet)
-            if repeat and self._receipts.is_repeat(packet, message):
-                return
+    def deliver(self, message: Inbound, packet: int | None, *, dup: bool = False) -> None:
+        """Take a message from the broker. `packet` is None at QoS 0."""
         number = next(self._numbers)
         if packet is not None:
-            self._batch.receipts.append(self._receipts.add(number, packet, message))
+            receipt, is_repeat = self.receipts.take(number, packet, message, dup=dup)
+            self._unacknowledged.append(receipt)
+            if is_repeat:
+                return
         route = self.topics.route(message.topic)
         if route and route.direction == "in" and route.rest != PROBE:
+            if dup and self.receipts.repeats_are_late and route.rest.startswith("report/"):
+                # It was first sent on an earlier connection, and newer ones have come before it.
+                payload = dated(message.payload, self._connected_at - 1, self.config.limits)
+                message = message._replace(payload=payload)
             self._enqueue(number, message, None)
 
     def enqueue(self, message: Inbound, on_answer: OnAnswer) -> None:
         """Take a request that did not come through the broker."""
         self._enqueue(next(self._numbers), message, on_answer)
 
-    def confirm(self, item: OutboxMessage) -> None:
-        """Note that the broker has a message."""
+    def _confirm(self, item: OutboxMessage) -> None:
         self._batch.confirmed.append(item)
         if item.machine:
-            self.queues[item.line].unconfirmed.popleft()
+            self.queues[item.line].list_confirmed(item.machine)
 
     # Committing
 
@@ -119,7 +126,7 @@ class Plant:
     @property
     def has_confirmations(self) -> bool:
         """Whether there is housekeeping that can wait for the next commit."""
-        return bool(self._batch.confirmed)
+        return bool(self._batch.confirmed) or self.receipts.have_changed
 
     def prepare(self) -> Commit:
         """Gather a commit. Write its batch until that succeeds, then call `committed`."""
@@ -138,7 +145,8 @@ class Plant:
                 queued.parked = True
                 batch.parked.append((queued.number, queued.message))
         batch.outcomes = self._address([outcome for outcome, _ in finished])
-        batch.forget_receipts_before = self._receipts.forget_before
+        batch.receipts = self.receipts.take_changes()
+        batch.forget_receipts_before = self.receipts.forget_before
         acknowledge, self._unacknowledged, self._arrived = self._unacknowledged, [], []
         return Commit(batch, acknowledge, decided)
 

@@ -46,8 +46,8 @@ class LineQueue:
         self.requests: deque[QueuedRequest] = deque()
         self.done: deque[tuple[Outcome, QueuedRequest | None]] = deque()
         self.pending_resume: Resume | None = None
-        self.unconfirmed: deque[float] = deque()
-        """For each list that the broker has yet to confirm, when its first task would end."""
+        self.unconfirmed: deque[tuple[float, str]] = deque()
+        """For each list that the broker has yet to confirm: its first task's end, its machine."""
         self._clock, self._stepped = clock, clock().stepped
         self._checkpoint_at = checkpoint_at
         self._reports_ahead = 0
@@ -55,6 +55,15 @@ class LineQueue:
 
     def has_work(self) -> bool:
         return self._next(self._clock()) is not None
+
+    def list_confirmed(self, machine: str) -> None:
+        # A copy, since the line's thread may be appending.
+        self.unconfirmed.remove(next(one for one in tuple(self.unconfirmed) if one[1] == machine))
+
+    def waits_for_lists(self) -> bool:
+        """Tell whether the line stands still because a machine may not have its list."""
+        now = self._clock().now
+        return bool(self.unconfirmed) and (now >= self._hold() or self._is_behind(now))
 
     def work(self, go_on: Callable[[], bool]) -> None:
         """Do one thing, and more for as long as there is more and `go_on` agrees."""
@@ -69,11 +78,8 @@ class LineQueue:
             return partial(self._decide, now)
         if self.pending_resume:
             return partial(self._resume, reading)
-        # A task must not end by the clock while it is unsure that its machine was ever told.
-        hold = min(self.unconfirmed, default=inf)
-        wake, lists_end = line.wake or inf, line.lists_last_until or inf
-        late = now > min(wake + _TICK_TOLERANCE, lists_end + _LIST_TOLERANCE)
-        if late or self._clock_step(reading):
+        hold, wake = self._hold(), line.wake or inf
+        if self._is_behind(now) or self._clock_step(reading):
             return None if self.unconfirmed else partial(self._resume, reading)
         if wake <= now:
             return self._tick if wake < hold else None
@@ -82,6 +88,14 @@ class LineQueue:
         if self._checkpoint_due(now):
             return partial(self._resume, reading)
         return partial(self._decide, now) if self.requests else None
+
+    def _hold(self) -> float:
+        """A task must not end by the clock while it is unsure that its machine was ever told."""
+        return min(self.unconfirmed, default=(inf, ""))[0]
+
+    def _is_behind(self, now: int) -> bool:
+        wake, lists_end = self.endpoint.line.wake or inf, self.endpoint.line.lists_last_until or inf
+        return now > min(wake + _TICK_TOLERANCE, lists_end + _LIST_TOLERANCE)
 
     def _clock_step(self, reading: Reading) -> int:
         if step := reading.stepped - self._stepped:
@@ -151,5 +165,6 @@ class LineQueue:
         by_clock = self.endpoint.line.settings.tracking == "clock"
         for event in outcome.step.events:
             if isinstance(event, Assignments):
-                self.unconfirmed.append(event.tasks[0].end if event.tasks and by_clock else inf)
+                end = event.tasks[0].end if event.tasks and by_clock else inf
+                self.unconfirmed.append((end, event.machine))
         self.done.append((outcome, queued))

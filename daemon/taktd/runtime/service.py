@@ -29,8 +29,10 @@ Observer: TypeAlias = Callable[[Commit], None]
 _SLICE_SECONDS = 0.03
 # A little more than a slice, so that only one long search sends a line into the background.
 _IN_PLACE_SECONDS = 0.05
-# An idle loop still looks this often, for confirmations to store and for a step of the clock.
+# An idle loop still looks this often, for a step of the clock.
 _IDLE_SECONDS = 0.25
+# Confirmations wait this long for a commit to share. A crash meanwhile leaves them in doubt.
+_CONFIRMATION_SECONDS = 0.02
 _RETRY_SECONDS = 1.0
 # Long enough for the link to empty the outbox and say `offline`, at two seconds each.
 _FAREWELL_SECONDS = 6.0
@@ -59,8 +61,7 @@ class Service:
     def problem(self) -> str | None:
         """Why the daemon cannot decide just now, or None if it is ready."""
         failing = [f"line {name} is failing" for name in self._failed_at]
-        unlinked = None if self.link.announced else self.link.problem or "reconnecting"
-        return self.store_problem or unlinked or next(iter(failing), None)
+        return self.store_problem or self.link.problem or next(iter(failing), None)
 
     def is_settled(self, line: str) -> bool:
         """Tell whether a line may be read: no thread has it, and all that it holds is stored."""
@@ -105,13 +106,12 @@ class Service:
         if link.retained is not None and not self._working:
             await self._commit()
             if link.retained is not None:
-                plant.go_online(link.retained)
                 link.go_online()
         if link.online and not plant.outbox.full:
             for name in plant.queues:
                 self._start(name)
             await self._collect()
-        stale = plant.has_confirmations and monotonic() - self._last_commit >= _IDLE_SECONDS
+        stale = monotonic() - self._last_commit >= _CONFIRMATION_SECONDS
         if plant.must_commit or stale:
             await self._commit()
         if link.online and not link.announced:
@@ -160,8 +160,9 @@ class Service:
             await asyncio.sleep(_RETRY_SECONDS)
         self._last_commit = monotonic()
         self.plant.committed(commit)
-        self.link.pump()
+        # In this order, the broker's confirmation of an answer shows that it has the rest.
         acknowledge(commit.acknowledge)
+        self.link.pump()
         for observer in self.observers:
             observer(commit)
 
@@ -188,6 +189,8 @@ class Service:
     async def _rest(self) -> None:
         """Wait for something to do, then read all that has arrived, to commit it as one group."""
         delay, now = _IDLE_SECONDS, self._clock().now
+        if monotonic() - self._last_commit < _IDLE_SECONDS:
+            delay = _CONFIRMATION_SECONDS
         if self.link.online and not self.plant.outbox.full:
             for name, queue in self.plant.queues.items():
                 if name in self._working or name in self._failed_at:

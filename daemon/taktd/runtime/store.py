@@ -5,7 +5,7 @@ from typing import Protocol
 
 from taktd.core.records import HistoryEntry, State
 from taktd.protocol.topics import Inbound
-from taktd.runtime.batch import Batch, JournalEntry, OutboxMessage
+from taktd.runtime.batch import Batch, JournalEntry, OutboxMessage, Receipt
 
 
 class StoreError(Exception):
@@ -34,8 +34,8 @@ class Store(Protocol):
     def inbox(self) -> list[tuple[int, Inbound]]:
         """Return the parked requests by number, in order."""
 
-    def receipts(self) -> list[tuple[int, int, bytes]]:
-        """Return (number, packet id, digest) for the latest deliveries, in order."""
+    def receipts(self) -> list[Receipt]:
+        """Return the latest deliveries, in order."""
 
     def outbox(self) -> list[OutboxMessage]:
         """Return the messages that the broker has yet to confirm, in order."""

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from itertools import product
 from time import perf_counter
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from taktd.core.events import Decision, Refusal
-from taktd.core.records import FAULTS
+from taktd.core.events import Decision, ErrorCode, Refusal
+from taktd.core.records import FAULTS, Status
 from taktd.runtime.plant import Commit
 from taktd.runtime.service import Service
 
@@ -45,6 +46,10 @@ class Metrics(Collector):
         for line in service.plant.queues:
             for cause in FAULTS:
                 self._broken.labels(line, cause)
+            for code in get_args(ErrorCode):
+                self._errors.labels(line, code)
+            for status in get_args(Status):
+                self._decisions.labels(line, status)
             for labels in product(("taktd", "customer"), ("kept", "missed")):
                 self._first_dates.labels(line, *labels)
         ProcessCollector(namespace="taktd", registry=registry)
@@ -74,6 +79,10 @@ class Metrics(Collector):
         yield CounterMetricFamily("taktd_broker_connects", "Connections made.", link.connects)
         writable = not service.store_problem
         yield GaugeMetricFamily("taktd_store_writable", "1 unless a commit is failing.", writable)
+        lost = link.sessions_lost
+        yield CounterMetricFamily("taktd_broker_sessions_lost", "With what they queued.", lost)
+        refused = service.plant.outbox.refused
+        yield GaugeMetricFamily("taktd_refused_messages", "Kept, to be tried again.", refused)
         unsent = len(service.plant.outbox)
         yield GaugeMetricFamily("taktd_outbox_messages", "Stored and not yet sent.", unsent)
 

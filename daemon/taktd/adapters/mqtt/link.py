@@ -11,17 +11,20 @@ import orjson
 import structlog
 
 from taktd.adapters.mqtt.connection import (
-    IN_FLIGHT,
     BrokerError,
     Connection,
     Delivery,
     Session,
+    TurnedAwayError,
     connect,
 )
-from taktd.adapters.mqtt.handshake import Handshake
+from taktd.adapters.mqtt.handshake import Handshake, explain_turning_away
+from taktd.adapters.mqtt.watchdog import Watchdog
 from taktd.errors import InputError
-from taktd.protocol.topics import Outbound
-from taktd.runtime.batch import OutboxMessage
+from taktd.protocol.probes import pong
+from taktd.protocol.topics import PROBE, Inbound, Outbound, quote_topic
+from taktd.runtime.batch import Receipt
+from taktd.runtime.outbox import Publication
 from taktd.runtime.plant import Plant
 
 log = structlog.get_logger()
@@ -29,6 +32,10 @@ log = structlog.get_logger()
 _FIRST_WAIT, _LONGEST_WAIT = 0.1, 5.0
 _STEADY_SECONDS = 15.0
 _FAREWELL_SECONDS = 2.0
+# NATS repeats a message only after its `ack_wait`, which is 30 s by default.
+_REPEATS_COME_WITHIN_SECONDS = 120.0
+_REFUSED_LIST_SECONDS = 60.0
+_STATUS_AGAIN_SECONDS = 5.0
 
 
 class Link:
@@ -41,8 +48,10 @@ class Link:
         """Set once the handshake is over, until the plant has gone online with it."""
         self.online = False
         self.announced = False
-        self.problem: str | None = "not yet connected"
-        self.connects = 0
+        self.connects = self.sessions_lost = 0
+        self._last_fault: str | None = "not yet connected"
+        self._status_refusal: str | None = None
+        self._watchdog: Watchdog | None = None
         self._allowed = asyncio.Event()
         self._allowed.set()
         self._leave: asyncio.Future[str | None] | None = None
@@ -52,40 +61,59 @@ class Link:
         wait, short_lived = _FIRST_WAIT, 0
         while not self._stopping:
             await self._allowed.wait()
-            began, connects = monotonic(), self.connects
+            began = monotonic()
             try:
                 await self._serve()
                 continue
+            except TurnedAwayError as error:
+                fault = await self._explain(error)
             except (BrokerError, InputError) as error:
-                problem = str(error)
+                fault = str(error)
             finally:
-                was_connected = self.connection is not None and self.connection.lost.done()
-                self.connection, self.retained = None, None
+                hung_up = self.connection is not None and self.connection.hung_up
+                # An eviction comes at any time; a hang-up over a message leaves that unconfirmed.
+                evicted = hung_up and self.connection is not None and not self.connection.in_flight
+                self._plant.outbox.disconnected(monotonic(), by_broker=hung_up)
+                self.connection = self.retained = self._watchdog = None
                 self.online = self.announced = False
             if monotonic() - began > _STEADY_SECONDS:
                 wait, short_lived = _FIRST_WAIT, 0
-            dropped = was_connected and self.connects > connects and "refused" not in problem
-            short_lived = short_lived + 1 if dropped else 0
-            if short_lived >= 2:
-                problem += (
+            short_lived = short_lived + evicted if hung_up else 0
+            if evicted and short_lived >= 2:
+                fault += (
                     f", {short_lived} times in a row: is another client using the client id "
-                    f"{self._plant.config.broker.session_id!r}, or is a message larger than the "
-                    "broker takes (limits.outgoing_bytes)?"
+                    f"{self._plant.config.broker.session_id!r}?"
                 )
-            (log.error if problem != self.problem else log.debug)("no broker", cause=problem)
-            self.problem = problem
+            (log.error if fault != self._last_fault else log.debug)("no broker", cause=fault)
+            self._last_fault = fault
             await asyncio.sleep(wait * random.uniform(0.7, 1))
             wait = min(wait * 2, _LONGEST_WAIT)
+
+    @property
+    def problem(self) -> str | None:
+        if not (self.announced and self._watchdog):
+            return self._last_fault or "reconnecting"
+        return self._watchdog.doubt or self._plant.outbox.problem or self._status_refusal
 
     @property
     def packets_read(self) -> int:
         return self.connection.packets_read if self.connection else 0
 
     def go_online(self) -> None:
+        assert self.connection
+        assert self.retained is not None
+        self._plant.go_online(self.retained, self.connection.terms.largest_packet)
         self.retained, self.online = None, True
 
-    def acknowledger(self) -> Callable[[list[int]], None]:
-        return self.connection.acknowledge if self.connection else lambda _: None
+    def acknowledger(self) -> Callable[[list[Receipt]], None]:
+        connection = self.connection
+
+        def acknowledge(receipts: list[Receipt]) -> None:
+            if connection:
+                arrived = partial(self._plant.receipts.settle, receipts)
+                connection.acknowledge([receipt.packet for receipt in receipts], arrived)
+
+        return acknowledge
 
     def suspend(self, reason: str) -> None:
         """Leave the broker, which then queues what arrives, until `resume`."""
@@ -101,47 +129,80 @@ class Link:
 
     def pump(self) -> None:
         """Send as many messages as may be in flight."""
-        connection, outbox = self.connection, self._plant.outbox
-        while connection and self.online and outbox and connection.in_flight < IN_FLIGHT:
-            item = outbox.take()
-            connection.send(item.message, partial(self._confirmed, item))
+        connection, outbox, now = self.connection, self._plant.outbox, monotonic()
+        if not (connection and self.online) or connection.lost.done():
+            return
+        was_full = outbox.full
+        while connection.in_flight < connection.terms.in_flight and (one := outbox.take(now)):
+            connection.send(one.message, partial(self._answered, one))
+        if was_full and not outbox.full:
+            self._wake()
 
     def announce(self) -> None:
         """Say `online`. Call it once the lines have resumed."""
         if self.connection and self.online:
-            self.connection.send(self._status("online"), self._status_sent)
-            self.announced, self.problem = True, None
+            self._say_online(self.connection)
+            self.announced, self._last_fault = True, None
             log.info("online", broker=self._plant.config.broker.url, lines=list(self._plant.queues))
 
     async def _serve(self) -> None:
-        plant = self._plant
-        handshake = Handshake(plant.topics, plant.queues)
+        plant, broker = self._plant, self._plant.config.broker
+        handshake = Handshake(plant.config)
 
         def deliver(delivery: Delivery) -> None:
             handshake.see(delivery.message)
-            plant.deliver(delivery.message, delivery.packet, repeat=delivery.repeat)
+            plant.deliver(delivery.message, delivery.packet, dup=delivery.dup)
+            if self.online and delivery.message.topic.endswith(f"/in/{PROBE}"):
+                self._see_probe(delivery.message)
             self._wake()
 
-        broker, session = plant.config.broker, Session(self._status("offline"), self._started)
-        async with connect(broker, broker.session_id, deliver, session) as connection:
-            retained = await handshake.run(connection, plant.retired)
-            if not self._allowed.is_set():
-                return
-            self.retained, self._leave = retained, asyncio.get_running_loop().create_future()
-            self._wake()
+        session, will = Session(self._started), self._status("offline")
+        async with connect(broker, broker.session_id, deliver, session, will) as connection:
+            watchdog = self._watchdog = Watchdog(connection, broker.keepalive / 1000)
+            watching = asyncio.create_task(watchdog.run(self._tick))
+            expiry = asyncio.get_running_loop().call_later(
+                _REPEATS_COME_WITHIN_SECONDS, plant.receipts.expect_no_repeats
+            )
+            try:
+                retained = await handshake.run(connection, plant.retired)
+                watchdog.probe_topic = plant.probe_topic
+                if self._allowed.is_set():
+                    await self._stay(connection, retained)
+            finally:
+                watching.cancel()
+                expiry.cancel()
+
+    async def _stay(self, connection: Connection, retained: dict[str, bytes]) -> None:
+        """Let the plant go online, until the connection ends or there is a reason to leave."""
+        self.retained, self._leave = retained, asyncio.get_running_loop().create_future()
+        self._wake()
+        try:
             await connection.wait(self._leave)
-            reason = self._leave.result()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_FAREWELL_SECONDS):
-                    while self.online and (plant.outbox or connection.in_flight):  # noqa: ASYNC110
-                        await asyncio.sleep(0.005)
-            self.online = False
-            # A clean disconnect does not fire the will.
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_FAREWELL_SECONDS):
-                    await connection.publish(self._status("offline", reason))
-            if reason:
-                raise BrokerError(reason)
+        except BrokerError as error:
+            if connection.hung_up and (last := connection.oldest_in_flight):
+                size = f"{len(last.payload):,} bytes"
+                raise BrokerError(
+                    f"{error}, while sending {size} on {quote_topic(last.topic)}"
+                ) from None
+            raise
+        reason, self.retained = self._leave.result(), None
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_FAREWELL_SECONDS):
+                while self.online and (self._plant.outbox or connection.in_flight):  # noqa: ASYNC110
+                    await asyncio.sleep(0.005)
+        self.online = False
+        # A clean disconnect does not fire the will.
+        with suppress(TimeoutError, BrokerError):
+            async with asyncio.timeout(_FAREWELL_SECONDS):
+                await connection.publish(self._status("offline", reason))
+        if reason:
+            raise BrokerError(reason)
+
+    async def _explain(self, error: TurnedAwayError) -> str:
+        """These connections keep the session, and acknowledge nothing, so nothing is lost."""
+        broker, session = self._plant.config.broker, Session(self._note_session)
+        connect_with = partial(connect, broker, broker.session_id, lambda _: None, session)
+        return await explain_turning_away(connect_with, self._status("offline")) or str(error)
 
     def _request_leave(self, reason: str | None) -> bool:
         if not (self.connection and self._leave and not self._leave.done()):
@@ -150,30 +211,56 @@ class Link:
         return True
 
     def _started(self, connection: Connection, resumed: bool) -> None:
-        self.connection, self._leave = connection, None
+        self.connection, self._leave, self._status_refusal = connection, None, None
+        if not self.connects and (seconds := connection.terms.session_seconds) is not None:
+            log.warning(
+                "the broker queues requests for an absent daemon only so long", seconds=seconds
+            )
         self.connects += 1
+        self._note_session(connection, resumed)
+
+    def _note_session(self, _: Connection, resumed: bool) -> None:
+        if not resumed and self._plant.receipts.know_a_session:
+            self.sessions_lost += 1
+            log.warning("the broker lost our session: requests sent meanwhile must be sent again")
         self._plant.session_started(resumed=resumed)
 
-    def _confirmed(self, sent: OutboxMessage, refusal: str | None) -> None:
-        if refusal:
-            problem = f"the broker refused the topic {sent.message.topic}: {refusal}"
-            log.error("not published", cause=problem)
-            if sent.machine:
-                # The machine has not been told, so the line must not go on as if it had.
-                self.online = False
-                self._request_leave(problem)
-        if not self.online:
-            return
-        was_full = self._plant.outbox.full
-        self._plant.confirm(sent)
+    def _tick(self) -> None:
         self.pump()
-        if sent.machine or was_full:
-            self._wake()
+        if self.online and (refused := self._plant.outbox.refused_list()):
+            cause, since = refused
+            held_up = any(queue.waits_for_lists() for queue in self._plant.queues.values())
+            # A new connection plans again what the machine was never told, and the line goes on.
+            if held_up or monotonic() - since > _REFUSED_LIST_SECONDS:
+                self._request_leave(cause)
 
-    def _status_sent(self, refusal: str | None) -> None:
-        if refusal:
-            topic = self._plant.topics.status
-            log.error("not published", cause=f"the broker refused the topic {topic}: {refusal}")
+    def _see_probe(self, message: Inbound) -> None:
+        self._plant.outbox.see_probe(message, monotonic())
+        route = self._plant.topics.route(message.topic)
+        if self.connection and route and (answer := pong(message.payload)):
+            answer_on = self._plant.topics.out(route.line, PROBE)
+            self.connection.send(Outbound(answer_on, answer), lambda _: None)
+        self.pump()
+
+    def _answered(self, sent: Publication, refusal: str | None) -> None:
+        if self.online:
+            self._plant.outbox.answered(sent, refusal, monotonic())
+            self.pump()
+            if sent.message.retain:
+                self._wake()
+
+    def _say_online(self, connection: Connection) -> None:
+        def answered(refusal: str | None) -> None:
+            topic, known = quote_topic(self._plant.topics.status), self._status_refusal
+            self._status_refusal = refusal and f"the broker refused the topic {topic}: {refusal}"
+            if refusal:
+                if not known:
+                    log.error("not published, and kept to try again", cause=self._status_refusal)
+                loop = asyncio.get_running_loop()
+                loop.call_later(_STATUS_AGAIN_SECONDS, self._say_online, connection)
+
+        if self.online and connection is self.connection:
+            connection.send(self._status("online"), answered)
 
     def _status(self, state: str, reason: str | None = None) -> Outbound:
         fields = {"state": state} | ({"reason": reason} if reason else {})

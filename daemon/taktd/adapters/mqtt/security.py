@@ -2,6 +2,7 @@
 
 import ssl
 
+from taktd.adapters.mqtt.terms import NO_QOS_1, NO_RETAIN
 from taktd.config.model import BrokerConfig
 from taktd.errors import InputError
 
@@ -22,6 +23,11 @@ def tls_context(broker: BrokerConfig) -> ssl.SSLContext | None:
     return context
 
 
+def may_be_the_will(cause: str) -> bool:
+    """A will is retained, at QoS 1, and on a topic of its own. A broker may refuse any of that."""
+    return any(words in cause.lower() for words in ("closed at once", "not authorized"))
+
+
 def describe_refusal(broker: BrokerConfig, cause: str) -> str:
     """Name what went wrong, given the words of paho or OpenSSL."""
     lowered = cause.lower()
@@ -34,6 +40,10 @@ def describe_refusal(broker: BrokerConfig, cause: str) -> str:
         return f"the broker refused our client certificate: check broker.cert_file ({cause})"
     if "protocol version" in lowered:
         return f"the broker refused MQTT {broker.protocol}: check broker.protocol ({cause})"
+    if "retain not supported" in lowered:
+        return NO_RETAIN
+    if "qos not supported" in lowered:
+        return NO_QOS_1
     if "closed at once" in lowered:
         return f"{broker.url} hung up: does it need TLS (mqtts://) or another protocol? ({cause})"
     return f"cannot reach the broker at {broker.url}: {cause}"

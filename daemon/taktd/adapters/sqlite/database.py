@@ -12,7 +12,8 @@ from taktd.errors import RunError
 FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"TAKT")
 
-_LEARNING = """
+_SINCE_FORMAT_2 = """
+ALTER TABLE receipts ADD COLUMN in_doubt INTEGER NOT NULL DEFAULT 0;
 -- What each line's margin is learned from.
 CREATE TABLE learning (line TEXT PRIMARY KEY, record BLOB NOT NULL);
 """
@@ -52,13 +53,13 @@ CREATE TABLE outbox (
 );
 -- The last list of each machine that the broker confirmed.
 CREATE TABLE heard (line TEXT, machine TEXT, payload BLOB NOT NULL, PRIMARY KEY (line, machine));
-{_LEARNING}
+{_SINCE_FORMAT_2}
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 # What takes a store from each older version to the next. `codec` reads every version's records.
-_MIGRATIONS = {1: _LEARNING}
+_MIGRATIONS = {1: _SINCE_FORMAT_2}
 
 
 def create_schema(connection: sqlite3.Connection) -> None:

@@ -11,7 +11,7 @@ import orjson
 from taktd.core.records import HistoryEntry, Learned, Machine, State, Task
 from taktd.protocol.topics import Inbound, Outbound
 from taktd.runtime import codec
-from taktd.runtime.batch import Batch, OutboxMessage, Outcome
+from taktd.runtime.batch import Batch, OutboxMessage, Outcome, Receipt
 from taktd.runtime.store import StoreError
 
 
@@ -71,8 +71,9 @@ class SqliteStore:
         )
         return [(row[0], Inbound(*row[1:])) for row in rows]
 
-    def receipts(self) -> list[tuple[int, int, bytes]]:
-        return self._read("SELECT n, packet, digest FROM receipts ORDER BY n")
+    def receipts(self) -> list[Receipt]:
+        rows = self._read("SELECT n, packet, digest, in_doubt FROM receipts ORDER BY n")
+        return [Receipt(*row) for row in rows]
 
     def outbox(self) -> list[OutboxMessage]:
         rows = self._read(
@@ -118,7 +119,7 @@ class SqliteStore:
         if batch.parked or batch.unparked:
             many("REPLACE INTO inbox VALUES (?, ?, ?, ?, ?, ?)", [(n, *m) for n, m in batch.parked])
             many("DELETE FROM inbox WHERE n = ?", [(number,) for number in batch.unparked])
-        many("REPLACE INTO receipts VALUES (?, ?, ?)", batch.receipts)
+        many("REPLACE INTO receipts VALUES (?, ?, ?, ?)", batch.receipts)
         self._db.execute("DELETE FROM receipts WHERE n < ?", (batch.forget_receipts_before,))
 
         # Of several changes to one record, only the last is written.
