@@ -1,8 +1,11 @@
+import random
+import tomllib
 from pathlib import Path
 
 import pytest
 
 from taktd.config.load import load_config
+from taktd.config.positions import find_positions
 from taktd.errors import InputError
 
 LINE = '[lines.Oven-A]\nduration = "90s"\nmachines = ["m1"]\n'
@@ -105,3 +108,111 @@ def test_a_variable_with_one_underscore_too_few_is_not_ignored(load):
 def test_closed_dates_are_read_like_any_other(load):
     config = load(f'{LINE}closed = [2027-12-24, "25.12.2027"]')
     assert config.settings("Oven-A").closed == ("2027-12-24", "2027-12-25")
+
+
+def mistakes(load, text):
+    with pytest.raises(InputError) as caught:
+        load(text)
+    return [line.partition("plant.toml: ")[2] for line in str(caught.value).split("\n")]
+
+
+def test_every_mistake_of_a_long_file_has_its_line_and_the_file_is_parsed_once(load, monkeypatch):
+    parsed, loads = [], tomllib.loads
+    monkeypatch.setattr(tomllib, "loads", lambda text: parsed.append(text) or loads(text))
+    text = "".join(f'{LINE.replace("Oven-A", f"l{n}")}polcy = "defer"\n' for n in range(180))
+    assert mistakes(load, text) == [
+        f"line {4 * n + 4}: lines.l{n}.polcy: unknown key; did you mean 'policy'?"
+        for n in range(180)
+    ]
+    assert parsed == [text]
+
+
+TRICKY = """\
+# [a] = "
+a = \"""
+b = 1 \\\"""
+[c]\"\"\"\"
+'b' = '''
+c = 1 # ''''
+"d.e" . "\\u0066" = [ # ]
+  "]", 1.5, '\\',
+  {g = 1979-05-27 07:32:00.5, h.i = [
+  ], j = "}"},
+  [{k = 1}],
+]
+1.2 = 3.4
+[[inputs]]
+topic = "#"
+[[inputs]]
+fields.at = "t"
+[[inputs.steps]]
+[ inputs . more ]
+topic = ""
+[c]
+"" = {}
+"""
+
+
+@pytest.mark.parametrize(
+    ("path", "line"),
+    [
+        (["a"], 2),
+        (["b"], 5),
+        (["d.e", "f"], 7),
+        (["d.e", "f", 1], 7),
+        (["d.e", "f", 3, "h", "i"], 9),
+        (["d.e", "f", 3, "j"], 10),
+        (["d.e", "f", 4, 0, "k"], 11),
+        (["1", "2"], 13),
+        (["inputs", 0, "topic"], 15),
+        (["inputs", 1], 16),
+        (["inputs", 1, "topic"], None),
+        (["inputs", 1, "fields", "at"], 17),
+        (["inputs", 1, "steps", 0], 18),
+        (["inputs", 1, "more", "topic"], 20),
+        (["c"], 21),
+        (["c", ""], 22),
+        (["d"], None),
+    ],
+)
+def test_a_key_is_found_however_it_is_written(path, line):
+    assert tomllib.loads(TRICKY)
+    assert find_positions(TRICKY).line_of(path) == line
+
+
+def test_a_missing_key_has_the_line_of_its_section(load):
+    assert mistakes(load, f'{LINE}[lines.b]\nmachines = ["m"]') == [
+        "line 4: lines.b.duration: this key is required"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f"closed = {'[' * 2000}{']' * 2000}", "nested too deeply"),
+        (f'closed = "{"[" * 200_000}"', "nested too deeply"),
+        (f"window = {'9' * 5000}", "thousands of digits"),
+        (f"[broker]\nurl = 0x{'f' * 5000}", "thousands of digits"),
+        ('[store]\npath = "~no-such-user/taktd.db"', "~"),
+        ('"[key]" = 1', "line 4: lines.Oven-A.[key]: unknown key"),
+        ('"\\u001b[2J" = 1', "line 4: lines.Oven-A.\\x1b[2J: unknown key"),
+    ],
+    ids=range(7),
+)
+def test_an_odd_file_gets_an_ordinary_error(load, text, words):
+    assert words in mistakes(load, LINE + text)[0]
+
+
+def test_a_damaged_file_loads_or_gets_a_printable_error(load):
+    rng, texts = random.Random(1), [TRICKY, *(path.read_text() for path in EXAMPLES)]
+    refusals = []
+    for _ in range(400):
+        text = rng.choice(texts)
+        at = rng.randrange(len(text))
+        damage = rng.choice([*"[]{}\"'.,=#\n\\\x1b", '"""', ""])
+        try:
+            load(text[:at] + damage + text[at + rng.randrange(3) :])
+        except InputError as error:
+            refusals.append(str(error).replace("\n", ""))
+    assert 100 < len(refusals) < 400
+    assert all(map(str.isprintable, refusals))

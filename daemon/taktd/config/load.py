@@ -3,31 +3,22 @@
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
-from taktd.config.model import BrokerConfig, Config, HttpConfig, Limits, LineConfig, StoreConfig
+from taktd.config.mistakes import KEYS, describe_mistakes
+from taktd.config.model import Config
 from taktd.errors import InputError
+from taktd.formats.quoting import printable
 from taktd.formats.text import decode
 
 _ENVIRONMENT_PREFIX = "TAKTD_"
-_MOST_LINES_SEARCHED = 500
-_KEYS = {
-    "": Config.model_fields,
-    "broker": BrokerConfig.model_fields,
-    "store": StoreConfig.model_fields,
-    "http": HttpConfig.model_fields,
-    "limits": Limits.model_fields,
-    "lines": LineConfig.model_fields,
-}
 _SINGLE_UNDERSCORES = {
     name.replace("__", "_"): name
     for section in ("broker", "store", "http", "limits")
-    for name in (f"{_ENVIRONMENT_PREFIX}{section}__{key}".upper() for key in _KEYS[section])
+    for name in (f"{_ENVIRONMENT_PREFIX}{section}__{key}".upper() for key in KEYS[section])
 }
 
 
@@ -35,17 +26,14 @@ def load_config(
     path: Path, overrides: Iterable[str] = (), environment: Mapping[str, str] = os.environ
 ) -> Config:
     """`overrides` (`section.key=value`) win over the environment, and that over the file."""
+    source = printable(str(path))
     try:
         text = decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
-        tree = tomllib.loads(text)
+        tree = _parse(text)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        raise InputError(f"{source}: {error.strerror}") from None
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except tomllib.TOMLDecodeError as error:
-        hint = 'in TOML, text needs straight quotes, as in duration = "90s"'
-        unquoted = str(error).startswith(("Invalid value", "Expected newline"))
-        raise InputError(f"{path}: {error}{f'; {hint}' if unquoted else ''}") from None
+        raise InputError(f"{source}: {error}") from None
 
     origins: dict[tuple[str, ...], str] = {}
     for name, value in sorted(environment.items()):
@@ -58,15 +46,37 @@ def load_config(
     for override in overrides:
         key, equals, value = override.partition("=")
         if not equals:
-            raise InputError(f"--set {override}: write it as lines.oven.policy=reject")
+            raise InputError(f"--set {printable(override)}: write it as lines.oven.policy=reject")
         origin = f"--set {key}"
         origins[_override(tree, key.strip().split("."), value.strip(" \"'"), origin)] = origin
 
     try:
         return Config.model_validate(tree, context={"folder": path.absolute().parent})
     except ValidationError as error:
-        problems = (f"{path}: {_describe(problem, text, origins)}" for problem in error.errors())
-        raise InputError("\n".join(problems)) from None
+        mistakes = describe_mistakes(error, text, origins)
+        raise InputError("\n".join(f"{source}: {mistake}" for mistake in mistakes)) from None
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{source}: {_too_much(error)}") from None
+    except RuntimeError:
+        raise InputError(f"{source}: a path starts with ~, but no such home is known") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = 'in TOML, text needs straight quotes, as in duration = "90s"'
+        unquoted = str(error).startswith(("Invalid value", "Expected newline"))
+        raise InputError(f"{error}{f'; {hint}' if unquoted else ''}") from None
+    except (RecursionError, ValueError) as error:
+        raise InputError(_too_much(error)) from None
+
+
+def _too_much(error: RecursionError | ValueError) -> str:
+    """Python itself gives up on these, and does not say where."""
+    if isinstance(error, RecursionError):
+        return "a list or table is nested too deeply"
+    return "a number has thousands of digits" if "digits" in str(error) else printable(str(error))
 
 
 def _override(tree: dict[str, Any], keys: list[str], value: str, origin: str) -> tuple[str, ...]:
@@ -79,49 +89,9 @@ def _override(tree: dict[str, Any], keys: list[str], value: str, origin: str) ->
         if depth == len(keys):
             node[key] = value
         elif not isinstance(node := node.setdefault(key, {}), dict):
-            raise InputError(f"{origin}: {'.'.join(found)} is a value, not a section")
+            raise InputError(printable(f"{origin}: {'.'.join(found)} is a value, not a section"))
     return tuple(found)
 
 
 def _loose(name: str) -> str:
     return name.lower().replace("-", "_")
-
-
-def _describe(problem: ErrorDetails, text: str, origins: dict[tuple[str, ...], str]) -> str:
-    keys = tuple(part for part in problem["loc"] if isinstance(part, str) and part != "[key]")
-    origin = next((name for at, name in origins.items() if at[: len(keys)] == keys), None)
-    if problem["type"] == "extra_forbidden":
-        known = list(_KEYS[keys[0] if len(keys) > 1 else ""])
-        nearest = get_close_matches(keys[-1].lower(), known, n=1, cutoff=0.65)
-        hint = f"did you mean {nearest[0]!r}?" if nearest else f"the keys are {', '.join(known)}"
-        cause = f"unknown key; {hint}"
-    elif problem["type"] == "missing":
-        cause = "this key is required"
-    elif problem["type"] == "literal_error":
-        cause = f"{problem['input']!r} is not one of {problem['ctx']['expected']}"
-    elif problem["type"] == "tuple_type":
-        cause = 'write a list, as in ["m1", "m2"]'
-    elif problem["type"] in ("model_type", "dict_type"):
-        cause = "this must be a section, such as [broker] or [lines.oven]"
-    else:
-        cause = problem["msg"].removeprefix("Value error, ")
-    if origin:
-        return f"{'.'.join(keys)} (from {origin}): {cause}"
-    line = _line_of(keys, text)
-    return f"{f'line {line}: ' if line else ''}{'.'.join(keys)}: {cause}"
-
-
-def _line_of(keys: tuple[str, ...], text: str) -> int | None:
-    """tomllib keeps no positions, so find the first part of the file that holds the key."""
-    lines, parsed = text.split("\n"), 0
-    for count in range(1, min(len(lines), _MOST_LINES_SEARCHED) + 1):
-        try:
-            node: Any = tomllib.loads("\n".join(lines[:count]))
-        except tomllib.TOMLDecodeError:
-            continue  # inside a value of several lines
-        for key in keys:
-            node = node.get(key) if isinstance(node, dict) else None
-        if node is not None:
-            return parsed + 1
-        parsed = count
-    return None
