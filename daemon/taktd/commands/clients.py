@@ -1,32 +1,33 @@
 """`taktd submit`, `quote` and `cancel`."""
 
-import asyncio
-import json
 from pathlib import Path
 from typing import Annotated
 
 import orjson
 import typer
 
-from taktd.adapters.mqtt.bus import Json, NoAnswerError, open_bus
+from taktd.adapters.mqtt.bus import Json
 from taktd.adapters.tables import FromNow, ReadOptions, read_dated_tasks
-from taktd.commands import options
 from taktd.commands import table_options as reading
-from taktd.commands.describe import describe_answer
+from taktd.commands.asking import ask as ask
 from taktd.commands.options import DEFAULT_CONFIG, AsJson, ConfigFile
 from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import InputError
 from taktd.formats.times import format_time, is_asap, is_relative, parse_time
-from taktd.formats.zones import parse_zone
 from taktd.runtime.clock import SystemClock
 
 LineName = Annotated[
     str | None, typer.Option("--line", metavar="NAME", help="Needed if there are several.")
 ]
-Timeout = Annotated[str, typer.Option(metavar="SPAN", help="How long to wait for the daemon.")]
-
-_BAD_INPUT = ("bad_request", "too_large", "deadline_before_release", "duplicate_id")
+Timeout = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SPAN",
+        help="Give up after this long with no answer on the line. "
+        "Without it: 10s, or 5m while the daemon is online.",
+    ),
+]
 
 
 def offer(
@@ -46,7 +47,7 @@ def offer(
     release: Annotated[str | None, typer.Option(metavar="TIME", help="Its earliest start.")] = None,
     data: Annotated[str | None, typer.Option(metavar="JSON", help="For the machine.")] = None,
     as_json: AsJson = False,
-    timeout: Timeout = "10s",
+    timeout: Timeout = None,
     id_column: reading.IdColumn = None,
     release_column: reading.ReleaseColumn = None,
     deadline_column: reading.DeadlineColumn = None,
@@ -72,16 +73,17 @@ def offer(
     if file and (task_id or deadline or release or data):
         raise InputError("--id, --deadline, --release and --data are for one task, not for a FILE")
     if file:
-        tasks = _from_file(file, read, needs_ids=kind == "submit")
+        tasks, rows = _from_file(file, read, needs_ids=kind == "submit")
     elif deadline and (task_id or kind == "quote"):
         times = {
             "deadline": _time("--deadline", deadline, read),
             "release": _time("--release", release, read),
         }
         tasks = [{"id": task_id, **times, "data": _data(data)}]
+        rows = []
     else:
         raise InputError("give either a FILE of tasks, or --id and --deadline for one")
-    ask(loaded, line, kind, tasks, timeout, as_json=as_json)
+    ask(loaded, line, kind, tasks, timeout, as_json=as_json, rows=rows)
 
 
 def cancel(
@@ -89,7 +91,7 @@ def cancel(
     config: ConfigFile = DEFAULT_CONFIG,
     line: LineName = None,
     as_json: AsJson = False,
-    timeout: Timeout = "10s",
+    timeout: Timeout = None,
     force: Annotated[bool, typer.Option("--force", help="Also if it is fixed or running.")] = False,
 ) -> None:
     """Withdraw a task.
@@ -108,36 +110,7 @@ def choose_line(config: Config, name: str | None) -> str:
     return name
 
 
-def ask(
-    config: Config, line: str, kind: str, requests: list[Json], timeout: str, *, as_json: bool
-) -> None:
-    """Print the answers. Exit 2 if any input was bad, and 1 if any answer is no."""
-    seconds, zone = (
-        options.seconds("--timeout", timeout) or 0,
-        parse_zone(config.lines[line].timezone),
-    )
-
-    async def exchange() -> list[Json]:
-        async with open_bus(config) as bus:
-            return await bus.ask(line, kind, requests, seconds)
-
-    def show(answers: list[Json]) -> None:
-        for answer in answers:
-            print(json.dumps(answer) if as_json else describe_answer(answer, zone))
-
-    try:
-        answers = asyncio.run(exchange())
-    except NoAnswerError as error:
-        show(error.answers)
-        raise
-    show(answers)
-    if any(answer.get("code") in _BAD_INPUT for answer in answers):
-        raise typer.Exit(2)
-    if any("code" in a or (kind == "submit" and a["status"] == "rejected") for a in answers):
-        raise typer.Exit(1)
-
-
-def _from_file(file: Path, read: ReadOptions, *, needs_ids: bool) -> list[Json]:
+def _from_file(file: Path, read: ReadOptions, *, needs_ids: bool) -> tuple[list[Json], list[int]]:
     def spell(time: int) -> str:
         # A span stays one, so that the same file twice is the same tasks.
         return f"+{time - now}ms" if isinstance(time, FromNow) else format_time(time)
@@ -156,7 +129,7 @@ def _from_file(file: Path, read: ReadOptions, *, needs_ids: bool) -> list[Json]:
             "data": task.data,
         }
         for task in table.tasks
-    ]
+    ], [task.line for task in table.tasks]
 
 
 def _time(flag: str, text: str | None, read: ReadOptions) -> str | None:

@@ -1,28 +1,24 @@
 """A short-lived client that asks a line, and asks again until it has its receipts."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from secrets import token_hex
+from time import monotonic
 from typing import Any, TypeAlias
 
 import orjson
 
-from taktd.adapters.mqtt.connection import Connection, connect
+from taktd.adapters.mqtt.connection import BrokerError, Connection, connect
+from taktd.adapters.mqtt.exchange import Exchange
+from taktd.adapters.mqtt.packing import encode, size_hint
 from taktd.config.model import Config
-from taktd.errors import InputError, RunError
+from taktd.errors import RunError
 from taktd.protocol.topics import Inbound, Outbound, Topics
 
 Json: TypeAlias = dict[str, Any]
 
-_RETRY_SECONDS = 2.0
-_MOST_PER_MESSAGE = 200
-
-
-class NoAnswerError(RunError):
-    def __init__(self, message: str, answers: list[Json]) -> None:
-        super().__init__(message)
-        self.answers = answers
+_LOOK_SECONDS = 0.5
 
 
 class Bus:
@@ -43,65 +39,44 @@ class Bus:
         return getting.result() if getting.done() and not getting.cancelled() else None
 
     async def send(self, line: str, kind: str, payload: object) -> None:
-        await self.connection.publish(Outbound(self.topics.into(line, kind), _encode(payload)))
+        await self.connection.publish(Outbound(self.topics.into(line, kind), encode(payload)))
 
     async def ask(self, line: str, kind: str, requests: list[Json], seconds: float) -> list[Json]:
         """Return one answer for each request, in order. An error is an answer too."""
-        await self.connection.subscribe(
-            [self.topics.out(line, rest) for rest in ("decision", "quote", "error")]
-        )
-        token = token_hex(4)
-        numbered = [task | {"request_id": f"{token}-{n}"} for n, task in enumerate(requests)]
-        answers: dict[str, Json] = {}
-        for group in self._groups(numbered, whole=kind == "quote"):
-            try:
+        exchange = Exchange(self._config, line, kind, requests, seconds)
+        await self.carry(exchange)
+        return exchange.answers
+
+    async def carry(self, exchange: Exchange, on_turn: Callable[[], None] = lambda: None) -> None:
+        """Run an exchange to its end. However that fails, the exchange knows how far it got."""
+        await self.connection.subscribe(exchange.answer_topics)
+        # Signs of life only lengthen the wait, so a login may lack the right to read them.
+        with suppress(BrokerError):
+            await self.connection.subscribe(exchange.life_topics)
+        patience = exchange.patience
+        patience.begin(monotonic())
+        while not exchange.complete:
+            now = monotonic()
+            if not self._inbox.empty():
+                message: Inbound | None = self._inbox.get_nowait()
+            elif outbound := exchange.take_message(now):
+                await self._publish(outbound, patience.seconds)
+                continue
+            elif now >= patience.ends:
+                raise RunError(exchange.describe_timeout(now))
+            else:
+                on_turn()
+                message = await self.receive(min(patience.ends - now, _LOOK_SECONDS))
+            if message:
+                exchange.hear(message, read_json(message.payload), monotonic())
+
+    async def _publish(self, message: Outbound, seconds: float) -> None:
+        try:
+            with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
-                    await self._insist(line, kind, group, answers)
-            except TimeoutError:
-                raise NoAnswerError(
-                    self._silence(line, kind, seconds), [*answers.values()]
-                ) from None
-        return [answers[request["request_id"]] for request in numbered]
-
-    async def _insist(
-        self, line: str, kind: str, group: list[Json], answers: dict[str, Json]
-    ) -> None:
-        missing = {request["request_id"] for request in group}
-        loop = asyncio.get_running_loop()
-        while missing:
-            await self.send(line, kind, group if len(group) > 1 else group[0])
-            again = loop.time() + _RETRY_SECONDS
-            while missing and (message := await self.receive(again - loop.time())):
-                answer = read_json(message.payload)
-                if (key := str(answer.get("request_id"))) in missing:
-                    missing.remove(key)
-                    answers[key] = answer
-
-    def _groups(self, requests: list[Json], *, whole: bool) -> list[list[Json]]:
-        """Split into messages within the limits. Quotes hold together only in one message."""
-        limits = self._config.limits
-        most = limits.array_length if whole else min(_MOST_PER_MESSAGE, limits.array_length)
-        groups: list[list[Json]] = []
-        room = 0
-        for request in requests:
-            size = len(_encode(request)) + 1
-            if size > room or len(groups[-1]) == most:
-                room = limits.payload_bytes - 1
-                if size > room or (whole and groups):
-                    raise InputError(
-                        "too much for one message (limits.payload_bytes, array_length)"
-                    )
-                groups.append([])
-            groups[-1].append(request)
-            room -= size
-        return groups
-
-    def _silence(self, line: str, kind: str, seconds: float) -> str:
-        later = "The broker may hold the request for it; sending it again is safe."
-        return (
-            f"no daemon answered on {self.topics.into(line, kind)} within {seconds:g} s. "
-            f"Is `taktd run` running? {later if kind in ('submit', 'cancel') else ''}"
-        ).strip()
+                    await self.connection.publish(message)
+        except BrokerError as error:
+            raise BrokerError(f"{error}.{size_hint(message)}") from None
 
 
 @asynccontextmanager
@@ -122,8 +97,3 @@ def read_json(payload: bytes) -> Json:
         if isinstance(fields := orjson.loads(payload), dict):
             return fields
     return {}
-
-
-def _encode(payload: object) -> bytes:
-    # A file's numbers are read as exact decimals, and go on as they were written.
-    return orjson.dumps(payload, default=lambda number: orjson.Fragment(str(number)))

@@ -1,0 +1,120 @@
+"""A client's requests to one line: what to send next, and what has been answered. No I/O."""
+
+from collections import deque
+from secrets import token_hex
+from typing import Any
+
+from taktd.adapters.mqtt.packing import encode, pack, size_hint
+from taktd.adapters.mqtt.patience import Patience
+from taktd.config.model import Config
+from taktd.protocol.topics import Inbound, Outbound, Topics
+
+# Tasks also finish by the clock, which is no sign that the daemon is getting through its queue.
+_ASKED = ("submit", "quote", "amend", "cancel", "get")
+
+
+class Exchange:
+    """One message is out at a time, so that a loss never changes the order of the decisions."""
+
+    def __init__(
+        self,
+        config: Config,
+        line: str,
+        kind: str,
+        requests: list[dict[str, Any]],
+        timeout: float | None,
+    ) -> None:
+        topics, token = Topics(config.broker.prefix), token_hex(4)
+        self._topic, self._kind = topics.into(line, kind), kind
+        self._status, self._summary = topics.status, topics.out(line, "summary")
+        self.answer_topics = [topics.out(line, rest) for rest in ("decision", "quote", "error")]
+        self.life_topics = [self._status, self._summary]
+        self.patience = Patience(timeout)
+        self._requests = [one | {"request_id": f"{token}-{n}"} for n, one in enumerate(requests)]
+        self._groups = deque(pack(self._requests, config.limits, whole=kind == "quote"))
+        self._answers: dict[int, dict[str, Any]] = {}
+        self._awaited: dict[str, int] = {}
+        self._last_sent = Outbound(self._topic, b"")
+        self._says_online = self._has_line = False
+        self._refusal: str | None = None
+
+    @property
+    def complete(self) -> bool:
+        return not (self._groups or self._awaited)
+
+    @property
+    def answers(self) -> list[dict[str, Any]]:
+        """Those that have come, in the order of the requests."""
+        return [self._answers[index] for index in sorted(self._answers)]
+
+    @property
+    def answered(self) -> int:
+        return len(self._answers)
+
+    @property
+    def unanswered(self) -> list[int]:
+        """The requests that were sent and have no answer, by index."""
+        return list(self._awaited.values())
+
+    @property
+    def unsent(self) -> list[int]:
+        return [index for group in self._groups for index in group]
+
+    def take_message(self, now: float) -> Outbound | None:
+        """Return a message if one is due, and count it as sent."""
+        if not self._awaited:
+            self._awaited = {self._requests[n]["request_id"]: n for n in self._groups.popleft()}
+        elif not self.patience.next_send <= now < self.patience.ends:
+            return None
+        self.patience.count_send(now)
+        # Each answer of a quote depends on the tasks before it.
+        group = (
+            self._requests
+            if self._kind == "quote"
+            else [self._requests[index] for index in self._awaited.values()]
+        )
+        self._last_sent = Outbound(self._topic, encode(group if len(group) > 1 else group[0]))
+        return self._last_sent
+
+    def hear(self, message: Inbound, fields: dict[str, Any], now: float) -> None:
+        if message.topic == self._status:
+            self._says_online = fields.get("state") == "online"
+            if self._says_online and not message.retained:
+                self.patience.send_at_once()  # A new session has nothing of what came before.
+        elif message.topic == self._summary:
+            self._has_line = bool(fields)
+        elif (index := self._awaited.pop(str(fields.get("request_id")), None)) is not None:
+            self._answers[index], self._refusal = fields, None
+            self.patience.begin(now)
+            if not self._awaited:
+                self.patience.send_at_once()
+        elif self._may_refuse_ours(fields):
+            self._refusal = str(fields.get("message"))
+        elif "code" in fields or fields.get("cause") in _ASKED:
+            self.patience.hear_others(now)
+        at_work = self._says_online and self._has_line and not self._refusal
+        self.patience.see_daemon(now, online=at_work)
+
+    def describe_timeout(self, now: float) -> str:
+        span = f"{max(self.patience.seconds, int(now - self.patience.heard)):g} s"
+        if self._refusal:
+            return (
+                f"no answer came within {span}, but the daemon refused a whole message on "
+                f"{self._topic}: {self._refusal}. Does it run with other limits than this command?"
+            )
+        dropped = f"check that this login may write to {self._topic}.{size_hint(self._last_sent)}"
+        if now < self.patience.silence_ends:
+            minutes = (now - self.patience.served) / 60
+            return f"for {minutes:.0f} minutes the daemon has answered only others; {dropped}"
+        if self.patience.online:
+            return (
+                f"the daemon is online, but has answered nothing for {span}. If it is in a long "
+                f"search, give it more time with --timeout. If not, {dropped}"
+            )
+        who = "no more answers came" if self._answers else "no daemon answered"
+        return f"{who} on {self._topic} within {span}. Is `taktd run` running?"
+
+    def _may_refuse_ours(self, fields: dict[str, Any]) -> bool:
+        """A message that is refused unread gets an error that names no request."""
+        unnamed = "request_id" not in fields and "id" not in fields
+        return unnamed and (fields.get("code"), fields.get("topic")) == ("too_large", self._topic)
