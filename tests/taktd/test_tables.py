@@ -316,3 +316,11 @@ def test_a_column_headed_just_time_is_asked_about(dated):
 def test_the_orders_offered_are_those_that_fit(dated):
     with pytest.raises(InputError, match=r"pass --date-order dmy or --date-order ymd$"):
         dated("due\n27-03-01")
+
+
+def test_unused_columns_are_named_and_passed_on_on_request(save):
+    path = save('{"id": "a", "due": "2027-03-01", "Part": "007", "kg": 2.5, "data": {"kg": 1}}')
+    table = read_dated_tasks(path, ReadOptions(), with_data=True)
+    assert (table.unused_columns, table.tasks[0].data) == (["Part", "kg"], {"kg": 1})
+    table = read_dated_tasks(path, ReadOptions(unused_as_data=True), with_data=True)
+    assert table.tasks[0].data == {"kg": 1, "Part": "007", "kg (2)": 2.5}

@@ -68,6 +68,7 @@ def solve(
     deadline_column: reading.DeadlineColumn = None,
     timezone: reading.Timezone = "UTC",
     date_order: reading.DateOrderOption = None,
+    date_only: reading.DateOnly = None,
     decimal_mark: reading.DecimalMarkOption = None,
     encoding: reading.Encoding = None,
     sheet: reading.Sheet = None,
@@ -75,7 +76,7 @@ def solve(
 ) -> None:
     """Plan a file of tasks once.
 
-    Each row needs a deadline, and may have an id and a release. A date without a time is 00:00.
+    Each row needs a deadline, and may have an id and a release.
 
     Example: taktd solve orders.xlsx --duration 45m --machines 3 --out plan.csv
     """
@@ -88,6 +89,7 @@ def solve(
         deadline_column=deadline_column,
         timezone=timezone,
         date_order=date_order,
+        date_only=date_only,
         decimal_mark=decimal_mark,
         encoding=encoding,
         sheet=sheet,

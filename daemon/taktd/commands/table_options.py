@@ -1,7 +1,7 @@
 """The options of every command that reads a planner's file."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -33,6 +33,10 @@ Timezone = Annotated[
 DateOrderOption = Annotated[
     DateOrder | None, _option("--date-order", "How to read 03/04/27, if the file does not show.")
 ]
+DateOnly = Annotated[
+    Literal["start", "end"] | None,
+    _option("--date-only", "A deadline without a time is the start (default) or end of its day."),
+]
 DecimalMarkOption = Annotated[
     DecimalMark | None, _option("--decimal-mark", "How to read 1,250, if the file does not show.")
 ]
@@ -56,6 +60,8 @@ def read_options(
     sheet: str | None,
     skip_bad_rows: bool,
     decimal_mark: DecimalMark | None = None,
+    date_only: Literal["start", "end"] | None = None,
+    unused_as_data: bool = False,
 ) -> ReadOptions:
     with naming_flag("--timezone"):
         zone = parse_zone("UTC" if timezone is None else timezone)
@@ -69,6 +75,8 @@ def read_options(
         encoding=encoding,
         sheet=sheet,
         skip_bad_rows=skip_bad_rows,
+        date_only=date_only or "start",
+        unused_as_data=unused_as_data,
     )
 
 

@@ -1,9 +1,9 @@
 """What goes into the reader of task files, and what comes out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from enum import StrEnum
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 from taktd.errors import InputError
 from taktd.formats.dates import DateOrder
@@ -40,6 +40,8 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     skip_bad_rows: bool = False
+    date_only: Literal["start", "end"] = "start"  # of its day, for a deadline without a time
+    unused_as_data: bool = False  # pass the unused columns on in each task's `data`
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,3 +92,4 @@ class TaskTable(Generic[Time]):
     skipped: list[BadRow]
     notes: list[str]
     has_ids: bool  # without an id column, the tasks are numbered from 1
+    unused_columns: list[str] = field(default_factory=list)  # also if passed on as data

@@ -54,7 +54,9 @@ class MomentReader:
         *,
         now: int | None,
         counts_days_from_1904: bool,
+        day_ends: bool,
     ) -> None:
+        self._day_ends = day_ends
         self.notes: dict[str, None] = {}
         self._options = options
         self._now = now
@@ -100,6 +102,8 @@ class MomentReader:
                 f"{'does not settle it' if self._orders else 'holds dates in both orders'}; "
                 f"pass {flags}"
             ) from None
+        if self._day_ends and moment.time() == time() and ":" not in text:
+            moment += timedelta(days=1)
         if moment.tzinfo is self._options.zone and not re.search(r"(?i)(z|utc|gmt)$", text):
             self._note_local(date_only=moment.time() == time() and ":" not in text)
         return self._whole_milliseconds(moment)
@@ -144,6 +148,7 @@ class MomentReader:
         date_only = local.time() == time()
         self._note_local(date_only=date_only)
         if date_only:
+            local += timedelta(days=self._day_ends)
             return to_milliseconds(local.replace(tzinfo=self._options.zone))
         try:
             return self._whole_milliseconds(dates.localise(local, self._options.zone))
@@ -157,7 +162,7 @@ class MomentReader:
 
     def _note_local(self, *, date_only: bool) -> None:
         self.notes[f"Times without a zone are read in {self._options.zone} (--timezone)."] = None
-        if date_only:
+        if date_only and not self._day_ends:
             self.notes["A date without a time is read as 00:00, the start of that day."] = None
 
     def _note_dropped_digits(self) -> None:

@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 import re
 from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
@@ -41,22 +40,6 @@ def read_records(text: str, options: ReadOptions) -> Grid:
             raise
         records = [_record_on_line(number, line) for number, line in lines]
     return _tabulate(records)
-
-
-def plain_json(value: object) -> object:
-    """Turn a cell into the types that any JSON writer takes."""
-    match value:
-        case dict():
-            return {key: plain_json(item) for key, item in value.items()}
-        case list():
-            return [plain_json(item) for item in value]
-        case Decimal() if not math.isfinite(value):
-            raise InputError(f"{quote(value)} is not a number that JSON can carry")
-        case Decimal():
-            return int(value) if value.as_tuple().exponent == 0 else float(value)
-        case None | str() | bool():
-            return value
-    return str(value)
 
 
 def _parse(text: str, first_line: int) -> object:

@@ -13,8 +13,8 @@ from taktd.adapters.tables.model import BadRow, ReadOptions, Row, TaskRow, TaskT
 from taktd.adapters.tables.moments import MomentReader
 from taktd.adapters.tables.numbers import NumberReader
 from taktd.adapters.tables.problems import describe_bad_rows
-from taktd.adapters.tables.records import plain_json
 from taktd.adapters.tables.split_times import is_unclaimed_time, join_split_times
+from taktd.adapters.tables.task_data import merge_data, plain_json
 from taktd.errors import InputError
 from taktd.formats.quoting import printable, quote
 
@@ -35,8 +35,13 @@ def read_dated_tasks(
         file = _TaskFile[int](path, options, with_data=with_data)
         from_1904 = file.grid.counts_days_from_1904
         releases, deadlines = (
-            MomentReader(own, other, options, now=now, counts_days_from_1904=from_1904)
-            for own, other in ((file.releases, file.deadlines), (file.deadlines, file.releases))
+            MomentReader(
+                own, other, options, now=now, counts_days_from_1904=from_1904, day_ends=ends
+            )
+            for own, other, ends in (
+                (file.releases, file.deadlines, False),
+                (file.deadlines, file.releases, options.date_only == "end"),
+            )
         )
         table = file.read(source, releases.read, deadlines.read)
         table.notes.extend(releases.notes | deadlines.notes)
@@ -76,6 +81,11 @@ class _TaskFile(Generic[Time]):
         self._rows = [row for row in self.grid.rows if not self._is_furniture(row)]
         self.releases = [row.cell(self._columns.release) for row in self._rows]
         self.deadlines = [row.cell(self._columns.deadline) for row in self._rows]
+        columns = self._columns
+        used = {columns.id, columns.release, columns.deadline, columns.data if with_data else None}
+        self._unused = {
+            i: name for i, name in enumerate(self.grid.header) if name and i not in used
+        }
         self._bad: list[BadRow] = []
         self._id_lines: dict[str, int] = {}
 
@@ -105,7 +115,14 @@ class _TaskFile(Generic[Time]):
         if not tasks:
             raise InputError("there are no tasks under the header")
         notes = [*self._column_notes(), *self._encoding_notes(tasks)]
-        return TaskTable(source, tasks, self._bad, notes, has_ids=self._columns.id is not None)
+        return TaskTable(
+            source,
+            tasks,
+            self._bad,
+            notes,
+            self._columns.id is not None,
+            list(self._unused.values()),
+        )
 
     def _check_times_of_day(self) -> None:
         columns, options = self._columns, self._options
@@ -158,7 +175,10 @@ class _TaskFile(Generic[Time]):
                 f"the deadline {show(row.cell(columns.deadline))} is before "
                 f"the release {show(row.cell(columns.release))}",
             )
-        data = self._cell(row, columns.data, _data) if self._with_data else None
+        data = self._cell(row, columns.data, plain_json) if self._with_data else None
+        if self._options.unused_as_data:
+            cells = [(name, self._cell(row, i, plain_json)) for i, name in self._unused.items()]
+            data = merge_data(data, cells)
         if identifier is None or deadline is None or len(self._bad) > problems_before:
             return None
         self._id_lines[identifier] = row.line
@@ -229,10 +249,3 @@ class _TaskFile(Generic[Time]):
 
 def _is_total(cell: object) -> bool:
     return isinstance(cell, str) and cell.casefold().rstrip(" :") in _TOTAL_WORDS
-
-
-def _data(cell: object) -> object:
-    try:
-        return plain_json(cell)
-    except RecursionError:
-        raise InputError("is nested too deeply") from None
