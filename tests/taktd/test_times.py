@@ -236,3 +236,26 @@ def test_zones_are_found_in_any_case():
 def test_unknown_zones_get_a_fix(name, fix):
     with pytest.raises(InputError, match=fix):
         parse_zone(name)
+
+
+@pytest.mark.parametrize(
+    ("text", "zone", "expected"),
+    [
+        ("2027-03-01", "Europe/Berlin", "2027-03-01T23:00:00.000Z"),
+        ("Mon 1 March 2027", "Europe/Berlin", "2027-03-01T23:00:00.000Z"),
+        ("2027-03-01Z", "Europe/Berlin", "2027-03-02T00:00:00.000Z"),
+        ("2027-03-01 Asia/Tokyo", "Europe/Berlin", "2027-03-01T15:00:00.000Z"),
+        ("28.03.2027", "Europe/Berlin", "2027-03-28T22:00:00.000Z"),  # a day of 23 hours
+        ("2027-10-31", "Europe/Berlin", "2027-10-31T23:00:00.000Z"),  # and one of 25
+        ("2027-03-13", "America/Havana", "2027-03-14T05:00:00.000Z"),  # midnight is skipped
+        ("2027-11-06", "America/Havana", "2027-11-07T04:00:00.000Z"),  # midnight comes twice
+        ("2027-04-03", "America/Santiago", "2027-04-04T04:00:00.000Z"),  # 23:00 comes twice
+        ("2100-12-31", "America/Chicago", "2100-12-31T23:59:59.999Z"),
+        ("2027-03-01 00:00", "Europe/Berlin", "2027-02-28T23:00:00.000Z"),
+        ("2027-03-01T00:00:00Z", "Europe/Berlin", "2027-03-01T00:00:00.000Z"),
+        ("2027-03-01 12 am", "UTC", "2027-03-01T00:00:00.000Z"),
+        ("2027-03-01 24:00", "UTC", "2027-03-02T00:00:00.000Z"),
+    ],
+)
+def test_a_date_without_a_time_can_mean_the_end_of_its_day(text, zone, expected):
+    assert format_time(parse_time(text, ZoneInfo(zone), day_ends=True)) == expected

@@ -91,10 +91,15 @@ _FIRST_YEAR, _LAST_YEAR = 1900, 2999
 _EXAMPLE = "write it like 2027-03-01T08:00:00Z"
 
 
-def parse_date(text: str, zone: tzinfo, order: DateOrder | None = None) -> datetime:
-    """Read a spelled date, with or without a time of day (00:00) and a zone (`zone`)."""
+def parse_date(
+    text: str, zone: tzinfo, order: DateOrder | None = None, *, day_ends: bool = False
+) -> datetime:
+    """Read a spelled date, which is in `zone` unless it gives its own.
+
+    Without a time of day it is the start of that day or, with `day_ends`, the start of the next.
+    """
     try:
-        return _moment(_normalise(text), zone, order)
+        return _moment(_normalise(text), zone, order, day_ends)
     except InputError as cause:
         raise type(cause)(f"{quote(text)} {cause}") from None
 
@@ -145,7 +150,7 @@ def _normalise(text: str) -> str:
     return text
 
 
-def _moment(text: str, zone: tzinfo, order: DateOrder | None) -> datetime:
+def _moment(text: str, zone: tzinfo, order: DateOrder | None, day_ends: bool) -> datetime:
     if named := _ZONE_NAME.search(text):
         text = text[: named.start()]
     day, rest = _split_day(text, order)
@@ -159,6 +164,8 @@ def _moment(text: str, zone: tzinfo, order: DateOrder | None) -> datetime:
         raise InputError(f"has no readable time after its date; {_EXAMPLE}")
     if not _FIRST_YEAR <= day.year <= _LAST_YEAR:
         raise InputError(f"is in the year {day.year}, which is no plausible date; check the year")
+    if day_ends and time["hour"] is None:
+        day += timedelta(days=1)
     local = datetime.combine(day, datetime.min.time()) + _time_of_day(time)
     if offset := _offset(time):
         return local.replace(tzinfo=offset)

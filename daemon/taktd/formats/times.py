@@ -27,17 +27,25 @@ _THOUSANDTHS = tuple(f"{ms:03}Z" for ms in range(1000))
 
 
 def parse_time(
-    value: object, zone: tzinfo, now: int | None = None, order: DateOrder | None = None
+    value: object,
+    zone: tzinfo,
+    now: int | None = None,
+    order: DateOrder | None = None,
+    *,
+    day_ends: bool = False,
 ) -> int:
     """Read an epoch number, a spelled date or `+90s` as milliseconds since 1970.
 
-    A time without a zone is in `zone`, and a date without a time is the start of that day.
-    Digits finer than a millisecond are dropped. Only the years 2000 to 2100 are accepted.
+    A time without a zone is in `zone`, and a date without a time is the start of that day or,
+    with `day_ends`, its end. Digits finer than a millisecond are dropped. Only the years 2000
+    to 2100 are accepted.
     """
     if isinstance(value, str):
-        ms = _from_text(value, zone, now, order)
+        ms = _from_text(value, zone, now, order, day_ends)
         if EARLIEST <= ms <= LATEST:
             return ms
+        if day_ends and ms > LATEST >= _from_text(value, zone, now, order, day_ends=False):
+            return LATEST  # 31 December 2100, which some systems write for "no deadline"
         raise InputError(f"{quote(value)} is outside the years 2000 to 2100; check the year")
     if type(value) is int and EARLIEST <= value <= LATEST:
         return value
@@ -88,7 +96,9 @@ def _format_minute(minutes: int) -> str:
     return (_EPOCH + timedelta(minutes=minutes)).isoformat()[:17]
 
 
-def _from_text(value: str, zone: tzinfo, now: int | None, order: DateOrder | None) -> int:
+def _from_text(
+    value: str, zone: tzinfo, now: int | None, order: DateOrder | None, day_ends: bool
+) -> int:
     if _is_canonical(value):
         try:
             return (datetime.fromisoformat(value) - _EPOCH) // _MILLISECOND
@@ -105,7 +115,7 @@ def _from_text(value: str, zone: tzinfo, now: int | None, order: DateOrder | Non
         return now + parse_duration(text)
     if _SPAN.fullmatch(text):
         raise InputError(f"{quote(value)} is a span, not a date; to count from now, write +{text}")
-    return to_milliseconds(parse_date(text, zone, order))
+    return to_milliseconds(parse_date(text, zone, order, day_ends=day_ends))
 
 
 def _from_epoch(number: int | Decimal, value: object) -> int:
