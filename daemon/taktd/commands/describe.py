@@ -5,6 +5,7 @@ from datetime import datetime, tzinfo
 
 from taktd.adapters.mqtt.bus import Json
 from taktd.formats.quoting import printable
+from taktd.formats.times import twin_of
 
 _REQUESTS = ("submit", "quote", "get", "cancel", "finished")
 _INSTANT = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z")
@@ -16,7 +17,10 @@ def local_time(text: str, zone: tzinfo | None, *, with_date: bool = True) -> str
         return f"{moment:%H:%M:%S}"
     # Cutting a promise short to the second would understate it.
     fraction = f".{moment.microsecond // 1000:03}" if moment.microsecond else ""
-    return f"{moment:%Y-%m-%d %H:%M:%S}{fraction} {moment:%Z}"
+    # Where a zone moved its clocks back for good, both sides of the change can have one name.
+    twin = twin_of(moment)
+    name = f"{moment:%z}" if twin and twin.tzname() == moment.tzname() else moment.tzname()
+    return f"{moment:%Y-%m-%d %H:%M:%S}{fraction} {name}"
 
 
 def describe_answer(answer: Json, zone: tzinfo | None, *, brief: bool = False) -> str:

@@ -1,6 +1,7 @@
 """Options and checks that several commands share."""
 
 import gzip
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ import typer
 
 from taktd.errors import InputError, RunError
 from taktd.formats.durations import parse_duration
-from taktd.formats.quoting import printable
+from taktd.formats.quoting import printable, printable_json
 
 STANDARD_STREAM = Path("-")
 DEFAULT_CONFIG = Path("taktd.toml")
@@ -42,7 +43,7 @@ def seconds(flag: str, span: str | None) -> float | None:
 
 
 def warn(message: str) -> None:
-    print(f"taktd: {message}", file=sys.stderr)
+    print("taktd:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
 
 
 def check_destination(flag: str, path: Path | None, *inputs: Path | None) -> None:
@@ -72,20 +73,37 @@ def _is_database(path: Path) -> bool:
         return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
 
 
+class _Terminal(io.BufferedIOBase):
+    """Takes whole lines of JSON, and passes on nothing that a terminal would act on."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def write(self, lines: Any) -> int:
+        self._file.write(printable_json(bytes(lines).decode(errors="replace")).encode())
+        self._file.flush()
+        return len(lines)
+
+
+def _guarded(file: IO[bytes]) -> Any:
+    return _Terminal(file) if file.isatty() else file
+
+
 @contextmanager
 def stream_writer(path: Path, mode: str = "wb") -> Iterator[IO[bytes]]:
+    """Open a stream for writing. A file or a pipe gets the bytes as they are."""
     if path == STANDARD_STREAM:
-        yield sys.stdout.buffer
+        yield _guarded(sys.stdout.buffer)
         sys.stdout.buffer.flush()
         return
     try:
         with path.open(mode) as file:
-            if path.suffix == ".gz":
+            if path.suffix == ".gz" and not file.isatty():
                 # With no name or time in the header, the same stream gives the same bytes.
                 zipped: Any = gzip.GzipFile("", "wb", fileobj=file, mtime=0)
                 with zipped:
                     yield zipped
             else:
-                yield file
+                yield _guarded(file)
     except OSError as error:
         raise RunError(f"cannot write {printable(str(path))}: {error.strerror}") from None

@@ -16,6 +16,7 @@ from taktd.commands import options
 from taktd.commands.options import DEFAULT_CONFIG, STANDARD_STREAM, ConfigFile, StreamOut
 from taktd.config.load import load_config
 from taktd.errors import InputError
+from taktd.formats.quoting import printable
 from taktd.protocol.topics import Topics
 
 
@@ -68,6 +69,6 @@ def backup(
     store = load_config(config).store
     options.check_destination("backup", destination)
     if destination.exists():
-        raise InputError(f"{destination} exists; a backup never overwrites a file")
+        raise InputError(printable(f"{destination} exists; a backup never overwrites a file"))
     stores.back_up(store, destination)
-    print(f"Copied {store.path} to {destination}.")
+    print(printable(f"Copied {store.path} to {destination}."))

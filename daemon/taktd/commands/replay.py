@@ -14,6 +14,7 @@ from rich.progress import Progress
 from taktd.adapters.board.chart import Chart, Past, line_chart
 from taktd.adapters.board.page import write_report
 from taktd.adapters.recordings.compare import Comparison
+from taktd.adapters.recordings.entries import DamagedEntryError
 from taktd.adapters.recordings.format import Record, StreamReader, format_record
 from taktd.adapters.recordings.play import play
 from taktd.adapters.recordings.replay import Replay
@@ -28,6 +29,7 @@ from taktd.errors import InputError
 from taktd.formats.durations import format_duration
 from taktd.formats.quoting import printable
 from taktd.formats.times import format_time
+from taktd.runtime.batch import Outcome
 
 _MOST_DRAWN = 100_000
 _PROGRESS_FROM = 2000
@@ -101,7 +103,7 @@ def replay(
     pasts: dict[str, Past] = {}
     with ExitStack() as stack:
         file = stack.enter_context(options.stream_writer(out)) if out else None
-        for outcome in run.run(_with_progress(reader, stack)):
+        for outcome in _outcomes(run, reader, stack):
             if outcome.line not in tallies:
                 tallies[outcome.line] = Tally(run.endpoints[outcome.line].line.settings)
                 pasts[outcome.line] = Past(_MOST_DRAWN if report else 0)
@@ -151,6 +153,13 @@ def _floor_rows(run: Replay, name: str) -> list[tuple[str, str]]:
     return [("Floor", floor_options.describe_floor(run.conditions, duration, run.seed, breakdowns))]
 
 
+def _outcomes(run: Replay, reader: StreamReader, stack: ExitStack) -> Iterator[Outcome]:
+    try:
+        yield from run.run(_with_progress(reader, stack))
+    except DamagedEntryError as error:
+        raise InputError(f"{reader.where}: {error}") from None
+
+
 def _with_progress(reader: StreamReader, stack: ExitStack) -> Iterator[Record]:
     """A bar on a terminal, an occasional line elsewhere, and nothing for a short stream."""
     console = Console(stderr=True)
@@ -170,10 +179,10 @@ def _with_progress(reader: StreamReader, stack: ExitStack) -> Iterator[Record]:
 
 def _mention_left_out(run: Replay, stream: Path, config: Path) -> None:
     if run.foreign:
-        where = printable(", ".join(f"{topic} ({n:,})" for topic, n in run.foreign.most_common(5)))
+        where = ", ".join(f"{topic} ({n:,})" for topic, n in run.foreign.most_common(5))
         problem = f"{stream} has requests for lines, or under a prefix, not in {config}: {where}"
         if not run.requests:
-            raise InputError(problem)
+            raise InputError(printable(problem))
         warn(f"{problem}; they were left out")
     if isinstance(run, SimulatedReplay):
         if run.dropped_reports:
@@ -197,15 +206,16 @@ def _chart(name: str, line: Line, past: Past, summary: list[tuple[str, str]]) ->
 def _as_text(name: str, tally: Tally, rows: list[tuple[str, str]]) -> str:
     settings, width = tally.settings, max(len(label) for label, _ in rows)
     title = f"Line {name}: tasks of {format_duration(settings.duration)}, policy {settings.policy}"
-    return "\n".join([title, *(f"  {label:<{width}}  {text}" for label, text in rows)])
+    lines = [title, *(f"  {label:<{width}}  {text}" for label, text in rows)]
+    return "\n".join(map(printable, lines))
 
 
 def _conclude(comparison: Comparison, expect: Path, *, quiet: bool) -> None:
     comparison.finish()
-    where = sys.stderr if quiet else sys.stdout
+    where, name = sys.stderr if quiet else sys.stdout, printable(str(expect))
     if not comparison.different:
-        print(f"\nAll {comparison.compared:,} messages equal those in {expect}.", file=where)
+        print(f"\nAll {comparison.compared:,} messages equal those in {name}.", file=where)
         return
     count = f"{comparison.different:,} of {comparison.compared:,} messages"
-    print(f"\n{count} differ from {expect}. The first:", *comparison.shown, sep="\n", file=where)
+    print(f"\n{count} differ from {name}. The first:", *comparison.shown, sep="\n", file=where)
     raise typer.Exit(1)

@@ -245,6 +245,7 @@ class LineConfig(Section):
     margin: Span = 0
     confidence: Annotated[float, BeforeValidator(_confidence)] | None = None
     repair: PositiveSpan | None = None
+    date_only: Annotated[Literal["start", "end"], Keyword] = "start"
 
     @field_validator("machines")
     @classmethod

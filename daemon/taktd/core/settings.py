@@ -27,3 +27,4 @@ class Settings:
     margin: int = 0
     confidence: float | None = None
     repair: int | None = None
+    date_only: Literal["start", "end"] = "start"

@@ -54,6 +54,9 @@ _PREFIX = re.compile(
     r"|(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b\.?,? ?)"
 )
 _ZONE_NAME = re.compile(r" ?\[!?([^\]]+)\]$| ([a-z]+/[a-z_/-]+)$")
+_ABBREVIATION = re.compile(r" ([a-z]{2,5})$")
+# The board's browser has a name for this offset, where the zone database has only the number.
+_BROWSER_NAMES = {"+04": "GST"}
 _CTIME = re.compile(r"([a-z]{3} \d\d?) (\d\d:\d\d:\d\d(?: [a-z]+)?) (\d{4})")
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?"
 _NAME = r"(?P<name>[a-z]{3,10})\.?"
@@ -69,6 +72,7 @@ _PLAIN_DATES = tuple(
         rf"{_NAME}[-/ ]?{_DAY}(?:, ?|[-/ ]){_YEAR}",
     )
 )
+_NO_YEAR = re.compile(rf"{_DAY}\.? {_NAME}(?:$|,? \d\d?:)")
 _ORDERED_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
 _TIME = re.compile(
     r"""
@@ -154,30 +158,46 @@ def _moment(text: str, zone: tzinfo, order: DateOrder | None, day_ends: bool) ->
     if named := _ZONE_NAME.search(text):
         text = text[: named.start()]
     day, rest = _split_day(text, order)
-    time = _TIME.fullmatch(rest)
-    if not time:
-        if (word := re.search(r" ([a-z]{2,5})$", rest)) and _TIME.fullmatch(rest[: word.start()]):
-            raise InputError(
-                f"ends in {word[1].upper()!r}, and zone abbreviations are ambiguous; "
-                "give an offset such as +01:00"
-            )
+    time, abbreviation = _TIME.fullmatch(rest), None
+    if not time and (word := _ABBREVIATION.search(rest)):
+        time, abbreviation = _TIME.fullmatch(rest[: word.start()]), word[1].upper()
+    if not time or (abbreviation and (time["utc"] or time["sign"])):
         raise InputError(f"has no readable time after its date; {_EXAMPLE}")
     if not _FIRST_YEAR <= day.year <= _LAST_YEAR:
         raise InputError(f"is in the year {day.year}, which is no plausible date; check the year")
-    if day_ends and time["hour"] is None:
-        day += timedelta(days=1)
     local = datetime.combine(day, datetime.min.time()) + _time_of_day(time)
+    to_end = timedelta(days=day_ends and time["hour"] is None)
     if offset := _offset(time):
-        return local.replace(tzinfo=offset)
+        return (local + to_end).replace(tzinfo=offset)
     if named:
         try:
             zone = parse_zone(named[1] or named[2])
         except InputError as cause:
             raise InputError(f"has a bad zone: {cause}") from None
     if time["hour"] is None:
+        if abbreviation:
+            _called(abbreviation, local.replace(hour=12), zone)
         # Where the clocks change at midnight, this is still the day's first instant.
-        return local.replace(tzinfo=zone)
-    return localise(local, zone)
+        return (local + to_end).replace(tzinfo=zone)
+    return _called(abbreviation, local, zone) if abbreviation else localise(local, zone)
+
+
+def _called(abbreviation: str, local: datetime, zone: tzinfo) -> datetime:
+    """Place a wall-clock time in `zone`, if the zone has that abbreviation at that time."""
+    first, second = local.replace(tzinfo=zone, fold=0), local.replace(tzinfo=zone, fold=1)
+    fitting = [moment for moment in (first, second) if abbreviation in _names(moment)]
+    if not fitting:
+        raise InputError(
+            f"ends in {abbreviation!r}, but {zone} is on {first.tzname()} then, and other zone "
+            "abbreviations are ambiguous; give an offset such as +01:00"
+        )
+    repeated = (first.utcoffset() or timedelta()) > (second.utcoffset() or timedelta())
+    return fitting[0] if repeated and len(fitting) == 1 else localise(local, zone)
+
+
+def _names(moment: datetime) -> set[str]:
+    name = (moment.tzname() or "").upper()
+    return {name, _BROWSER_NAMES.get(name, name)}
 
 
 def _split_day(text: str, order: DateOrder | None) -> tuple[date, str]:
@@ -192,6 +212,8 @@ def _split_day(text: str, order: DateOrder | None) -> tuple[date, str]:
             raise InputError("is not a day in the calendar; check the day and the month")
     if match := _ORDERED_DATE.match(text):
         return _choose(_readings(match), order), text[match.end() :]
+    if (match := _NO_YEAR.match(text)) and match["name"] in _MONTHS:
+        raise InputError(f"is not a date: it has no year; {_EXAMPLE}")
     raise InputError(f"is not a date; {_EXAMPLE}")
 
 

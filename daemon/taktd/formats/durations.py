@@ -28,6 +28,7 @@ _UNITS = {
 _AMOUNT = r"(?:[0-9]+(?:[.,][0-9]+)?|\.[0-9]+)"
 _PART = re.compile(rf"({_AMOUNT})\s*([a-z]+)[\s_]*")
 _BARE_NUMBER = re.compile(rf"{_AMOUNT}(?:e[+-]?[0-9]+)?")
+_SHORT_NUMBER = re.compile(r"[0-9]{1,9}(?:\.[0-9]{1,3})?")
 _GROUPED_OR_DECIMAL = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _MINUTES_OR_MONTHS = re.compile(rf"{_AMOUNT}\s*M")
 _IEC_PREFIX = re.compile(r"^l?t(?:ime)?#")
@@ -68,7 +69,8 @@ def _milliseconds(value: object) -> int:
         raise InputError(f"is negative, which a duration cannot be; {_EXAMPLES}")
     if _BARE_NUMBER.fullmatch(text):
         if text.strip("0.,"):
-            raise InputError(f"needs a unit (ms, s, m, h or d), as in {text}s")
+            example = text if _SHORT_NUMBER.fullmatch(text) else "90"
+            raise InputError(f"needs a unit (ms, s, m, h or d), as in {example}s")
         return 0
     total = _sum_of_parts(_with_unit_letters(text))
     if total.denominator != 1:

@@ -1,5 +1,6 @@
 """Users' values made safe to show in a message or on a terminal."""
 
+import json
 from decimal import Decimal
 
 _LONGEST = 60
@@ -31,3 +32,10 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def printable_json(text: str) -> str:
+    """Escape the same characters in JSON text, as `\\u009b`, so that it still means the same."""
+    return "".join(
+        char if char.isprintable() or char in "\t\n" else json.dumps(char)[1:-1] for char in text
+    )

@@ -46,14 +46,17 @@ class _RefusedError(Exception):
 
 
 def parse(
-    kind: str, payload: bytes, timezone: str, now: int, limits: Limits
+    kind: str, payload: bytes, timezone: str, now: int, limits: Limits, *, day_ends: bool = False
 ) -> tuple[Request | None, list[Refusal]]:
-    """`kind` is the topic after `in/`. An array can give a request and refusals at once."""
+    """`kind` is the topic after `in/`. An array can give a request and refusals at once.
+
+    With `day_ends`, a deadline without a time of day is the end of that day.
+    """
     family, _, machine = kind.partition("/")
     if kind not in _KINDS and not (family == "report" and machine):
         message = f"in/ has {', '.join(_KINDS)} and report/{{machine}}, but no {quote(kind)}"
         return None, [Refusal("unknown_topic", message)]
-    context = Context(ZoneInfo(timezone), now, limits.id_length)
+    context = Context(ZoneInfo(timezone), now, limits.id_length, day_ends)
     try:
         document = read_document(payload, limits)
         if kind in ("submit", "quote"):

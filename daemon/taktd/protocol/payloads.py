@@ -28,6 +28,7 @@ class Context(NamedTuple):
     zone: tzinfo
     now: int
     id_length: int
+    day_ends: bool = False
 
 
 def read_id(value: object, longest: int) -> str:
@@ -71,7 +72,10 @@ def _time(value: object, info: ValidationInfo) -> int:
 
 
 def _deadline(value: object, info: ValidationInfo) -> Deadline:
-    return "asap" if is_asap(value) else _time(value, info)
+    if is_asap(value):
+        return "asap"
+    context = _context(info)
+    return parse_time(value, context.zone, context.now, day_ends=context.day_ends)
 
 
 def _time_if_usable(value: object, info: ValidationInfo) -> int | None:
@@ -135,7 +139,8 @@ class QuotePayload(Payload):
 
     id: Id | None = None
     deadline: TimeOrAsap = Field(
-        description="The latest end: RFC 3339, epoch seconds or ms, +2h, or asap."
+        description="The latest end: RFC 3339, epoch seconds or ms, +2h, or asap. A date alone is "
+        "the start of that day, or its end if the line has date_only = end."
     )
     release: Time | None = Field(None, description="The earliest start. Absent or past: now.")
     data: Data | None = Field(None, description="Any JSON, handed on to the machine.")

@@ -6,6 +6,11 @@ from taktd.core.records import Reason
 from taktd.formats.durations import format_duration
 from taktd.formats.times import format_time
 
+DAY_START_NOTE = (
+    "The deadline has no time of day, so it was read as the start of that day. If you mean the "
+    'end of the day, give a time, or set date_only = "end" for the line.'
+)
+
 
 def word_reason(reason: Reason, when: Callable[[int], str] = format_time) -> str:
     """`when` spells a time for the reader."""

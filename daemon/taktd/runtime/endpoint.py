@@ -138,8 +138,9 @@ class Endpoint:
         return message.topic[len(self._topics.into(self.name, "")) :]
 
     def _parse(self, message: Inbound, now: int) -> tuple[Request | None, list[Refusal]]:
-        timezone = self.line.settings.timezone
-        return parse(self._kind(message), message.payload, timezone, now, self._limits)
+        kind, settings = self._kind(message), self.line.settings
+        day_ends = settings.date_only == "end"
+        return parse(kind, message.payload, settings.timezone, now, self._limits, day_ends=day_ends)
 
     def _outcome(self, step: Step, now: int, asked: Inbound | None = None) -> Outcome:
         self.history.add(step.history)

@@ -38,7 +38,8 @@ class Comparison:
             if before.get("topic") != after.get("topic"):
                 before, after = {"message": _name(before)}, {"message": _name(after)}
             self.shown[-1] += "".join(
-                f"\n  {key}: expected {_show(before.get(key))}, got {_show(after.get(key))}"
+                f"\n  {printable(str(key))}: "
+                f"expected {_show(before.get(key))}, got {_show(after.get(key))}"
                 for key in before | after
                 if before.get(key) != after.get(key)
             )
@@ -49,7 +50,7 @@ def _fields(record: Record | None) -> dict[str, Any]:
         return {}
     try:
         payload = dict(json.loads(record.payload))
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, RecursionError):
         payload = {"payload": record.payload.decode(errors="replace")}
     tasks = payload.pop("tasks", None)
     if isinstance(tasks, list):

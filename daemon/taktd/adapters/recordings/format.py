@@ -16,13 +16,14 @@ from typing import IO, Any, NamedTuple
 import orjson
 
 from taktd.errors import InputError
-from taktd.formats.quoting import quote
+from taktd.formats.quoting import printable, quote
 from taktd.formats.text import sniff_encoding
 from taktd.formats.times import format_time, parse_time
 
 _LONGEST_LINE = 256 << 20
 _DECODER = json.JSONDecoder(strict=False)
 _KEY = re.compile(r'\s*[{,]\s*"([^"\\]*)"\s*:\s*')
+_KEYS = ("at", "tst", "topic", "payload", "payload_base64", "retain")
 # mosquitto_sub 2.0 writes local time followed by both a Z and the real offset.
 _STRAY_Z = re.compile(r"Z(?=[+-]\d{4}$)")
 
@@ -69,8 +70,13 @@ class StreamReader:
 
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         self.path, self._warn = path, warn
-        self.line_number = 0
+        self._name, self.line_number = printable(str(path)), 0
         self._raw: IO[bytes] | None = None
+
+    @property
+    def where(self) -> str:
+        """The line that was read last, for a message."""
+        return f"{self._name}: line {self.line_number}"
 
     @property
     def bytes_read(self) -> int:
@@ -85,15 +91,19 @@ class StreamReader:
                     if line.strip("\0\ufeff\x1a \t\n") and (record := self._record(line)):
                         yield record
             except EOFError:
-                self._warn(f"{self.path}: the gzip data is cut short after line {self.line_number}")
+                self._warn(
+                    f"{self._name}: the gzip data is cut short after line {self.line_number}"
+                )
             except UnicodeDecodeError as error:
                 if "end of data" not in error.reason and "truncated" not in error.reason:
                     raise InputError(
-                        f"{self.path}: not {error.encoding} text; save it as UTF-8"
+                        f"{self._name}: not {error.encoding} text; save it as UTF-8"
                     ) from None
-                self._warn(f"{self.path}: the last line is cut short, and was left out")
+                self._warn(f"{self._name}: the last line is cut short, and was left out")
             except (OSError, zlib.error) as error:
-                raise InputError(f"{self.path}: {getattr(error, 'strerror', 0) or error}") from None
+                raise InputError(
+                    f"{self._name}: {getattr(error, 'strerror', 0) or error}"
+                ) from None
             finally:
                 self._raw = None
 
@@ -109,27 +119,39 @@ class StreamReader:
         return io.TextIOWrapper(source, encoding, errors="surrogateescape")
 
     def _record(self, line: str) -> Record | None:
-        where = f"{self.path}: line {self.line_number}"
+        if len(line) == _LONGEST_LINE and not line.endswith("\n"):
+            raise InputError(f"{self.where} is longer than any message; put each on its own line")
         try:
             return _to_record(_split(line.lstrip("\ufeff")))
         except InputError as error:
-            raise InputError(f"{where}: {error}") from None
-        except (ValueError, RecursionError) as error:
+            raise InputError(f"{self.where}: {error}") from None
+        except json.JSONDecodeError as error:
             if not line.endswith("\n") and line.lstrip().startswith("{"):
-                self._warn(f"{where} is cut short, and was left out")
+                self._warn(f"{self.where} is cut short, and was left out")
                 return None
-            cause = getattr(error, "msg", error)
-            raise InputError(f"{where} is not a JSON object on one line: {cause}") from None
+            cause = f"{error.msg.removesuffix(' at')} at column {error.pos + 1}"
+            raise InputError(f"{self.where} is not a JSON object on one line: {cause}") from None
 
 
 def _split(line: str) -> dict[str, tuple[Any, str]]:
     """Return each member's value and its own text, so that a payload reaches the line unaltered."""
-    members, position = {}, 0
+    members: dict[str, tuple[Any, str]] = {}
+    position = 0
     while match := _KEY.match(line, position):
-        value, position = _DECODER.raw_decode(line, match.end())
-        members[match[1].strip().lower()] = (value, line[match.end() : position])
+        key = match[1].strip().lower()
+        try:
+            value, position = _DECODER.raw_decode(line, match.end())
+        except json.JSONDecodeError:
+            raise
+        except RecursionError:
+            raise InputError(f"{quote(key)} is nested too deep to be read") from None
+        except ValueError:
+            raise InputError(f"{quote(key)} holds a number that is too long") from None
+        text = line[match.end() : position]
+        if members.setdefault(key, (value, text))[1] != text and key in _KEYS:
+            raise InputError(f"the key {quote(key)} is given twice, with different values")
     if line[position:].strip("\0\x1a \t\n") != "}":
-        raise ValueError(f"unexpected {quote(line[position:].strip())} at column {position + 1}")
+        raise json.JSONDecodeError(f"unexpected {quote(line[position:].strip())}", line, position)
     return members
 
 
@@ -143,7 +165,12 @@ def _to_record(members: dict[str, tuple[Any, str]]) -> Record:
     except InputError as error:
         raise InputError(f"at: {error}") from None
     if "payload_base64" in values:
-        payload = base64.b64decode(str(values["payload_base64"]), validate=True)
+        try:
+            payload = base64.b64decode(values["payload_base64"], validate=True)
+        except (ValueError, TypeError):
+            raise InputError(
+                f"payload_base64: {quote(values['payload_base64'])} is not base64"
+            ) from None
     else:
         value, text = members["payload"]
         try:

@@ -6,13 +6,13 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
-import orjson
-
+from taktd.adapters.recordings import entries
 from taktd.adapters.recordings.format import Record
 from taktd.adapters.stores import scratch_store
 from taktd.config.model import Config
 from taktd.core.line import new_state
 from taktd.core.requests import Resume
+from taktd.core.settings import Settings
 from taktd.errors import InputError
 from taktd.protocol.topics import PROBE, Inbound, Topics
 from taktd.runtime import codec
@@ -35,9 +35,9 @@ class Replay:
     def run(self, records: Iterable[Record]) -> Iterator[Outcome]:
         with closing(self._store):
             for outcome in self._outcomes(records):
-                if entries := outcome.step.history.values():
-                    self._store.remember(outcome.line, entries)
-                    self.endpoints[outcome.line].history.stored(entries)
+                if ended := outcome.step.history.values():
+                    self._store.remember(outcome.line, ended)
+                    self.endpoints[outcome.line].history.stored(ended)
                 yield outcome
 
     def _outcomes(self, records: Iterable[Record]) -> Iterator[Outcome]:
@@ -77,34 +77,37 @@ class Replay:
             yield self.endpoints[min(due)[1]].tick()
 
     def _follow_journal(self, name: str, kind: str, record: Record) -> Iterator[Outcome]:
-        try:
-            fields = orjson.loads(record.payload)
-            resume = codec.load_resume(fields) if kind == "resume" else None
+        with entries.reading(record.topic):
+            fields = entries.read_fields(record.payload)
+            resume = entries.read_resume(fields) if kind == "resume" else None
             if kind == "recall":
-                self._store.remember(name, [codec.load_history_entry(fields)])
+                self._store.remember(name, [entries.read_recall(fields)])
             elif resume and name not in self.endpoints:
                 self._open(name, fields.get("state"))
                 resume = replace(resume, connected=True)
             if resume and fields.get("configured"):
-                resume = replace(resume, settings=self._config.settings(name))
+                resume = replace(resume, settings=self._settings(name))
                 self.configured_from[name] = record.at
-            endpoint = self.endpoints[name] if kind == "retire" or resume else None
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise InputError(
-                f"{record.topic}: this entry is damaged, or its line is not configured ({error!r})"
-            ) from None
+            if kind == "retire" and name not in self.endpoints:
+                raise InputError("it removes a line that the stream has not begun")
         if kind == "pause":
             self._paused.add(name)
-        elif endpoint:
+        elif resume or kind == "retire":
             self._paused.discard(name)
+            endpoint = self.endpoints[name]
             yield endpoint.resume(resume, record.at) if resume else endpoint.retire(record.at)
+
+    def _settings(self, name: str) -> Settings:
+        if name not in self._config.lines:
+            raise InputError("its line is not configured")
+        return self._config.settings(name)
 
     def _open(self, name: str, stored: codec.Json | None) -> Endpoint:
         if stored is None:
-            state = new_state(self._config.settings(name))
+            state = new_state(self._settings(name))
         else:
-            settings = stored["settings"] or codec.dump_settings(self._config.settings(name))
-            state = codec.load_state(stored | {"settings": settings})
+            settings = stored["settings"] or codec.dump_settings(self._settings(name))
+            state = entries.read_state(stored | {"settings": settings})
         recall = partial(self._store.recall, name)
         endpoint = Endpoint(name, state, recall, self._topics, self._config.limits)
         self.endpoints[name] = endpoint

@@ -1,0 +1,129 @@
+"""Reads an export's journal entries. A line trusts its records, so they are checked here first."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, get_type_hints
+
+import orjson
+from pydantic import TypeAdapter, ValidationError
+
+from taktd.config.model import LineConfig
+from taktd.core.records import ENDED, HistoryEntry, State, Task
+from taktd.core.requests import Resume
+from taktd.core.settings import Settings
+from taktd.errors import InputError
+from taktd.formats.durations import LONGEST_DURATION
+from taktd.formats.quoting import printable, quote
+from taktd.formats.times import LATEST
+from taktd.runtime import codec
+
+# A date can be a long span past the last that may be asked for. No count comes near this.
+_LARGEST = LATEST + 10 * LONGEST_DURATION
+_LONGEST_CAUSE = 200
+_SPANS = ("duration", "freeze", "grace", "margin", "repair")
+
+
+class DamagedEntryError(InputError):
+    """The caller knows on which line of the stream."""
+
+
+@contextmanager
+def reading(topic: str) -> Iterator[None]:
+    """Turn whatever is wrong with an entry into one error."""
+    try:
+        yield
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        if isinstance(error, ValidationError):
+            first = error.errors()[0]
+            cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+        else:
+            cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        message = f"the entry on {quote(topic)} cannot be used: {printable(cause[:_LONGEST_CAUSE])}"
+        raise DamagedEntryError(message) from None
+
+
+def read_fields(payload: bytes) -> codec.Json:
+    fields = orjson.loads(payload)
+    if not isinstance(fields, dict):
+        raise InputError(f"expected a JSON object, but got {quote(fields)}")
+    return fields
+
+
+def read_resume(fields: codec.Json) -> Resume:
+    resume = codec.load_resume(fields)
+    if resume.settings is not None:
+        _check_settings(resume.settings)
+    heard = tuple(run for runs in resume.confirmed_lists.values() for run in runs)
+    _check_record(tuple[tuple[str, int], ...], heard)
+    _check_record(
+        tuple[int, bool, bool], (resume.clock_step, resume.connected, resume.reports_follow)
+    )
+    return resume
+
+
+def read_recall(fields: codec.Json) -> HistoryEntry:
+    entry = codec.load_history_entry(fields)
+    _check_record(HistoryEntry, entry)
+    if entry.task and entry.task.status not in ENDED:
+        raise InputError(f"task {quote(entry.task.id)} has not ended")
+    return entry
+
+
+def read_state(fields: codec.Json) -> State:
+    state = codec.load_state(fields)
+    _check_settings(state.settings)
+    _check_record(State, state)
+    tasks = {task.id: task for task in state.tasks}
+    if not len(state.tasks) == len(tasks) == len({task.serial for task in state.tasks}):
+        raise InputError("it holds a task twice")
+    for task in state.tasks:
+        _check_open(task, state)
+    names = [machine.name for machine in state.machines]
+    if len(set(names)) < len(names):
+        raise InputError("it holds a machine twice")
+    fixed = [run.id for machine in state.machines for run in machine.fixed]
+    if len(set(fixed)) < len(fixed) or not tasks.keys() >= set(fixed):
+        raise InputError("a machine holds a task that is not open, or is fixed twice")
+    return state
+
+
+def _check_open(task: Task, state: State) -> None:
+    if task.status in ENDED or task.serial > state.seq:
+        raise InputError(f"task {quote(task.id)} cannot be open")
+
+
+def _check_settings(settings: Settings) -> None:
+    """Hold them to the rules of a configuration."""
+    for key, kind in get_type_hints(Settings).items():
+        try:
+            _adapter(kind).validate_python(getattr(settings, key), strict=True)
+        except ValidationError:
+            raise InputError(f"{key} cannot be {quote(getattr(settings, key))}") from None
+    keys = {
+        key: value
+        for key, value in codec.dump_settings(settings).items()
+        if value not in (None, ())
+    }
+    keys |= {key: f"{keys[key]}ms" for key in _SPANS if key in keys}
+    line = LineConfig.model_validate(
+        {key: keys[key] for key in keys if key in LineConfig.model_fields}
+    )
+    if (line.timezone, line.machines) != (settings.timezone, settings.machines):
+        raise InputError("its timezone or a machine is misspelt")
+
+
+def _check_record(kind: Any, record: Any) -> None:
+    _adapter(kind).validate_python(record, strict=True)
+    values = [record]
+    while values:
+        value = values.pop()
+        if isinstance(value, tuple | dict):
+            values += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, int) and abs(value) > _LARGEST:
+            raise InputError(f"the number {quote(value)} is too large")
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)

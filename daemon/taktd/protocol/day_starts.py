@@ -1,0 +1,80 @@
+"""Tells the sender when an order is late only because its date was read as the start of the day.
+
+The line knows instants, and not how they were spelt. So the note is added to its answers, and is
+not stored.
+"""
+
+from collections.abc import Callable
+
+from taktd.core.events import Decision, Event, Refusal
+from taktd.core.line import Line
+from taktd.core.records import UNNAMED, Reason, ReasonCode
+from taktd.core.requests import Amend, Order, Quote, Request, Submit
+from taktd.formats.durations import MINUTE
+from taktd.protocol.wording import DAY_START_NOTE, word_reason
+
+# By an order's id: its dates as they were read, and the end of its deadline's day.
+_BareDates = dict[str | None, list[tuple[Order | Amend, int]]]
+
+
+def note_day_starts(
+    events: list[Event], request: Request, line: Line, read_day_ends: Callable[[], Request | None]
+) -> list[Event]:
+    """`read_day_ends` reads the same message again, as a line with `date_only = "end"` would."""
+    orders = _orders(request)
+    if not (orders and line.settings.date_only == "start" and any(map(_is_bad_news, events))):
+        return events
+    # In every zone a day starts on a quarter of an hour. Other deadlines need no second reading.
+    if not any(isinstance(o.deadline, int) and o.deadline % (15 * MINUTE) == 0 for o in orders):
+        return events
+
+    bare: _BareDates = {}
+    others = _orders(read_day_ends())
+    for order, other in zip(orders, others, strict=True) if len(orders) == len(others) else ():
+        if order.deadline != other.deadline and isinstance(other.deadline, int):
+            bare.setdefault(order.id, []).append((order, other.deadline))
+    return [_with_note(event, bare, line) if _is_bad_news(event) else event for event in events]
+
+
+def _orders(request: Request | None) -> tuple[Order | Amend, ...]:
+    if isinstance(request, Submit | Quote):
+        return request.orders
+    return (request,) if isinstance(request, Amend) else ()
+
+
+def _is_bad_news(event: Event) -> bool:
+    if isinstance(event, Decision):
+        return event.answers and event.task.status in ("deferred", "rejected", "late")
+    return isinstance(event, Refusal) and event.code == "deadline_before_release"
+
+
+def _with_note(event: Event, bare: _BareDates, line: Line) -> Event:
+    if isinstance(event, Decision):
+        task = event.task
+        end = task.earliest or task.promised or (event.placement and event.placement.end)
+        for order, day_end in bare.get(None if task.id.startswith(UNNAMED) else task.id, ()):
+            if end and order.deadline == task.deadline and end <= day_end:
+                return event._replace(task=task._replace(reason=_noted_reason(event, line)))
+    elif isinstance(event, Refusal):
+        for order, day_end in bare.get(event.id, ()):
+            if isinstance(order.deadline, int) and order.deadline < _release(order, line) < day_end:
+                return event._replace(message=f"{event.message}. {DAY_START_NOTE}")
+    return event
+
+
+def _release(order: Order | Amend, line: Line) -> int:
+    if order.release or isinstance(order, Order):
+        return order.release or 0
+    return next((task.release or 0 for task in line.state().tasks if task.id == order.id), 0)
+
+
+def _noted_reason(decision: Decision, line: Line) -> Reason:
+    task = decision.task
+    if reason := task.reason:
+        message = f"{word_reason(reason)} {DAY_START_NOTE}"
+        facts = reason.start, reason.end, reason.tasks, reason.total
+        return Reason(reason.code, "worded", *facts, message=message)
+    # The policies without promises give no reason of their own.
+    fits = max(task.release or 0, line.now) + line.settings.duration <= task.deadline
+    code: ReasonCode = "overloaded" if fits else "window_too_short"
+    return Reason(code, "worded", message=DAY_START_NOTE)
