@@ -84,6 +84,7 @@ def test_the_environment_beats_the_file_and_set_beats_both(load):
         ("[lines.oven]", "lines.oven.duration: this key is required"),
         ("", "lines: this key is required"),
         ("[lines.oven\n", "line 1"),
+        (f"{LINE}window =\xa03", "line 4.*NO-BREAK SPACE"),
         (f'{LINE}[broker]\nca_file = "ca.pem"', "mqtts"),
         (f'{LINE}[http]\nlisten = "8080"', "127.0.0.1:8080"),
     ],

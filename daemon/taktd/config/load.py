@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from taktd.config.mistakes import KEYS, describe_mistakes
+from taktd.config.mistakes import KEYS, describe_mistakes, describe_syntax
 from taktd.config.model import Config
 from taktd.errors import InputError
 from taktd.formats.quoting import printable
@@ -65,9 +65,7 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        hint = 'in TOML, text needs straight quotes, as in duration = "90s"'
-        unquoted = str(error).startswith(("Invalid value", "Expected newline"))
-        raise InputError(f"{error}{f'; {hint}' if unquoted else ''}") from None
+        raise InputError(describe_syntax(str(error), text)) from None
     except (RecursionError, ValueError) as error:
         raise InputError(_too_much(error)) from None
 

@@ -1,5 +1,7 @@
 """Words for what is wrong in a configuration, and where it was written."""
 
+import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from functools import lru_cache
@@ -19,6 +21,18 @@ KEYS = {
     "limits": Limits.model_fields,
     "lines": LineConfig.model_fields,
 }
+
+
+def describe_syntax(complaint: str, text: str) -> str:
+    """Add the likely cause to tomllib's complaint about `text`."""
+    if at := re.search(r"line (\d+), column (\d+)\)$", complaint):
+        char = text.split("\n")[int(at[1]) - 1][int(at[2]) - 1 :][:1]
+        if char != "\t" and not char.isprintable():
+            name = unicodedata.name(char, f"U+{ord(char):04X}")
+            return f"{complaint}; there is an invisible character ({name}), so type that part again"
+    if complaint.startswith(("Invalid value", "Expected newline")):
+        return f'{complaint}; in TOML, text needs straight quotes, as in duration = "90s"'
+    return complaint
 
 
 def describe_mistakes(

@@ -46,7 +46,7 @@ class Patience:
         # On a line that is never quiet, a lost request must still be sent again.
         return min(
             max(self._sent, self.heard) + quiet * backoff,
-            self._sent + _BUSY_RETRY_SECONDS * backoff,
+            max(self._sent, self.served) + _BUSY_RETRY_SECONDS * backoff,
         )
 
     def begin(self, now: float) -> None:
