@@ -15,7 +15,10 @@ SUMMARY = ("oven/out/summary", {"line": "oven"})
 AT_WORK = {0: [ONLINE, SUMMARY]}
 OTHERS = ("oven/out/decision", {"cause": "submit", "request_id": "theirs"})
 FINISHED = ("oven/out/decision", {"cause": "finished"})
-TOO_LARGE = ("oven/out/error", {"code": "too_large", "topic": "taktd/oven/in/submit", "message": "!"})
+TOO_LARGE = (
+    "oven/out/error",
+    {"code": "too_large", "topic": "taktd/oven/in/submit", "message": "!"},
+)
 
 
 def begin(requests, kind="submit", timeout=None):
@@ -90,7 +93,7 @@ def test_only_a_quote_is_repeated_whole(kind, again):
     answer(exchange, group[1:2], 0)
     assert "".join(task["id"] for task in json.loads(exchange.take_message(2).payload)) == again
     answer(exchange, group[::-1], 2)
-    assert exchange.answers == group
+    assert [*exchange.answers.values()] == group
 
 
 def test_only_a_large_task_makes_a_large_message():
@@ -104,7 +107,7 @@ def test_only_a_large_task_makes_a_large_message():
             large.append(group["id"])
         answer(exchange, group if isinstance(group, list) else [group], 0)
     assert large == ["100"]
-    assert [one["id"] for one in exchange.answers] == [one["id"] for one in requests]
+    assert [one["id"] for one in exchange.answers.values()] == [one["id"] for one in requests]
 
 
 @pytest.mark.parametrize(

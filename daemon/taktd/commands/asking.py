@@ -38,11 +38,11 @@ def ask(
     *,
     as_json: bool,
     rows: Sequence[int] = (),
-    remarks: Callable[[list[Json]], list[str]] = lambda _: [],
+    remarks: Callable[[dict[int, Json]], list[str]] = lambda _: [],
 ) -> None:
     """Print the answers. Exit 2 if any input was bad, and 1 if any answer is no or is missing.
 
-    `rows` has each request's line in its file. `remarks` gives notes on the answers.
+    `rows` has each request's line in its file. `remarks` gives notes on the answers by index.
     """
     try:
         exchange = Exchange(config, line, kind, requests, options.seconds("--timeout", timeout))
@@ -57,11 +57,11 @@ def ask(
     except (RunError, KeyboardInterrupt) as error:
         failure = error
 
-    answers, zone = exchange.answers, parse_zone(config.lines[line].timezone)
+    answers, zone = exchange.answers.values(), parse_zone(config.lines[line].timezone)
     for answer in answers:
         print(json.dumps(answer) if as_json else describe_answer(answer, zone))
     sys.stdout.flush()
-    for remark in remarks(answers):
+    for remark in remarks(exchange.answers):
         print(f"note: {printable(remark)}", file=sys.stderr)
     if not exchange.complete:
         interrupted = isinstance(failure, KeyboardInterrupt)

@@ -45,7 +45,7 @@ class Bus:
         """Return one answer for each request, in order. An error is an answer too."""
         exchange = Exchange(self._config, line, kind, requests, seconds)
         await self.carry(exchange)
-        return exchange.answers
+        return [*exchange.answers.values()]
 
     async def carry(self, exchange: Exchange, on_turn: Callable[[], None] = lambda: None) -> None:
         """Run an exchange to its end. However that fails, the exchange knows how far it got."""

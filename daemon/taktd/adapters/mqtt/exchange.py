@@ -43,9 +43,9 @@ class Exchange:
         return not (self._groups or self._awaited)
 
     @property
-    def answers(self) -> list[dict[str, Any]]:
-        """Those that have come, in the order of the requests."""
-        return [self._answers[index] for index in sorted(self._answers)]
+    def answers(self) -> dict[int, dict[str, Any]]:
+        """Those that have come, by the index of their request and in that order."""
+        return dict(sorted(self._answers.items()))
 
     @property
     def answered(self) -> int:
