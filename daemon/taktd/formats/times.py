@@ -7,7 +7,7 @@ from decimal import ROUND_FLOOR, Decimal
 
 from taktd.errors import InputError
 from taktd.formats.dates import DateOrder, parse_date
-from taktd.formats.durations import MINUTE, parse_duration
+from taktd.formats.durations import MINUTE, SECOND, parse_duration
 from taktd.formats.quoting import quote
 
 # Within these years no count of seconds is also a plausible count of milliseconds.
@@ -27,17 +27,25 @@ _THOUSANDTHS = tuple(f"{ms:03}Z" for ms in range(1000))
 
 
 def parse_time(
-    value: object, zone: tzinfo, now: int | None = None, order: DateOrder | None = None
+    value: object,
+    zone: tzinfo,
+    now: int | None = None,
+    order: DateOrder | None = None,
+    *,
+    day_ends: bool = False,
 ) -> int:
     """Read an epoch number, a spelled date or `+90s` as milliseconds since 1970.
 
-    A time without a zone is in `zone`, and a date without a time is the start of that day.
-    Digits finer than a millisecond are dropped. Only the years 2000 to 2100 are accepted.
+    A time without a zone is in `zone`, and a date without a time is the start of that day or,
+    with `day_ends`, its end. Digits finer than a millisecond are dropped. Only the years 2000
+    to 2100 are accepted.
     """
     if isinstance(value, str):
-        ms = _from_text(value, zone, now, order)
+        ms = _from_text(value, zone, now, order, day_ends)
         if EARLIEST <= ms <= LATEST:
             return ms
+        if day_ends and ms > LATEST >= _from_text(value, zone, now, order, day_ends=False):
+            return LATEST  # 31 December 2100, which some systems write for "no deadline"
         raise InputError(f"{quote(value)} is outside the years 2000 to 2100; check the year")
     if type(value) is int and EARLIEST <= value <= LATEST:
         return value
@@ -66,11 +74,20 @@ def format_time(ms: int) -> str:
 
 
 def local_time(ms: int, zone: tzinfo) -> str:
-    """Spell an instant for a person, as `Mon 1 Mar 08:00`, with seconds only if it has some."""
+    """Spell an instant for a person, as `Mon 1 Mar 2027 08:00`.
+
+    Seconds, milliseconds and the offset are added only where it takes them to read it back.
+    """
     moment = to_datetime(ms, zone)
-    return f"{moment:%a} {moment.day} {moment:%b %H:%M}" + (
-        f":{moment:%S}" if moment.second else ""
-    )
+    timespec = "milliseconds" if ms % SECOND else "seconds" if ms % MINUTE else "minutes"
+    text = f"{moment:%a} {moment.day} {moment:%b %Y} {moment.time().isoformat(timespec)}"
+    return text if twin_of(moment) is None else f"{text} {moment:%z}"
+
+
+def twin_of(moment: datetime) -> datetime | None:
+    """Return the other moment at which the clock shows the same, if a clock change repeats it."""
+    twin = moment.replace(fold=1 - moment.fold)
+    return twin if twin.utcoffset() != moment.utcoffset() else None
 
 
 def to_milliseconds(moment: datetime) -> int:
@@ -88,7 +105,9 @@ def _format_minute(minutes: int) -> str:
     return (_EPOCH + timedelta(minutes=minutes)).isoformat()[:17]
 
 
-def _from_text(value: str, zone: tzinfo, now: int | None, order: DateOrder | None) -> int:
+def _from_text(
+    value: str, zone: tzinfo, now: int | None, order: DateOrder | None, day_ends: bool
+) -> int:
     if _is_canonical(value):
         try:
             return (datetime.fromisoformat(value) - _EPOCH) // _MILLISECOND
@@ -105,7 +124,7 @@ def _from_text(value: str, zone: tzinfo, now: int | None, order: DateOrder | Non
         return now + parse_duration(text)
     if _SPAN.fullmatch(text):
         raise InputError(f"{quote(value)} is a span, not a date; to count from now, write +{text}")
-    return to_milliseconds(parse_date(text, zone, order))
+    return to_milliseconds(parse_date(text, zone, order, day_ends=day_ends))
 
 
 def _from_epoch(number: int | Decimal, value: object) -> int:
