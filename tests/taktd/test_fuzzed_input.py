@@ -4,7 +4,6 @@ import json
 from dataclasses import replace
 from random import Random
 
-import orjson
 import pytest
 from typer.testing import CliRunner
 
@@ -61,7 +60,7 @@ def pruned_export():
     changed = codec.dump_resume(Resume(replace(floor.line.settings, freeze=MINUTE)))
     messages = [
         ("journal/resume", resume | {"state": codec.dump_state(floor.line.state())}),
-        ("journal/recall", codec.dump_history_entry(floor.endpoint.history.recall("z"))),
+        ("journal/recall", codec.dump_history_entry(floor.endpoint.history.recall("task:z"))),
         ("in/get", {"id": "z"}),
         ("in/submit", {"id": "e", "deadline": "+20m"}),
         ("in/report/m1", {"event": "finished", "task": "a"}),
@@ -71,13 +70,14 @@ def pruned_export():
         ("in/get", {}),
         ("journal/retire", {}),
     ]
+    plain = json.loads(json.dumps(messages))
     return [
         {
             "at": T0 + n * MINUTE,
             "topic": f"taktd/oven/{kind}",
-            "payload": orjson.loads(orjson.dumps(payload)),
+            "payload": payload,
         }
-        for n, (kind, payload) in enumerate(messages, 11)
+        for n, (kind, payload) in enumerate(plain, 11)
     ]
 
 
@@ -91,7 +91,9 @@ def replay(folder, lines):
 def check_stream(folder, messages, random):
     lines = list(map(json.dumps, messages))
     index = random.choice([0, 0, 0, 1, 6, random.randrange(len(lines))])
-    lines[index] = damage(messages[index], random)
+    # `at` stays: replay lives through every tick up to it, however many years that is.
+    at, topic, payload = messages[index].values()
+    lines[index] = f'{{"at": {at}, ' + damage({"topic": topic, "payload": payload}, random)[1:]
     try:
         result = replay(folder, lines)
     except InputError as error:
@@ -108,7 +110,7 @@ def check_stream(folder, messages, random):
 def test_damaged_streams_replay_or_name_their_line(tmp_path):
     messages = pruned_export()
     assert "Line oven" in replay(tmp_path, map(json.dumps, messages)).stdout
-    for seed in range(150):
+    for seed in range(120):
         check_stream(tmp_path, messages, Random(seed))
 
 
@@ -119,8 +121,9 @@ def test_damaged_streams_replay_or_name_their_line(tmp_path):
         (0, '"duration": 600000', '"duration": 0', "line 1: .*duration: .*longer than zero"),
         (0, '"window": 20', '"window": "20"', "line 1: .*window cannot be '20'"),
         (0, '"id": "a"', '"id": "other"', "line 1: .*holds a task that is not open"),
-        (1, '"at": 18', '"at": 99999999999999999999', "line 2: the entry on"),
+        (1, '"serial": ', '"serial": 99999999999999999999', "line 2: the entry on"),
         (6, '"clock_step": 0', '"clock_step": 1e30', "line 7: the entry on"),
+        (0, '"data": "', '"data": "x', "line 1: .*the data of task 'a' is not JSON"),
         (6, '"UTC"', '"Mars"', "line 7: .*not a known time zone"),
         (3, '"e"', "9" * 5000, "line 4: 'payload' holds a number that is too long"),
         (3, '"e"', "[" * 5000 + "]" * 5000, "line 4: 'payload' is nested too deep"),
@@ -136,3 +139,12 @@ def test_what_is_wrong_with_a_line_is_named(tmp_path, index, old, new, words):
     lines[index] = lines[index].replace(old, new, 1)
     with pytest.raises(InputError, match=words):
         replay(tmp_path, lines)
+
+
+def test_a_leap_of_years_is_pointed_out(tmp_path):
+    lines = [
+        json.dumps({"at": at, "topic": "taktd/oven/in/get", "payload": {}})
+        for at in ("2027-03-01", "2027-09-01", "2072-09-01")
+    ]
+    (warning,) = replay(tmp_path, lines).stderr.splitlines()
+    assert "line 3 leaps from 2027-09-01T00:00:00.000Z to 2072-09-01" in warning

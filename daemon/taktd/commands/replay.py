@@ -26,7 +26,7 @@ from taktd.commands.options import DEFAULT_CONFIG, STANDARD_STREAM, warn
 from taktd.config.load import load_config
 from taktd.core.line import Line
 from taktd.errors import InputError
-from taktd.formats.durations import format_duration
+from taktd.formats.durations import DAY, format_duration
 from taktd.formats.quoting import printable
 from taktd.formats.times import format_time
 from taktd.runtime.batch import Outcome
@@ -34,6 +34,7 @@ from taktd.runtime.batch import Outcome
 _MOST_DRAWN = 100_000
 _PROGRESS_FROM = 2000
 _LINES_PER_NOTE = 20_000
+_LONGEST_USUAL_GAP = 366 * DAY
 
 
 def replay(
@@ -166,7 +167,14 @@ def _with_progress(reader: StreamReader, stack: ExitStack) -> Iterator[Record]:
     size = reader.path.stat().st_size if reader.path.is_file() else None
     progress = Progress(console=console, transient=True, redirect_stdout=False)
     bar = progress.add_task("Replaying", total=size)
+    latest = 0
     for number, record in enumerate(reader, 1):
+        if latest and record.at - latest > _LONGEST_USUAL_GAP:
+            warn(
+                f"{reader.where} leaps from {format_time(latest)} to {format_time(record.at)}; "
+                "check the year, since the time between can take long to replay"
+            )
+        latest = max(latest, record.at)
         if console.is_terminal and number % 200 == 0 and number >= _PROGRESS_FROM:
             if number == _PROGRESS_FROM:
                 stack.enter_context(progress)

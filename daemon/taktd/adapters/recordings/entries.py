@@ -1,5 +1,6 @@
 """Reads an export's journal entries. A line trusts its records, so they are checked here first."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -19,7 +20,7 @@ from taktd.formats.times import LATEST
 from taktd.runtime import codec
 
 # A date can be a long span past the last that may be asked for. No count comes near this.
-_LARGEST = LATEST + 10 * LONGEST_DURATION
+_LARGEST = LATEST + LONGEST_DURATION
 _LONGEST_CAUSE = 200
 _SPANS = ("duration", "freeze", "grace", "margin", "repair")
 
@@ -91,6 +92,16 @@ def read_state(fields: codec.Json) -> State:
 def _check_open(task: Task, state: State) -> None:
     if task.status in ENDED or task.serial > state.seq:
         raise InputError(f"task {quote(task.id)} cannot be open")
+    if task.data is not None and not _is_one_line_of_json(task.data):
+        raise InputError(f"the data of task {quote(task.id)} is not JSON")
+
+
+def _is_one_line_of_json(text: str) -> bool:
+    try:
+        json.loads(text)
+    except (ValueError, RecursionError):
+        return False
+    return text.isprintable()
 
 
 def _check_settings(settings: Settings) -> None:
