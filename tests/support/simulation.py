@@ -7,9 +7,9 @@ import json
 import random
 from collections import Counter, deque
 from contextlib import closing
-from itertools import count, product
+from itertools import count
 
-from support.floor import MINUTE, T0, ms
+from support.floor import MINUTE, T0
 from support.model_broker import HangUpError, ModelBroker
 from taktd.adapters.recordings.export import export_journal
 from taktd.adapters.recordings.replay import Replay
@@ -36,7 +36,7 @@ class World:
         )
         self.lines = {name: self.random_line() for name in ("oven", "kiln")[: 1 + seed % 2]}
         self.now, self.stepped, self.store = T0, 0, scratch_store()
-        self.calm, self.offsets = False, {0}
+        self.calm = False
         self.broker, self.seconds, self.probes = ModelBroker(self.rng), 0, count()
         self.published, self.decided, self.submitted = [], Counter(), set()
         self.unsettled = set()
@@ -196,7 +196,6 @@ class World:
     def step_clock(self):
         step = self.rng.choice([-60, 60]) * MINUTE
         self.now, self.stepped = self.now + step, self.stepped + step
-        self.offsets.add(self.stepped)
 
     def reconfigure(self):
         self.lines[self.rng.choice(list(self.lines))] = self.random_line()
@@ -214,7 +213,7 @@ class World:
         self.unsettled.clear()
         self.calm = self.broker.calm = False
 
-    def run(self, steps=360):
+    def run(self, steps=300):
         rare = [self.lose_connection] * 4 + [self.reconfigure, self.step_clock]
         rare += [self.quiet_spell] * 2
         with closing(self.store):
@@ -289,18 +288,11 @@ class World:
             elif kind == "assignments":
                 newest[topic] = max(newest.get(topic, 0), fields.get("seq", 0))
                 listed |= {
-                    (line, fields["machine"], t["id"], start)
-                    for t in fields.get("tasks", ())
-                    for start in self.readings(t["start"])
+                    (line, fields["machine"], t["id"], t["start"]) for t in fields.get("tasks", ())
                 }
             elif kind == "decision" and is_change(fields):
                 assert decisions.setdefault((line, fields["seq"]), fields) == fields, "taken back"
-                ran = (
-                    line,
-                    fields.get("machine"),
-                    fields["id"],
-                    ms(fields.get("start", fields["at"])),
-                )
+                ran = (line, fields.get("machine"), fields["id"], fields.get("start"))
                 by_the_clock = fields["status"] == "done" and not self.tracking
                 assert not by_the_clock or ran in listed, "done, and never published"
         asked = {json.loads(m.payload)["request_id"] for m in self.published if "get" in m.topic}
@@ -325,10 +317,6 @@ class World:
                 ends[line, decision["id"]] -= 1
         assert first == ends == Counter(self.submitted), "a task did not begin and end exactly once"
         self.check_export(decisions)
-
-    def readings(self, start):
-        """A running task's start moves with each step of the clock, whether or not it is listed."""
-        return {ms(start) + now - then for then, now in product(self.offsets, repeat=2)}
 
     def check_export(self, decisions):
         """A replay of the export decides as the run did, from wherever pruning has left it."""

@@ -1,14 +1,8 @@
 """Deadlines that have no time of day."""
 
-import json
-
 import pytest
 
 from support.floor import Floor
-from taktd.protocol.day_starts import note_day_starts
-from taktd.protocol.encode import Encoder
-from taktd.protocol.parse import parse
-from taktd.protocol.topics import Topics
 from taktd.runtime import codec
 
 TODAY, TOMORROW = "2027-03-01", "2027-03-02"
@@ -56,16 +50,7 @@ def test_changing_the_key_changes_nothing_that_is_held(tracking):
 
 def noted(floor, kind, payload):
     """Return the words of each answer."""
-
-    def read(**how):
-        return parse(
-            kind, json.dumps(payload).encode(), "UTC", floor.now, floor.config.limits, **how
-        )[0]
-
-    events = floor.line.handle(read(), floor.now).events
-    events = note_day_starts(events, read(), floor.line, lambda: read(day_ends=True))
-    encoder = Encoder(Topics("taktd"), "oven", 1 << 20)
-    sent = [json.loads(m.payload) for event in events for m in encoder.encode(event, floor.now)]
+    sent = floor.send(kind, payload)
     return [m.get("reason", m).get("message", "") for m in sent if "status" in m or "code" in m]
 
 

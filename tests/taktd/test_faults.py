@@ -135,6 +135,17 @@ def test_work_on_a_list_that_never_got_out_has_not_run():
     assert floor.listed() == [("unheard", 50)]
 
 
+def test_a_pause_does_not_show_that_a_machine_had_its_list():
+    floor = Floor()
+    floor.submit("unheard", 100)
+    floor.wait_until(4)
+    floor.report("m1", "paused")
+    floor.restart(5, heard={"m1": ()})
+    floor.report("m1", "resumed")
+    assert floor.listed() == [("unheard", 5)]
+    assert floor.minutes(floor.lists["m1"]["tasks"][0]["end"]) == 15
+
+
 def test_new_settings_replan_what_is_stored():
     floor = Floor(machines=["m1", "m2"])
     for name, deadline in [("a", 10), ("b", 10), ("c", 45)]:

@@ -29,7 +29,7 @@ def status(
     config: ConfigFile = DEFAULT_CONFIG,
     line: LineName = None,
     as_json: AsJson = False,
-    timeout: Timeout = "10s",
+    timeout: Timeout = None,
 ) -> None:
     """Show each line's counts and what each machine does next, or one task's decision.
 
@@ -41,7 +41,7 @@ def status(
             loaded, choose_line(loaded, line), "get", [{"id": task_id}], timeout, as_json=as_json
         )
     names = [choose_line(loaded, line)] if line else list(loaded.lines)
-    state = asyncio.run(_read_state(loaded, names, seconds("--timeout", timeout) or 0))
+    state = asyncio.run(_read_state(loaded, names, seconds("--timeout", timeout or "10s") or 0))
     if as_json:
         print(json.dumps(state))
     if state["state"] != "online":

@@ -9,6 +9,7 @@ import typer
 
 from taktd.commands import clients, health, recordings, replay, run, solve
 from taktd.errors import InputError, RunError
+from taktd.formats.quoting import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -60,5 +61,5 @@ def main() -> None:
     try:
         app()
     except (InputError, RunError) as error:
-        print(f"taktd: {error}", file=sys.stderr)
+        print("taktd:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

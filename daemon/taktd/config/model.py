@@ -58,6 +58,8 @@ def _longer_than_zero(span: int) -> int:
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise InputError("a path cannot hold a NUL character")
     folder: Path = info.context["folder"] if info.context else Path()
     return folder / path.expanduser()
 

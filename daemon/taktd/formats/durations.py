@@ -3,6 +3,7 @@
 import re
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from taktd.errors import InputError
 from taktd.formats.quoting import quote
@@ -90,6 +91,7 @@ def _with_unit_letters(text: str) -> str:
     return text
 
 
+@lru_cache(maxsize=1024)
 def _sum_of_parts(text: str) -> Fraction:
     total, position, previous = Fraction(0), 0, LONGEST_DURATION
     while part := _PART.match(text, position):

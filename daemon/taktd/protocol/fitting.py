@@ -12,6 +12,9 @@ import orjson
 
 from taktd.protocol.topics import Outbound, kind_of
 
+HEADER_BYTES = 16
+"""What a PUBLISH packet needs besides: its fixed header, lengths and packet id."""
+
 # What a part or a list needs besides its tasks and its present fields.
 _SPARE_BYTES = 64
 _LONGEST_QUOTATION = 1000

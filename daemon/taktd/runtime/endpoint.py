@@ -12,6 +12,7 @@ from taktd.core.line import Line
 from taktd.core.records import HistoryEntry, State
 from taktd.core.requests import Report, Request, Resume, Tick
 from taktd.formats.quoting import quote
+from taktd.protocol.day_starts import note_day_starts
 from taktd.protocol.encode import Encoder
 from taktd.protocol.parse import parse
 from taktd.protocol.topics import Inbound, Topics
@@ -79,6 +80,10 @@ class Endpoint:
 
         self.history.recalled.clear()
         step = self.line.handle(request, now) if request else Step()
+        if request:
+            step.events = note_day_starts(
+                step.events, request, self.line, lambda: self._parse(message, now, day_ends=True)[0]
+            )
         step.events[:0] = refusals
         outcome = self._outcome(step, now, message)
         recalled = tuple(self.history.recalled.values())
@@ -137,9 +142,11 @@ class Endpoint:
     def _kind(self, message: Inbound) -> str:
         return message.topic[len(self._topics.into(self.name, "")) :]
 
-    def _parse(self, message: Inbound, now: int) -> tuple[Request | None, list[Refusal]]:
+    def _parse(
+        self, message: Inbound, now: int, *, day_ends: bool = False
+    ) -> tuple[Request | None, list[Refusal]]:
         kind, settings = self._kind(message), self.line.settings
-        day_ends = settings.date_only == "end"
+        day_ends = day_ends or settings.date_only == "end"
         return parse(kind, message.payload, settings.timezone, now, self._limits, day_ends=day_ends)
 
     def _outcome(self, step: Step, now: int, asked: Inbound | None = None) -> Outcome:

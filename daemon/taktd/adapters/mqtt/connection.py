@@ -26,6 +26,7 @@ from taktd.adapters.mqtt.security import describe_refusal, may_be_the_will, tls_
 from taktd.adapters.mqtt.terms import IN_FLIGHT, NEVER_EXPIRES, NO_QOS_1, Terms
 from taktd.config.model import BrokerConfig
 from taktd.errors import RunError
+from taktd.protocol.fitting import HEADER_BYTES, size_of
 from taktd.protocol.topics import Inbound, Outbound, quote_topic
 
 _FAILURES = range(0x80, 0x100)
@@ -171,6 +172,8 @@ class Connection:
 
     async def publish(self, message: Outbound) -> None:
         """Publish, and wait until the broker has the message."""
+        if (most := self.terms.largest_packet) and size_of(message) + HEADER_BYTES > most:
+            raise BrokerError(f"the broker takes no message over {most:,} bytes")
         confirmed: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
         self.send(message, confirmed.set_result)
         try:

@@ -36,7 +36,13 @@ def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[tuple[str, int], ...
     reverted = [name for name in confirmed if name in shop.machines]
     for name in reverted:
         machine = shop.machines[name]
-        fixed = tuple(run for run in machine.fixed if run.started or run[:2] in confirmed[name])
+        # By the clock, a pause marks the task as started without the machine's having named it.
+        named = machine.began or shop.settings.tracking != "clock"
+        fixed = tuple(
+            run for run in machine.fixed if (run.started and named) or run[:2] in confirmed[name]
+        )
+        if machine.stop and fixed[:1] != machine.fixed[:1]:
+            machine = machine._replace(stop=machine.stop._replace(work_left=None))
         shop.machines.put(machine._replace(fixed=fixed, upcoming=()))
     for name in reverted:
         machine, upcoming = shop.machines[name], []

@@ -9,6 +9,7 @@ from secrets import token_hex
 
 import structlog
 
+from taktd.protocol.fitting import HEADER_BYTES
 from taktd.protocol.probes import probe
 from taktd.protocol.topics import Inbound, Outbound
 
@@ -17,8 +18,6 @@ log = structlog.get_logger()
 _ANY_BROKER_TAKES = 15_000
 # Each is a little under a limit that people set: 128 KB, 1 MB.
 _STEPS = [31_000, 63_000, 127_000, 255_000, 511_000, *((1 << n) * 999_000 for n in range(9))]
-# A PUBLISH packet's fixed header, lengths and packet id.
-_HEADER_BYTES = 16
 # A link that fails under a probe looks like a limit, and a real limit may be raised.
 _FORGET_SECONDS = 3600
 _MARK_AGAIN_SECONDS = 5
@@ -41,7 +40,7 @@ class SizeLimit:
         return bool(self._probe)
 
     def connected(self, largest_packet: int | None) -> None:
-        self._announced = largest_packet and largest_packet - _HEADER_BYTES - len(
+        self._announced = largest_packet and largest_packet - HEADER_BYTES - len(
             self._topic.encode()
         )
         self.room = min(_ANY_BROKER_TAKES, self._announced or _ANY_BROKER_TAKES)

@@ -35,7 +35,7 @@ function zonedTimes(timeZone) {
   }
   return {
     ticks, clock,
-    brief: (time, now) => date(time) === date(now) ? clock(time) : `${day(time)} ${minutes(time)}`,
+    brief: (time, now) => date(time) === date(now) ? clock(time) : `${date(time)} ${minutes(time)}`,
     full: time => `${date(time)}, ${(time % SECOND ? fine : clock)(time)} ${zoneName(time).split(" ").pop()}`,
   };
 }
