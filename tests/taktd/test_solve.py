@@ -9,6 +9,7 @@ import pytest
 
 from taktd.adapters.tables import ReadOptions
 from taktd.adapters.tables.instance import load_instance
+from taktd.commands import progress_bar
 from taktd.commands.main import main
 
 # The machine must wait for b, although a is ready first.
@@ -101,7 +102,7 @@ def test_decimals_are_exact(solve):
 
 
 def test_dates_are_local_in_the_table_and_utc_in_json(solve):
-    flags = "--duration 45m --timezone Europe/Berlin --objective tardiness"
+    flags = "--duration 45m --timezone Europe/Berlin --objective tardiness --start 2027-03-25T08:00"
     assert "2027-03-25 08:45  2027-03-25 09:30" in solve(DATED, flags).out
     outcome = solve(DATED, f"{flags} --json")
     result = outcome.json()
@@ -164,3 +165,77 @@ def test_bad_usage_and_input_exit_with_2(solve, content, flags, message):
     outcome = solve(content, flags)
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+@pytest.mark.parametrize("year", [2021, 2097])
+@pytest.mark.parametrize("objective", ["late-count", "feasible", "max-lateness"])
+@pytest.mark.parametrize("due", ["03-04", "03-10 01:00"])
+def test_a_task_without_a_release_does_not_wait_for_another(solve, year, objective, due):
+    text = f"id,release,due\nA,,{year}-{due}\nB,{year}-03-10,{year}-03-10 01:00\nC,,{year}-{due}\n"
+    tasks = solve(text, f"--duration 1h --json --objective {objective}").json()["tasks"]
+    assert [task["late"] for task in tasks] == [False] * 3
+
+
+def test_a_plan_starts_at_the_first_release_if_that_is_soon_enough(solve):
+    outcome = solve("id,release,due\nA,,2097-03-14\nB,2097-03-10,2097-03-14\n", "--duration 1h")
+    assert "(1 of 2) may start at 2097-03-10 00:00" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("row", "flags", "is_told"),
+    [
+        ("2027-03-02,2027-03-02", "", True),
+        ("2027-03-02,2027-03-02", "--objective feasible", True),
+        ("2027-03-02 08:00,2027-03-02", "", True),
+        (",2027-03-02", "--start 2027-03-02T08:00", True),
+        ("2027-03-02 23:30,2027-03-02", "--date-only end", False),
+        (",2027-03-02", "--start 2027-03-03", False),
+        ("2027-03-02,2027-03-02 00:00", "", False),
+        ("2027-03-01,2027-03-02", "", False),
+    ],
+)
+def test_same_day_orders_name_the_flag_that_helps(solve, row, flags, is_told):
+    text = f"id,release,due\nA,{row}\n"
+    assert ("pass --date-only end" in solve(text, f"--duration 1h {flags}").err) == is_told
+    if is_told:
+        assert "all on time" in solve(text, f"--duration 1h {flags} --date-only end").out
+
+
+@pytest.mark.parametrize("output", ["--out -", "--json"])
+@pytest.mark.parametrize(
+    ("times", "flags"),
+    [
+        ("2027-10-31T00:30:00.250Z,2027-10-31T01:30Z", "--duration 1h --timezone Europe/Berlin"),
+        (",2027-03-01", "--duration 1h --date-only end --start 2027-04-01"),
+        ("1900-06-01,1900-06-02", "--duration 1h --timezone Asia/Kolkata --start 1900-06-01"),
+        ("-1.125,1000", "--duration 0.5"),
+    ],
+)
+def test_a_plan_reads_back_as_the_same_plan(solve, times, flags, output):
+    rows = [f"{name},{times}\n" for name in ("=1", "''=2", "é\x1b[2J", "007", "Total")]
+    text = "id,release,deadline\n" + "".join(rows) + f"z,{times}\n"
+    written = solve(text, f"{flags} {output}").out
+    assert solve(written, f"{flags} {output}").out == written != ""
+
+
+@pytest.mark.parametrize("output", ["", "--out -", "--json", "--objective feasible"])
+def test_control_characters_never_reach_a_terminal(solve, monkeypatch, output):
+    name = "a\x1b[2J\x9b\u202e\x07b"
+    text = f"id,deadline,{name}\n{name},2027-03-01,2027-01-01\n"
+    flags = f"--duration 1h --start 2027-03-01 {output}"
+    if output in ("--out -", "--json"):
+        piped = solve(text, flags)
+        assert name in (piped.json()["tasks"][0]["id"] if output == "--json" else piped.out)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    shown = solve(text, flags)
+    assert "[2J" in shown.out
+    assert "".join((shown.out + shown.err).lstrip("\ufeff").splitlines()).isprintable()
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_progress_bar_appears_only_on_a_terminal(solve, monkeypatch, is_terminal):
+    monkeypatch.setattr(progress_bar, "PATIENCE", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    outcome = solve(IDLE, "--duration 10 --json")
+    assert ("Reading" in outcome.err, outcome.json()["value"]) == (is_terminal, 0)

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -15,12 +16,15 @@ from taktd.adapters.tables.instance import Instance, load_instance
 from taktd.adapters.tables.plan import PlacedTask, SolvedPlan
 from taktd.commands import table_options as reading
 from taktd.commands.options import STANDARD_STREAM, ReportFile, check_destination, check_report
-from taktd.commands.solve_text import plan_as_text, summarise
+from taktd.commands.progress_bar import progress_bar
+from taktd.commands.solve_text import date_only_notes, plan_as_text, summarise
 from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable
 
 Objective = Literal["late-count", "feasible", "tardiness", "max-lateness"]
 Method = Literal["auto", "carlier"]
+
+_MANY_TASKS = 20_000
 
 
 def solve(
@@ -98,7 +102,11 @@ def solve(
     now = time.time_ns() // 1_000_000
     instance = load_instance(file, options, duration=duration, start=start, now=now)
     reading.report_reading(instance.source, instance.notes, instance.skipped)
-    plan = plan_instance(instance, machines, objective, method, budget)
+    with progress_bar() as progress:
+        if len(instance.windows) > _MANY_TASKS:
+            progress("Planning", None)
+        plan = plan_instance(instance, machines, objective, method, budget)
+    reading.report_reading(instance.source, plan.notes[len(instance.notes) :], [])
     _deliver(plan, out, as_json=as_json)
     if report:
         chart = solved_chart(plan) | {"summary": [("Result", summarise(plan)), *_remarks(plan)]}
@@ -108,6 +116,21 @@ def solve(
 
 
 def plan_instance(
+    instance: Instance, machines: int, objective: Objective, method: Method, budget: int
+) -> SolvedPlan:
+    plan = _plan(instance.compact or instance, machines, objective, method, budget)
+    if instance.compact and (plan.conflict or any(task.late for task in plan.tasks)):
+        early = _plan(instance, machines, objective, method, budget)
+        if plan.conflict or _cost(early) < _cost(plan):
+            plan = early
+    return replace(plan, notes=[*plan.notes, *date_only_notes(plan, instance.day_ends)])
+
+
+def _cost(plan: SolvedPlan) -> tuple[int, int]:
+    return plan.value, sum(task.late for task in plan.tasks)
+
+
+def _plan(
     instance: Instance, machines: int, objective: Objective, method: Method, budget: int
 ) -> SolvedPlan:
     windows, duration = instance.windows, instance.duration
@@ -142,7 +165,7 @@ def plan_instance(
         conflict=[windows[index] for index in conflict.tasks] if conflict else [],
         conflict_is_minimal=conflict is not None and conflict.minimal,
         skipped=instance.skipped,
-        notes=instance.notes,
+        notes=instance.notes + instance.start_notes,
     )
 
 
@@ -167,16 +190,17 @@ def _check_out(out: Path, file: Path, *, as_json: bool) -> None:
 
 def _deliver(plan: SolvedPlan, out: Path | None, *, as_json: bool) -> None:
     if out == STANDARD_STREAM:
-        typer.echo(plan_as_csv(plan), nl=False)
+        typer.echo(plan_as_csv(plan, for_terminal=sys.stdout.isatty()), nl=False)
         print(plan_as_text(plan) if plan.conflict else summarise(plan), file=sys.stderr)
         return
     if out is not None:
         try:
-            out.write_bytes(plan_as_csv(plan))
+            with out.open("wb") as file:  # which may be /dev/tty
+                file.write(plan_as_csv(plan, for_terminal=file.isatty()))
         except OSError as error:
             raise RunError(f"--out: cannot write {printable(str(out))}: {error.strerror}") from None
     if as_json:
-        typer.echo(plan_as_json(plan), nl=False)
+        typer.echo(plan_as_json(plan, for_terminal=sys.stdout.isatty()), nl=False)
         return
     text = plan_as_text(plan) if out is None or plan.conflict else summarise(plan)
     typer.echo(text)

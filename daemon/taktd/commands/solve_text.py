@@ -3,13 +3,13 @@
 The table is padded by hand: rich takes seconds over thousands of rows, and cuts cells to fit.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich.cells import cell_len
 
-from taktd.adapters.tables.plan import SolvedPlan
+from taktd.adapters.tables.plan import PlacedTask, SolvedPlan
 from taktd.formats.durations import MINUTE, SECOND
-from taktd.formats.quoting import printable
+from taktd.formats.quoting import printable, quote
 
 _WIDEST_PADDING = 48
 _VALUE_NAMES = {
@@ -41,6 +41,27 @@ def summarise(plan: SolvedPlan) -> str:
         else f"and no plan has less than {spell(plan.bound)}. A larger --budget may close the gap"
     )
     return f"{headline}\n{_VALUE_NAMES[plan.objective]}: {spell(plan.value)}, {proof}."
+
+
+def date_only_notes(plan: SolvedPlan, day_ends: Mapping[str, int]) -> list[str]:
+    """Point out the tasks that are late only because their due day counts from its start."""
+    late = [task for task in plan.tasks if task.late] or plan.conflict
+    ids = []
+    for task in late:
+        earliest_end = task.release + plan.duration
+        # A task that cannot be on time is planned last, so its own end tells nothing.
+        has_room = earliest_end <= task.deadline
+        end = task.end if isinstance(task, PlacedTask) and has_room else earliest_end
+        if task.id in day_ends and end <= day_ends[task.id]:
+            ids.append(task.id)
+    if not ids:
+        return []
+    names = ", ".join(map(quote, ids[:3])) + (", ..." if len(ids) > 3 else "")
+    return [
+        f"{_count(len(ids), 'late task')} ({names}) could end on the due day itself, but a "
+        "deadline without a time is the start of its day. If the whole day counts, "
+        "pass --date-only end."
+    ]
 
 
 def _explain_conflict(plan: SolvedPlan, machines: str) -> str:

@@ -7,6 +7,7 @@ import typer
 
 from taktd.adapters.tables import BadRow, DecimalMark, ReadOptions, describe_bad_rows
 from taktd.adapters.tables.instance import naming_flag
+from taktd.commands.progress_bar import progress_bar
 from taktd.formats.dates import DateOrder
 from taktd.formats.zones import parse_zone
 
@@ -77,6 +78,7 @@ def read_options(
         skip_bad_rows=skip_bad_rows,
         date_only=date_only or "start",
         unused_as_data=unused_as_data,
+        watch=progress_bar,
     )
 
 

@@ -27,15 +27,16 @@ def show(cell: object) -> str:
     return str(cell) if isinstance(cell, date | time | timedelta) else quote(cell)
 
 
-def read_id(cell: object) -> str:
+def read_id(cell: object, *, may_be_guarded: bool) -> str:
+    """A guard is the apostrophe that keeps a spreadsheet from running the cell as a formula."""
     match cell:
         case None:
             raise InputError("is empty; give the task an id")
-        case str() if re.search("[\ud800-\udfff]", cell):
+        case str() if not cell.isascii() and re.search("[\ud800-\udfff]", cell):
             raise InputError(f"{quote(cell)} holds half of a Unicode character; retype it")
         case str():
-            guarded = cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS)
-            return cell[1:] if guarded else cell
+            guarded = cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS)
+            return cell[1:] if guarded and may_be_guarded else cell
         case Decimal() if cell.is_finite() and abs(cell.adjusted()) < 100:
             return str(int(cell)) if cell == int(cell) else f"{cell:f}"
     raise InputError(f"{show(cell)} is not an id; use text or a number")

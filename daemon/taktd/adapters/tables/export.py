@@ -3,15 +3,18 @@
 import csv
 import dataclasses
 import io
+import json
 
 import orjson
 
 from taktd.adapters.tables.cells import FORMULA_STARTS
+from taktd.adapters.tables.model import PLAN_COLUMNS
 from taktd.adapters.tables.plan import Scale, SolvedPlan, Window
+from taktd.formats.quoting import printable
 from taktd.formats.times import format_time, to_datetime
 
 
-def plan_as_json(plan: SolvedPlan) -> bytes:
+def plan_as_json(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
     scale = plan.scale
 
     def number(ticks: int) -> orjson.Fragment:
@@ -50,20 +53,25 @@ def plan_as_json(plan: SolvedPlan) -> bytes:
         }
     if plan.skipped:
         document["skipped"] = [dataclasses.asdict(bad) for bad in plan.skipped]
-    return orjson.dumps(document, option=orjson.OPT_APPEND_NEWLINE)
+    encoded = orjson.dumps(document)
+    if for_terminal:  # JSON's own escapes hide nothing, and lose nothing
+        chars = encoded.decode()
+        encoded = "".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in chars).encode()
+    return encoded + b"\n"
 
 
-def plan_as_csv(plan: SolvedPlan) -> bytes:
+def plan_as_csv(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
     buffer = io.StringIO()
     writer = csv.writer(buffer)
-    writer.writerow(["id", "machine", "start", "end", "late", "release", "deadline"])
+    writer.writerow(PLAN_COLUMNS)
     for task in plan.by_start():
         start, end, release, deadline = (
             _csv_time(ticks, plan.scale)
             for ticks in (task.start, task.end, task.release, task.deadline)
         )
         late = "true" if task.late else "false"
-        writer.writerow([_as_text(task.id), task.machine, start, end, late, release, deadline])
+        name = _as_text(printable(task.id) if for_terminal else task.id)
+        writer.writerow([name, task.machine, start, end, late, release, deadline])
     text = buffer.getvalue()
     # Excel needs the mark to recognise UTF-8; other readers are better off without it.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
@@ -72,10 +80,12 @@ def plan_as_csv(plan: SolvedPlan) -> bytes:
 def _csv_time(ticks: int, scale: Scale) -> str:
     if scale.zone is None:
         return scale.number(ticks)
-    spelled = to_datetime(ticks, scale.zone).isoformat(timespec="milliseconds")
-    return spelled.replace("+00:00", "Z")
+    moment = to_datetime(ticks, scale.zone)
+    if len(f"{moment:%z}") > len("+0100"):  # an old offset with seconds, which few programs read
+        return format_time(ticks)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def _as_text(text: str) -> str:
     """Keep a spreadsheet from running the cell as a formula."""
-    return "'" + text if text.startswith(FORMULA_STARTS) else text
+    return "'" + text if text.lstrip("'").startswith(FORMULA_STARTS) else text

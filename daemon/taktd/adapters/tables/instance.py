@@ -1,22 +1,24 @@
 """From a file and a duration to the integers that the engine takes."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from taktd.adapters.tables import numbers
-from taktd.adapters.tables.model import BadRow, ReadOptions, TaskTable
+from taktd.adapters.tables.model import BadRow, DayStart, ReadOptions, TaskTable
 from taktd.adapters.tables.plan import Scale, Window
 from taktd.adapters.tables.tasks import read_dated_tasks, read_plain_tasks
 from taktd.errors import InputError
+from taktd.formats.dates import parse_date
 from taktd.formats.durations import SECOND, parse_duration
 from taktd.formats.quoting import quote
-from taktd.formats.times import parse_time
+from taktd.formats.times import parse_time, to_milliseconds
 
+_FIRST_SHOWN_TIME = -2_208_902_400_000  # the year 1900
 _LAST_SHOWN_TIME = 253_370_764_800_000  # the year 9999
 
 
@@ -28,6 +30,10 @@ class Instance:
     windows: list[Window]
     skipped: list[BadRow]
     notes: list[str]
+    start_notes: list[str]
+    day_ends: dict[str, int] = field(default_factory=dict)  # by id, of deadlines without a time
+    # The same, with nothing before the file's first release. It is preferred if it does as well.
+    compact: "Instance | None" = None
 
 
 def load_instance(
@@ -84,15 +90,41 @@ def _dated_instance(
             raise InputError(f"{quote(duration)} must be more than 0")
     now += -now % SECOND
     with naming_flag("--start"):
-        first = None if start is None else parse_time(start, options.zone, now)
+        first = None if start is None else _start_time(start, options, now)
     table = read_dated_tasks(path, options, now=first)
-    releases = [task.release for task in table.tasks]
+    releases = [None if task.release is None else int(task.release) for task in table.tasks]
     given = [release for release in releases if release is not None]
     origin = min(given, default=now) if first is None else first
     if max([origin, *given]) + length * len(releases) > _LAST_SHOWN_TIME:
         raise InputError(f"--duration: at {quote(duration)} the work lasts past the year 9999")
-    deadlines = [task.deadline for task in table.tasks]
-    return _instance(table, Scale(options.zone), length, releases, deadlines, origin)
+    deadlines = [int(task.deadline) for task in table.tasks]
+    day_ends = {t.id: t.deadline.day_end for t in table.tasks if isinstance(t.deadline, DayStart)}
+
+    def starting_at(origin: int) -> Instance:
+        instance = _instance(table, Scale(options.zone), length, releases, deadlines, origin)
+        return replace(instance, day_ends=day_ends)
+
+    if first is not None or len(given) in (0, len(releases)):
+        return starting_at(origin)
+    early = starting_at(_start_of_unreleased(table, origin, length, now))
+    return replace(early, compact=starting_at(origin))
+
+
+def _start_time(text: str, options: ReadOptions, now: int) -> int:
+    with suppress(InputError):  # a file's dates may lie in more years than `parse_time` allows
+        return to_milliseconds(parse_date(text, options.zone))
+    return parse_time(text, options.zone, now, options.date_order)
+
+
+def _start_of_unreleased(table: TaskTable[int], first_release: int, length: int, now: int) -> int:
+    """Return when tasks without a release may start, so that no other's release holds them up."""
+    if first_release > now:
+        return now
+    # A plan of the past has no "now": leave room for all of them, one after the other.
+    start = first_release
+    for deadline in sorted((t.deadline for t in table.tasks if t.release is None), reverse=True):
+        start = min(start, deadline) - length
+    return max(start, _FIRST_SHOWN_TIME)
 
 
 def _instance(
@@ -107,10 +139,11 @@ def _instance(
         Window(task.id, task.line, origin if release is None else max(origin, release), deadline)
         for task, release, deadline in zip(table.tasks, releases, deadlines, strict=True)
     ]
-    notes = list(table.notes)
+    start_notes = []
     if missing := releases.count(None):
-        notes.append(
+        timespec = "milliseconds" if origin % SECOND else "seconds"
+        start_notes.append(
             f"Tasks without a release ({missing:,} of {len(releases):,}) may start "
-            f"at {scale.time(origin, 'seconds')} (--start)."
+            f"at {scale.time(origin, timespec)} (--start)."
         )
-    return Instance(table.source, scale, duration, windows, table.skipped, notes)
+    return Instance(table.source, scale, duration, windows, table.skipped, table.notes, start_notes)

@@ -1,14 +1,22 @@
 """What goes into the reader of task files, and what comes out."""
 
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from enum import StrEnum
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Literal, NamedTuple, Self, TypeVar
 
 from taktd.errors import InputError
 from taktd.formats.dates import DateOrder
 
 Time = TypeVar("Time")
+Progress = Callable[[str, float | None], None]
+"""Takes the stage of the work and the share of it that is done, or None for a long wait."""
+
+MOST_ROWS = 2_000_000
+MOST_COLUMNS = 100_000
+PLAN_COLUMNS = ("id", "machine", "start", "end", "late", "release", "deadline")
 
 
 class UndecidedError(InputError):
@@ -17,6 +25,24 @@ class UndecidedError(InputError):
 
 class FromNow(int):
     """An instant that the file gave as a span from now, such as `+2h`."""
+
+
+class DayStart(int):
+    """The instant that begins a day, which the file gave without a time."""
+
+    day_end: int
+
+    def __new__(cls, start: int, day_end: int) -> Self:
+        instant = super().__new__(cls, start)
+        instant.day_end = day_end
+        return instant
+
+    def __reduce__(self) -> tuple[type[Self], tuple[int, int]]:
+        return type(self), (int(self), self.day_end)
+
+
+def _unwatched() -> AbstractContextManager[Progress]:
+    return nullcontext(lambda stage, done: None)
 
 
 class DecimalMark(StrEnum):
@@ -42,26 +68,26 @@ class ReadOptions:
     skip_bad_rows: bool = False
     date_only: Literal["start", "end"] = "start"  # of its day, for a deadline without a time
     unused_as_data: bool = False  # pass the unused columns on in each task's `data`
+    watch: Callable[[], AbstractContextManager[Progress]] = _unwatched
 
 
-@dataclass(frozen=True, slots=True)
-class Row:
-    """Cells as stored: text, or the typed values of a workbook or of JSON. None is empty."""
+class Row(NamedTuple):
+    """Cells by position, as stored: text, or the typed values of a workbook or of JSON."""
 
     line: int
-    cells: list[object]
+    cells: dict[int, object]
+    width: int = 0
     fault: str | None = None
-
-    def cell(self, index: int | None) -> object:
-        return self.cells[index] if index is not None and index < len(self.cells) else None
 
 
 @dataclass(frozen=True, slots=True)
 class Grid:
-    """A header and the rows under it, whatever the format of the file."""
+    """A header and the rows under it, whatever the format. The rows can be read only once."""
 
     header: list[str]
-    rows: list[Row]
+    rows: Iterator[Row]
+    notes: tuple[str, ...] = ()
+    is_json: bool = False
     point_is_decimal: bool = True  # False where 1.234 may well be a thousand and more
     counts_days_from_1904: bool = False
     encoding_is_assumed: bool = False
@@ -93,3 +119,15 @@ class TaskTable(Generic[Time]):
     notes: list[str]
     has_ids: bool  # without an id column, the tasks are numbered from 1
     unused_columns: list[str] = field(default_factory=list)  # also if passed on as data
+
+
+def check_row_count(count: int) -> None:
+    if count > MOST_ROWS:
+        raise InputError(f"there are more than {MOST_ROWS:,} rows; split the file")
+
+
+def check_column_count(count: int) -> None:
+    if count > MOST_COLUMNS:
+        raise InputError(
+            f"there are more than {MOST_COLUMNS:,} columns or keys; give each task a row of its own"
+        )

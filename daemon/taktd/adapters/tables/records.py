@@ -1,139 +1,155 @@
 """JSON and JSON Lines: one object for each task."""
 
-import io
-import json
 import re
-from collections.abc import Iterator
-from decimal import Decimal, InvalidOperation
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from taktd.adapters.tables.cells import tidy
-from taktd.adapters.tables.columns import has_deadline
-from taktd.adapters.tables.model import Grid, ReadOptions, Row
+from taktd.adapters.tables.headers import candidates, has_deadline
+from taktd.adapters.tables.json_outline import Array, JsonObject, Outline, value_at, value_of
+from taktd.adapters.tables.lines import split_lines
+from taktd.adapters.tables.model import Grid, Progress, ReadOptions, Row, check_row_count
+from taktd.adapters.tables.roles import ID, name_key, names_a_deadline
 from taktd.errors import InputError
 from taktd.formats.quoting import quote
 
-_BRACE_OR_STRING = re.compile(r'[{}\n]|"[^"\\]*(?:\\.[^"\\]*)*"')
-_WHOLE_OBJECT = re.compile(r"\s*\{.*\}\s*")
-_MOST_KEYS = 1000
+_TASK_LIST = re.compile(r"tasks|jobs|\w*orders|\w*auftrae?ge|ordres|commandes")
+_ANY_LIST = re.compile(r"data|value|results?|records|rows|items|entries|message|content")
 
 
-class _Object(dict[str, object]):
-    """A JSON object that knows its line, and keeps repeated keys."""
-
-    def __init__(self, pairs: list[tuple[str, object]], line: int) -> None:
-        super().__init__(pairs)
-        self.pairs = pairs
-        self.line = line
-
-
-def read_records(text: str, options: ReadOptions) -> Grid:
-    text = io.StringIO(text, newline=None).read()
-    lines = [
-        (number, line) for number, line in enumerate(text.split("\n"), 1) if tidy(line) is not None
-    ]
+def read_records(text: str, options: ReadOptions, progress: Progress) -> Grid:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        records = list(_task_objects(_parse(text, 1), lines[0][0], options))
+        outline = Outline(text, progress)
     except InputError:
-        # In JSON Lines most lines are whole objects, even if some are broken.
-        whole = sum(bool(_WHOLE_OBJECT.fullmatch(line)) for _, line in lines)
-        if len(lines) == 1 or 2 * whole < len(lines) or lines[0][1].lstrip().startswith("["):
+        if not _is_json_lines(text):
             raise
-        records = [_record_on_line(number, line) for number, line in lines]
-    return _tabulate(records)
+        return _read_lines(text, progress)
+    tasks = _task_array(outline, options)
+    notes = _envelope_notes(outline, tasks)
+    return _tabulate(tasks.keys, _items(text, tasks.starts, progress), notes)
 
 
-def _parse(text: str, first_line: int) -> object:
-    starts = _object_lines(text, first_line)
-    try:
-        return json.loads(
-            text,
-            parse_int=Decimal,
-            parse_float=Decimal,
-            parse_constant=Decimal,
-            object_pairs_hook=lambda pairs: _Object(pairs, next(starts)),
-        )
-    except json.JSONDecodeError as error:
-        where = f"line {first_line + error.lineno - 1}, character {error.colno}"
-        raise InputError(f"not valid JSON at {where}: {error.msg.lower()}") from None
-    except RecursionError:
-        raise InputError("the JSON is nested too deeply") from None
-    except InvalidOperation:
-        raise InputError("the JSON holds a number with an absurd exponent") from None
+def is_list_of_tasks(key: str) -> bool:
+    return _TASK_LIST.fullmatch(name_key(key)) is not None
 
 
-def _object_lines(text: str, line: int) -> Iterator[int]:
-    """Yield the line on which each object opens, in the order in which they close."""
-    opened = []
-    for token in _BRACE_OR_STRING.finditer(text):
-        if token[0] == "\n":
-            line += 1
-        elif token[0] == "{":
-            opened.append(line)
-        elif token[0] == "}":
-            yield opened.pop()
-
-
-def _record_on_line(number: int, line: str) -> _Object | Row:
-    try:
-        return _as_record(_parse(str(tidy(line)), number), number)
-    except InputError as error:
-        return Row(number, [], str(error))
-
-
-def _as_record(value: object, line: int) -> _Object | Row:
-    if isinstance(value, _Object):
-        return value
-    return Row(line, [], f'{quote(value)} is not a task; write {{"id": ..., "deadline": ...}}')
-
-
-def _task_objects(document: object, line: int, options: ReadOptions) -> Iterator[_Object | Row]:
-    if isinstance(document, _Object):
-        document = _unwrap(document, options)
-    for element in document if isinstance(document, list) else [document]:
-        record = _as_record(element, line)
-        line = record.line
-        yield record
-
-
-def _unwrap(document: _Object, options: ReadOptions) -> object:
-    """Find the tasks in a document such as {"tasks": [...]}."""
-    if isinstance(document.get("tasks"), list):
-        return document["tasks"]
-    if has_deadline(Row(document.line, list(document)), options):
-        return document
-    arrays = {
-        key: value
-        for key, value in document.items()
-        if isinstance(value, list) and any(isinstance(item, _Object) for item in value)
-    }
+def _task_array(outline: Outline, options: ReadOptions) -> Array:
+    """Find the tasks, also in an envelope such as {"end": ..., "orders": [...]}."""
+    for array in outline.arrays:
+        if array.path in ((), ("tasks",)):
+            return array
+    arrays = [a for a in outline.arrays if a.keys or is_list_of_tasks(a.path[-1])]
+    if has_deadline(outline.keys, options):
+        arrays = [array for array in arrays if _is_enveloped(array, outline.keys, options)]
+    arrays = (
+        [array for array in arrays if has_deadline(array.keys, options)]
+        or [array for array in arrays if array.keys]
+        or arrays
+    )
     if len(arrays) > 1:
-        names = " or ".join(map(quote, list(arrays)[:5]))
+        names = " or ".join(_name(array) for array in arrays[:5])
         raise InputError(f"the tasks may be under {names}; name their key 'tasks'")
-    return next(iter(arrays.values()), document)
+    return arrays[0] if arrays else Array((), [outline.start], dict.fromkeys(outline.keys))
 
 
-def _tabulate(records: list[_Object | Row]) -> Grid:
+def _is_enveloped(array: Array, keys: list[str], options: ReadOptions) -> bool:
+    """Tell an envelope with a date of its own from one task that holds a list."""
+    has_id = bool(candidates(keys, ID, options))
+    is_task = has_id and (options.deadline_column or any(map(names_a_deadline, keys)))
+    if is_task and array.path[0] == "data":
+        return False
+    is_due = has_deadline(array.keys, options)
+    if is_list_of_tasks(array.path[-1]):
+        return is_due or not is_task
+    is_wrapped = not has_id and _ANY_LIST.fullmatch(name_key(array.path[-1])) is not None
+    return not is_task and (is_due or (is_wrapped and not any(map(names_a_deadline, keys))))
+
+
+def _envelope_notes(outline: Outline, tasks: Array) -> tuple[str, ...]:
+    if not tasks.path or outline.keys == list(tasks.path):
+        return ()
+    others = [quote(key) for key in outline.keys if key != tasks.path[0]]
+    unused = f" Not used: {', '.join(others[:20])}{', ...' * (len(others) > 20)}." if others else ""
+    return (f"The tasks are read from {_name(tasks)}.{unused}",)
+
+
+def _name(array: Array) -> str:
+    return quote(".".join(array.path))
+
+
+def _items(text: str, starts: list[int], progress: Progress) -> Iterator[tuple[int, object]]:
+    line, counted = 1, 0
+    for start in starts:
+        line, counted = line + text.count("\n", counted, start), start
+        progress("Reading", start / len(text))
+        yield line, value_at(text, start)
+
+
+def _filled_lines(text: str, progress: Progress | None = None) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(map(tidy, split_lines(text, progress)), 1):
+        if line is not None:
+            yield number, str(line)
+
+
+def _is_json_lines(text: str) -> bool:
+    """In JSON Lines most lines are whole objects, even if some are broken."""
+    if re.match(r"\s*\[", text) or "\n" not in text:
+        return False
+    lines = whole = 0
+    for _, line in _filled_lines(text):
+        lines += 1
+        whole += line.startswith("{") and line.endswith("}")
+        check_row_count(whole)
+    return lines > 1 and 2 * whole >= lines
+
+
+def _read_lines(text: str, progress: Progress) -> Grid:
+    found = Array(())
+    for number, line in _filled_lines(text, lambda _, done: progress("Scanning", done)):
+        item = None
+        with suppress(InputError):  # it becomes a bad row below
+            item = value_of(line, number, keys_only=True)
+        found.add(number, item)
+
+    def items() -> Iterator[tuple[int, object]]:
+        for number, line in _filled_lines(text, progress):
+            try:
+                yield number, value_of(line, number)
+            except InputError as error:
+                yield number, error
+
+    return _tabulate(found.keys, items(), ())
+
+
+def _tabulate(
+    keys: Iterable[str], items: Iterator[tuple[int, object]], notes: tuple[str, ...]
+) -> Grid:
     header: list[str] = []
-    positions: dict[str, int] = {}
-    rows = []
-    for record in records:
-        if isinstance(record, Row):
-            rows.append(record)
-            continue
-        cells: dict[int, object] = {}
-        fault = None
-        for key, value in record.pairs:
-            position = positions.setdefault(key.strip().casefold(), len(positions))
-            if position == len(header):
-                header.append(key.encode(errors="replace").decode())
-            if position in cells:
-                fault = f"has the key {quote(key)} twice; keep one"
-            cells[position] = value if key == "data" else tidy(value)
-        if len(header) > _MOST_KEYS:
-            raise InputError(f"more than {_MOST_KEYS} different keys; give an array of tasks")
-        rows.append(Row(record.line, [cells.get(index) for index in range(len(header))], fault))
+    folded: dict[str, int] = {}
+    positions = {}
+    for key in keys:
+        positions[key] = folded.setdefault(key.strip().casefold(), len(folded))
+        if positions[key] == len(header):
+            header.append(key.encode(errors="replace").decode())
+    rows = (_row(line, item, positions) for line, item in items)
     if not header:
-        raise InputError(
-            f"line {rows[0].line}: {rows[0].fault or 'no keys'}" if rows else "no tasks"
-        )
-    return Grid(header, rows)
+        first = next(rows, None)
+        raise InputError(f"line {first.line}: {first.fault or 'no keys'}" if first else "no tasks")
+    return Grid(header, rows, notes=notes, is_json=True)
+
+
+def _row(line: int, item: object, positions: dict[str, int]) -> Row:
+    if isinstance(item, InputError):
+        return Row(line, {}, fault=str(item))
+    if not isinstance(item, JsonObject):
+        fault = f'{quote(item)} is not a task; write {{"id": ..., "deadline": ...}}'
+        return Row(line, {}, fault=fault)
+    cells = dict(zip(map(positions.__getitem__, item), item.values(), strict=True))
+    repeated = item.repeated
+    if len(cells) < len(item):
+        last = {positions[key]: key for key in item}
+        repeated = next(key for key in item if last[positions[key]] != key)
+    if repeated is None:
+        return Row(line, cells)
+    return Row(line, cells, fault=f"has the key {quote(repeated)} twice; keep one")

@@ -1,53 +1,70 @@
 """Order systems often export a date and its time of day in two columns. This joins them."""
 
 import re
-from dataclasses import replace
-from datetime import datetime, time
+from collections.abc import Sequence
+from datetime import datetime, time, timedelta
+from decimal import Decimal
 
-from taktd.adapters.tables.columns import name_key
-from taktd.adapters.tables.model import Grid, Row
-from taktd.adapters.tables.moments import spreadsheet_day
-from taktd.formats.quoting import quote
+from taktd.adapters.tables.roles import bare_key
 
-_DAY_WORD = re.compile(r"(?:date|datum|day)$")
-_TIME_WORDS = ("time", "uhrzeit", "zeit", "heure")
-_CLOCK = re.compile(r"\d\d?:\d\d|\d\d? ?[ap]m$", re.IGNORECASE)
-_MIDNIGHT = re.compile(r"[ T]0?0:00(?::00(?:\.0+)?)?$")
-
-
-def join_split_times(grid: Grid) -> tuple[Grid, dict[int, str]]:
-    """Move `Due Time` into `Due Date`. Also return a note for each column that took one in."""
-    keys, header, rows, notes = list(map(name_key, grid.header)), list(grid.header), grid.rows, {}
-    for day, key in enumerate(keys):
-        stem = _DAY_WORD.sub("", key)
-        wanted = {start + word for start in (stem, key) for word in _TIME_WORDS} if stem else ()
-        clock = next((i for i, k in enumerate(keys) if k in wanted and _has_clocks(grid, i)), None)
-        if clock is None:
-            continue
-        rows = [_join(row, day, clock, grid) for row in rows]
-        notes[day] = f"{quote(header[day])} takes its time of day from {quote(grid.header[clock])}."
-        header[clock] = ""
-    return replace(grid, header=header, rows=rows), notes
+_DAY_WORD = re.compile(r"date|datum|day$|(?<=.)termin$|tag$|^jour|dt$")
+_TIME_WORD = re.compile(r"timeofday|time|uhrzeit|zeit|heure|hour$|clock$|tm$")
+_SAP_CLOCKS = {"gsuzp": "gstrp", "gluzp": "gltrp", "gsuzs": "gstrs", "gluzs": "gltrs"}
+_CLOCK = re.compile(r"\d\d?[:h]\d\d|\d\d?(?:\.\d\d)? ?(?:[ap]\.?m\.?|uhr)$|PT\d\dH\d\dM", re.I)
+_DIGIT_CLOCK = re.compile(r"([01]?\d|2[0-4])\.?([0-5]\d)([0-5]\d)?")
+_ODATA_CLOCK = re.compile(r"PT(\d\d)H(\d\d)M(\d\d)S")
 
 
-def is_unclaimed_time(grid: Grid, index: int) -> bool:
-    """Tell a column headed just `Time`, which may be a time of day or a length of time."""
-    names = grid.header[index : index + 1]
-    return any(name_key(name) in _TIME_WORDS for name in names) and _has_clocks(grid, index)
+def partners(header: Sequence[str]) -> dict[int, list[int]]:
+    """Return, for each column such as `Due Date`, those headed like `Due Time` or `Time Due`."""
+    keys = list(map(bare_key, header))
+    clocks: dict[str, list[int]] = {}
+    for index, key in enumerate(keys):
+        if key in _SAP_CLOCKS or _TIME_WORD.search(key):
+            clocks.setdefault(_stem(_SAP_CLOCKS.get(key, key)), []).append(index)
+    timed = {index for indices in clocks.values() for index in indices}
+    return {
+        index: clocks[stem]
+        for index, key in enumerate(keys)
+        if index not in timed and key and (stem := _stem(key)) in clocks
+    }
 
 
-def _has_clocks(grid: Grid, index: int) -> bool:
-    cells = (row.cell(index) for row in grid.rows)
-    return any(isinstance(c, time) or (isinstance(c, str) and _CLOCK.match(c)) for c in cells)
+def is_headed_just_time(header: str) -> bool:
+    """Such a column may be a time of day or a length of time."""
+    return _TIME_WORD.fullmatch(bare_key(header)) is not None
 
 
-def _join(row: Row, day_index: int, clock_index: int, grid: Grid) -> Row:
-    """What does not join into a date makes its row a bad one."""
-    day, clock, cells = row.cell(day_index), row.cell(clock_index), row.cells.copy()
-    if day is None or clock is None or not any(map(str.isdigit, str(day))):
-        return row
-    if isinstance(day, datetime) and day.time() == time():
-        day = day.date()
-    day = spreadsheet_day(str(day), counts_days_from_1904=grid.counts_days_from_1904) or day
-    cells[day_index] = f"{_MIDNIGHT.sub('', str(day))} {clock}"
-    return replace(row, cells=cells)
+def holds_clocks(cells: Sequence[object]) -> bool:
+    return any(
+        isinstance(cell, time) or (isinstance(cell, str) and _CLOCK.match(cell)) for cell in cells
+    )
+
+
+def holds_times_of_day(cells: Sequence[object]) -> bool:
+    """As `holds_clocks`, for a column whose header makes 1430 and 14.30 a time too."""
+    if holds_clocks(cells) or any(isinstance(cell, timedelta) for cell in cells):
+        return True
+    texts = {str(cell) for cell in cells if cell is not None} - {"0"}
+    return all(map(_DIGIT_CLOCK.fullmatch, texts)) and any(len(text) > 3 for text in texts)
+
+
+def spell_clock(cell: object) -> str:
+    """What is no time of day stays as it is, and so makes its row a bad one."""
+    if isinstance(cell, datetime) and cell.year < 1905:  # how a workbook holds 24:00
+        return f"{cell:%H:%M:%S}".replace("00:00:00", "24:00")
+    if cell == timedelta(days=1):
+        return "24:00"
+    text = str(cell)
+    if text == "0":
+        return "00:00"
+    if isinstance(cell, str | Decimal) and (
+        match := _DIGIT_CLOCK.fullmatch(text) or _ODATA_CLOCK.fullmatch(text)
+    ):
+        return ":".join(filter(None, match.groups()))
+    return text
+
+
+def _stem(key: str) -> str:
+    # "Fälligkeitszeit" belongs to "Fälligkeit", and "Uhrzeit Ende" to "Enddatum".
+    return _DAY_WORD.sub("", _TIME_WORD.sub("", key)).rstrip("se")

@@ -1,6 +1,7 @@
 """A task's `data`: the column of that name and, on request, the columns that have no other use."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from datetime import date, time
 from decimal import Decimal
@@ -36,13 +37,17 @@ def merge_data(data: object, cells: Iterable[tuple[str, object]]) -> object:
 def _plain(value: object) -> object:
     match value:
         case dict():
-            return {key: _plain(item) for key, item in value.items()}
+            return {_plain(key): _plain(item) for key, item in value.items()}
         case list():
             return [_plain(item) for item in value]
         case Decimal() if not (value.is_finite() and math.isfinite(value)):
             raise InputError(f"{quote(value)} is not a number that JSON can carry")
         case Decimal():
-            return int(value) if value.as_tuple().exponent == 0 else float(value)
+            if value.as_tuple().exponent != 0:
+                return float(value)
+            return int(value) if -(2**63) <= value < 2**64 else str(value)  # to keep its digits
+        case str() if re.search("[\ud800-\udfff]", value):
+            raise InputError(f"{quote(value)} holds half of a Unicode character; retype it")
         case None | str() | bool():
             return value
         case date() | time():

@@ -6,14 +6,26 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from taktd.adapters.tables.cells import read_id, show
-from taktd.adapters.tables.columns import find_columns
-from taktd.adapters.tables.files import STANDARD_INPUT, looks_western, read_grid
-from taktd.adapters.tables.model import BadRow, ReadOptions, Row, TaskRow, TaskTable, UndecidedError
-from taktd.adapters.tables.moments import MomentReader
+from taktd.adapters.tables.cells import read_id, show, tidy
+from taktd.adapters.tables.column_notes import column_name, column_notes
+from taktd.adapters.tables.columns import ColumnFinder, list_names
+from taktd.adapters.tables.files import ENCODING_ADVICE, STANDARD_INPUT, looks_western, open_grid
+from taktd.adapters.tables.looks import is_no_date
+from taktd.adapters.tables.model import (
+    PLAN_COLUMNS,
+    BadRow,
+    DayStart,
+    Progress,
+    ReadOptions,
+    TaskRow,
+    TaskTable,
+    UndecidedError,
+)
+from taktd.adapters.tables.moments import MomentReader, TimeColumn, possible_orders
 from taktd.adapters.tables.numbers import NumberReader
 from taktd.adapters.tables.problems import describe_bad_rows
-from taktd.adapters.tables.split_times import is_unclaimed_time, join_split_times
+from taktd.adapters.tables.roles import DEADLINE, ID, RELEASE, ROLES, ZONE, Role
+from taktd.adapters.tables.survey import Survey
 from taktd.adapters.tables.task_data import merge_data, plain_json
 from taktd.errors import InputError
 from taktd.formats.quoting import printable, quote
@@ -31,33 +43,35 @@ def read_dated_tasks(
 
     `+2h` counts from `now`, and is an error without it. `with_data` passes on a `data` column.
     """
-    with _naming(path) as source:
-        file = _TaskFile[int](path, options, with_data=with_data)
-        from_1904 = file.grid.counts_days_from_1904
-        releases, deadlines = (
-            MomentReader(
-                own, other, options, now=now, counts_days_from_1904=from_1904, day_ends=ends
-            )
-            for own, other, ends in (
-                (file.releases, file.deadlines, False),
-                (file.deadlines, file.releases, options.date_only == "end"),
-            )
+    with _naming(path) as source, options.watch() as progress:
+        with_data = with_data or options.unused_as_data
+        file = _TaskFile[int](path, options, progress, dated=True, with_data=with_data)
+        from_1904, zones = file.table.grid.counts_days_from_1904, file.cells[ZONE]
+        readers = {
+            column.role: MomentReader(column, options, now=now, counts_days_from_1904=from_1904)
+            for column in file.time_columns()
+        }
+        clocks = {role: file.table.column(file.columns.clocks.get(role)) for role in readers}
+        table = file.read(
+            source,
+            lambda role, row: readers[role].read(
+                file.cells[role][row], clocks[role][row], zones[row]
+            ),
         )
-        table = file.read(source, releases.read, deadlines.read)
-        table.notes.extend(releases.notes | deadlines.notes)
+        table.notes.extend(dict.fromkeys(note for r in readers.values() for note in r.notes))
         return table
 
 
 def read_plain_tasks(path: Path, options: ReadOptions) -> TaskTable[Decimal]:
     """Read tasks whose times are plain numbers, exactly. `-` is standard input."""
-    with _naming(path) as source:
-        file = _TaskFile[Decimal](path, options, with_data=False)
+    with _naming(path) as source, options.watch() as progress:
+        file = _TaskFile[Decimal](path, options, progress, dated=False, with_data=False)
         numbers = NumberReader(
-            file.releases + file.deadlines,
+            [*file.cells[RELEASE], *file.cells[DEADLINE]],
             options.decimal_mark,
-            point_is_decimal=file.grid.point_is_decimal,
+            point_is_decimal=file.table.grid.point_is_decimal,
         )
-        return file.read(source, numbers.read, numbers.read)
+        return file.read(source, lambda role, row: numbers.read(file.cells[role][row]))
 
 
 @contextmanager
@@ -70,122 +84,120 @@ def _naming(path: Path) -> Iterator[str]:
 
 
 class _TaskFile(Generic[Time]):
-    """One pass over the rows, gathering every problem before any is reported."""
+    """One pass over the rows, gathering every problem before any is reported.
 
-    def __init__(self, path: Path, options: ReadOptions, *, with_data: bool) -> None:
-        self.grid, self._joins = join_split_times(read_grid(path, options))
-        self._options = options
-        self._with_data = with_data
-        self._columns = find_columns(self.grid.header, options)
-        self._check_times_of_day()
-        self._rows = [row for row in self.grid.rows if not self._is_furniture(row)]
-        self.releases = [row.cell(self._columns.release) for row in self._rows]
-        self.deadlines = [row.cell(self._columns.deadline) for row in self._rows]
-        columns = self._columns
-        used = {columns.id, columns.release, columns.deadline, columns.data if with_data else None}
-        self._unused = {
-            i: name for i, name in enumerate(self.grid.header) if name and i not in used
+    A `row` is a position in the columns of `table`.
+    """
+
+    def __init__(
+        self, path: Path, options: ReadOptions, progress: Progress, *, dated: bool, with_data: bool
+    ) -> None:
+        self._options, self._progress, self._dated = options, progress, dated
+        self._passes_unused = with_data and options.unused_as_data
+        with open_grid(path, options, progress) as grid:
+            finder = ColumnFinder(grid.header, options, dated=dated, with_data=with_data)
+            table = Survey(grid, finder.columns_to_keep(), keeps_all=self._passes_unused)
+        self.table: Survey = table
+        self.columns = finder.choose(table)
+        self.cells = {
+            role: self.table.column(self.columns.roles.get(role)) for role in (*ROLES, ZONE)
         }
+        self._unused = {index: column_name(grid, index) for index in self.columns.unused}
+        # In a plan, a task that was overdue from the start has its release after its deadline.
+        self._is_plan = tuple(grid.header) == PLAN_COLUMNS
         self._bad: list[BadRow] = []
         self._id_lines: dict[str, int] = {}
 
-    def read(
-        self,
-        source: str,
-        read_release: Callable[[object], Time],
-        read_deadline: Callable[[object], Time],
-    ) -> TaskTable[Time]:
+    def time_columns(self) -> Iterator[TimeColumn]:
+        header, columns, order = self.table.header, self.columns, self._options.date_order
+        roles = [role for role in columns.roles if role.is_time]
+        own = {role: {order} if order else possible_orders(self.cells[role]) for role in roles}
+        shared = set.intersection(*own.values())
+        for role in roles:
+            yield TimeColumn(
+                role,
+                header[columns.roles[role]],
+                self.cells[role],
+                shared or own[role],
+                header[columns.clocks[role]] if role in columns.clocks else "",
+                list_names([header[index] for index in columns.unused_dates[:5]]),
+            )
+
+    def read(self, source: str, read_time: Callable[[Role, int], Time]) -> TaskTable[Time]:
+        table, roles = self.table, self.columns.roles
+        heading = table.header[roles[DEADLINE]]  # files that were joined have the header again
+        rows = [row for row, cell in enumerate(self.cells[DEADLINE]) if cell != heading]
+        labels = table.column(roles.get(ID, 0))
         tasks: list[TaskRow[Time]] = []
-        for number, row in enumerate(self._rows, 1):
-            if row.fault:
-                self._bad.append(BadRow(row.line, None, row.fault))
-            elif number == len(self._rows) > 1 and _is_total(row.cell(self._columns.id or 0)):
-                self._bad.append(
-                    BadRow(row.line, None, "looks like a total, not a task; delete it")
-                )
-            elif task := self._task(row, number, read_release, read_deadline):
+        for number, row in enumerate(rows, 1):
+            if number % 1024 == 0:
+                self._progress("Checking", number / len(rows))
+            if row in table.faults:
+                self._reject(row, None, table.faults[row])
+            elif number == len(rows) > 1 and not self._is_plan and _is_total(labels[row]):
+                self._reject(row, None, "looks like a total, not a task; delete it")
+            elif task := self._task(row, number, read_time):
                 tasks.append(task)
         if self._bad and not (self._options.skip_bad_rows and tasks):
             count = len({bad.line for bad in self._bad})
             fix = "; mend them, or leave them out with --skip-bad-rows" if tasks else ""
             raise InputError(
-                f"{count:,} of {len(self._rows):,} rows cannot be used{fix}\n"
+                f"{count:,} of {len(rows):,} rows cannot be used{fix}\n"
                 f"{describe_bad_rows(self._bad)}"
             )
         if not tasks:
             raise InputError("there are no tasks under the header")
-        notes = [*self._column_notes(), *self._encoding_notes(tasks)]
-        return TaskTable(
-            source,
-            tasks,
-            self._bad,
-            notes,
-            self._columns.id is not None,
-            list(self._unused.values()),
-        )
-
-    def _check_times_of_day(self) -> None:
-        columns, options = self._columns, self._options
-        for role, index, flag in (
-            ("release", columns.release, options.release_column),
-            ("deadline", columns.deadline, options.deadline_column),
-        ):
-            if index is not None and not flag and is_unclaimed_time(self.grid, index + 1):
-                day, clock = self.grid.header[index : index + 2]
-                raise InputError(
-                    f"is column {quote(clock)} the time of day of {quote(day)}? If so, head it "
-                    f"{quote(f'{day} Time')}; if not, pass --{role}-column {quote(day)}"
-                )
-
-    def _is_furniture(self, row: Row) -> bool:
-        """Tell a comment, or the header again as in files that were joined."""
-        first = row.cell(0)
-        if isinstance(first, str) and first.startswith("# ") and not any(row.cells[1:]):
-            return True
-        return row.cell(self._columns.deadline) == self.grid.header[self._columns.deadline]
+        notes = [
+            *column_notes(table.grid, self.columns, self._options),
+            *self._encoding_notes(tasks),
+        ]
+        return TaskTable(source, tasks, self._bad, notes, ID in roles, list(self._unused.values()))
 
     def _task(
-        self,
-        row: Row,
-        number: int,
-        read_release: Callable[[object], Time],
-        read_deadline: Callable[[object], Time],
+        self, row: int, number: int, read_time: Callable[[Role, int], Time]
     ) -> TaskRow[Time] | None:
-        columns, problems_before = self._columns, len(self._bad)
-        identifier = str(number) if columns.id is None else self._cell(row, columns.id, self._id)
+        roles, problems_before = self.columns.roles, len(self._bad)
+        identifier = self._try(row, roles[ID], self._id, row) if ID in roles else str(number)
         release = deadline = None
-        if columns.release is not None and row.cell(columns.release) is not None:
-            release = self._cell(row, columns.release, read_release)
+        if self._is_empty(self.cells[RELEASE][row]):
+            self._check_missing_release(row)
         else:
-            for index in columns.release_lookalikes:
-                if row.cell(index) is not None:
-                    self._reject(
-                        row,
-                        index,
-                        "may be the missing release; rename it, or pass --release-column",
-                    )
-        if row.cell(columns.deadline) is None:
-            self._reject(row, columns.deadline, "is empty; every task needs a deadline")
+            release = self._try(row, roles[RELEASE], read_time, RELEASE, row)
+        if self.cells[DEADLINE][row] is None or self.cells[DEADLINE][row] is False:
+            self._reject(row, roles[DEADLINE], "is empty; every task needs a deadline")
         else:
-            deadline = self._cell(row, columns.deadline, read_deadline)
-        if release is not None and deadline is not None and deadline < release:
+            deadline = self._try(row, roles[DEADLINE], read_time, DEADLINE, row)
+        if (
+            release is not None
+            and deadline is not None
+            and deadline < release
+            and not self._is_plan
+        ):
+            same_day = isinstance(deadline, DayStart) and release < deadline.day_end
             self._reject(
                 row,
-                columns.deadline,
-                f"the deadline {show(row.cell(columns.deadline))} is before "
-                f"the release {show(row.cell(columns.release))}",
+                roles[DEADLINE],
+                f"the deadline {show(self.cells[DEADLINE][row])} is before "
+                f"the release {show(self.cells[RELEASE][row])}"
+                + ("; if it means the end of that day, pass --date-only end" if same_day else ""),
             )
-        data = self._cell(row, columns.data, plain_json) if self._with_data else None
-        if self._options.unused_as_data:
-            cells = [(name, self._cell(row, i, plain_json)) for i, name in self._unused.items()]
-            data = merge_data(data, cells)
+        data = self._data(row)
         if identifier is None or deadline is None or len(self._bad) > problems_before:
             return None
-        self._id_lines[identifier] = row.line
-        return TaskRow(identifier, release, deadline, row.line, data)
+        line = self._id_lines[identifier] = self.table.lines[row]
+        return TaskRow(identifier, release, deadline, line, data)
 
-    def _id(self, cell: object) -> str:
-        identifier = read_id(cell)
+    def _is_empty(self, cell: object) -> bool:
+        return is_no_date(cell) if self._dated else cell is None or cell is False
+
+    def _check_missing_release(self, row: int) -> None:
+        for index in self.columns.release_lookalikes:
+            if not self._is_empty(self.table.column(index)[row]):
+                message = "may be the missing release; rename it, or pass --release-column"
+                self._reject(row, index, message)
+
+    def _id(self, row: int) -> str:
+        identifier = read_id(self.cells[ID][row], may_be_guarded=not self.table.grid.is_json)
         if identifier in self._id_lines:
             raise InputError(
                 f"{quote(identifier)} is already the id on line {self._id_lines[identifier]}; "
@@ -193,52 +205,46 @@ class _TaskFile(Generic[Time]):
             )
         return identifier
 
-    def _cell(self, row: Row, index: int | None, read: Callable[[object], Value]) -> Value | None:
-        if index is None:
-            return None
+    def _data(self, row: int) -> object:
+        index, data = self.columns.data, None
+        if index is not None:
+            data = self._try(row, index, plain_json, self.table.column(index)[row])
+        if not self._passes_unused:
+            return data
+        cells = [
+            (self._unused[index], self._try(row, index, plain_json, tidy(cell)))
+            for index, cell in self.table.whole_rows[row].items()
+            if index in self._unused
+        ]
+        return merge_data(data, cells)
+
+    def _try(
+        self, row: int, index: int, read: Callable[..., Value], *arguments: object
+    ) -> Value | None:
         try:
-            return read(row.cell(index))
+            return read(*arguments)
         except UndecidedError as error:
-            where = f"line {row.line}, column {quote(self.grid.header[index])}"
+            where = f"line {self.table.lines[row]}, column {quote(self.table.header[index])}"
             raise InputError(f"{where}: {error}") from None
         except InputError as error:
             self._reject(row, index, str(error))
             return None
 
-    def _reject(self, row: Row, index: int, message: str) -> None:
-        self._bad.append(BadRow(row.line, self.grid.header[index], message))
-
-    def _column_notes(self) -> Iterator[str]:
-        columns, options = self._columns, self._options
-        chosen = [
-            f"{quote(self.grid.header[index])} as the {role}"
-            for role, index, flag in (
-                ("id", columns.id, options.id_column),
-                ("release", columns.release, options.release_column),
-                ("deadline", columns.deadline, options.deadline_column),
-            )
-            if index is not None and not flag and self.grid.header[index].casefold() != role
-        ]
-        if chosen:
-            yield f"Read {', '.join(chosen)}."
-        yield from (self._joins[i] for i in (columns.release, columns.deadline) if i in self._joins)
-        if columns.id is None and options.id_column is None:
-            yield "There is no id column (--id-column): the rows are numbered from 1."
-        if columns.duration is not None:
-            name = quote(self.grid.header[columns.duration])
-            yield f"Column {name} is ignored: all tasks take the same time."
+    def _reject(self, row: int, index: int | None, message: str) -> None:
+        column = None if index is None else self.table.header[index]
+        self._bad.append(BadRow(self.table.lines[row], column, message))
 
     def _encoding_notes(self, tasks: list[TaskRow[Time]]) -> Iterator[str]:
         """A code page matters only where it changes text that is passed on."""
-        if not self.grid.encoding_is_assumed:
+        if not self.table.grid.encoding_is_assumed:
             return
-        texts = [(task.line, text) for task in tasks for text in (task.id, str(task.data))]
+        texts = ((task.line, text) for task in tasks for text in (task.id, str(task.data)))
         affected = [(line, text) for line, text in texts if not text.isascii()]
         for line, text in affected:
             if not looks_western(text):
                 raise InputError(
                     f"line {line}: the file is not UTF-8, and Windows-1252 gives {quote(text)}; "
-                    "name its encoding, as in --encoding cp1251"
+                    f"{ENCODING_ADVICE}"
                 )
         if affected:
             yield (

@@ -1,27 +1,58 @@
 """Excel workbooks."""
 
 import io
-import re
-import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
-from decimal import Decimal
+from contextlib import contextmanager
 from typing import Any
 
-from taktd.adapters.tables.cells import tidy
-from taktd.adapters.tables.columns import HEADER_SEARCH_ROWS, best_header, has_deadline, header_text
-from taktd.adapters.tables.model import Grid, ReadOptions, Row
+from taktd.adapters.tables.headers import best_header, candidates, header_text, top_rows
+from taktd.adapters.tables.model import Grid, Progress, ReadOptions, Row
+from taktd.adapters.tables.roles import DEADLINE
 from taktd.errors import InputError
 from taktd.formats.quoting import quote
 
-_FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >]")
+# These parts are held in memory whole, at many times their size.
+_PART_LIMITS = {
+    "sharedStrings.xml": 128 << 20,
+    **dict.fromkeys(("styles.xml", "workbook.xml", ".rels", "[Content_Types].xml"), 24 << 20),
+}
 
 
-def read_workbook(raw: bytes, options: ReadOptions, size_limit: int) -> Grid:
+def read_workbook(raw: bytes, options: ReadOptions, size_limit: int, progress: Progress) -> Grid:
+    # openpyxl is slow to import.
+    from openpyxl import load_workbook
+
+    from taktd.adapters.tables.sheet import sheet_rows
+
+    with _damage_as_input_error():
+        sizes = _checked_sizes(raw, size_limit)
+        if sum(sizes) > size_limit // 16:
+            progress("Opening", None)
+        book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)
+        headers = {
+            sheet: _header(head, options)
+            for sheet in _sheets(book.worksheets, options.sheet)
+            if (head := list(top_rows(sheet_rows(sheet))))
+        }
+    if not headers:
+        raise InputError("the workbook has no rows")
+    sheet = _sheet_with_tasks(headers, options)
+
+    def rows() -> Iterator[Row]:
+        with _damage_as_input_error():
+            yield from (row for row in sheet_rows(sheet, progress) if row.line > header.line)
+
+    header = headers[sheet]
+    notes = (f"Read the sheet {quote(sheet.title)} (--sheet).",) if len(headers) > 1 else ()
+    from_1904 = book.epoch.year == 1904
+    return Grid(header_text(header), rows(), counts_days_from_1904=from_1904, notes=notes)
+
+
+@contextmanager
+def _damage_as_input_error() -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and other unused parts
-            sheets, from_1904 = _load(raw, options.sheet, size_limit)
+        yield
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged part causes
@@ -29,79 +60,47 @@ def read_workbook(raw: bytes, options: ReadOptions, size_limit: int) -> Grid:
             f"the file is not a readable xlsx workbook ({quote(str(error))}); "
             "save it again as xlsx or CSV"
         ) from None
-    if not sheets:
-        raise InputError("the workbook has no rows")
-    headers = {name: _header(rows, options) for name, rows in sheets.items()}
-    names = [name for name, header in headers.items() if has_deadline(header, options)]
-    if len(names) > 1:
-        raise InputError(f"sheets {', '.join(map(quote, names))} all hold tasks; pass --sheet")
-    name = (names or list(sheets))[0]
-    rows = [row for row in sheets[name] if row.line > headers[name].line]
-    return Grid(header_text(headers[name]), rows, counts_days_from_1904=from_1904)
 
 
-def _header(rows: list[Row], options: ReadOptions) -> Row:
-    head = rows[:HEADER_SEARCH_ROWS]
-    best = best_header(head, options)
-    return best[1] if best else max(head, key=lambda row: len(row.cells) - row.cells.count(None))
-
-
-def _load(raw: bytes, wanted: str | None, size_limit: int) -> tuple[dict[str, list[Row]], bool]:
-    import openpyxl  # slow to import
-
+def _checked_sizes(raw: bytes, size_limit: int) -> list[int]:
+    """zipfile never unpacks more than a part declares, so the declared sizes can be trusted."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > size_limit:
-            raise InputError(f"the workbook unpacks to more than {size_limit >> 20} MiB; split it")
-        parts = [name for name in archive.namelist() if "worksheets/" in name]
-        has_formulas = any(_FORMULA_TAG.search(archive.read(name)) for name in parts)
-    with (
-        closing(openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)) as values,
-        closing(openpyxl.load_workbook(io.BytesIO(raw), read_only=True)) as formulas,
-    ):
-        sheets = {
-            name: rows
-            for name in _sheet_names(values.worksheets, wanted)
-            if (rows := list(_rows(values[name], formulas[name] if has_formulas else None)))
-        }
-        return sheets, values.epoch.year == 1904
+        parts = archive.infolist()
+    if sum(part.file_size for part in parts) > size_limit:
+        raise InputError(f"the workbook unpacks to more than {size_limit >> 20} MiB; split it")
+    for part in parts:
+        for ending, limit in _PART_LIMITS.items():
+            if part.filename.endswith(ending) and part.file_size > limit:
+                raise InputError(
+                    f"the workbook's part {quote(part.filename)} unpacks to more than "
+                    f"{limit >> 20} MiB; save the sheet as CSV"
+                )
+    return [part.file_size for part in parts]
 
 
-def _sheet_names(sheets: list[Any], wanted: str | None) -> list[str]:
+def _sheets(sheets: list[Any], wanted: str | None) -> list[Any]:
     if wanted is None:
-        return [sheet.title for sheet in sheets if sheet.sheet_state == "visible"]
+        return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     for sheet in sheets:
         if sheet.title.strip().casefold() == wanted.strip().casefold():
-            return [sheet.title]
+            return [sheet]
     known = ", ".join(quote(sheet.title) for sheet in sheets)
     raise InputError(f"--sheet: there is no sheet {quote(wanted)}. The sheets are {known}")
 
 
-def _rows(sheet: Any, formula_sheet: Any) -> Iterator[Row]:
-    formulas = {}
-    if formula_sheet is not None:
-        formula_sheet.reset_dimensions()
-        formulas = {
-            (line, index): cell.value
-            for line, cells in enumerate(formula_sheet.iter_rows(), 1)
-            for index, cell in enumerate(cells)
-            if cell.data_type == "f"
-        }
-    sheet.reset_dimensions()  # some writers state a size that cuts the table short
-    for line, cells in enumerate(sheet.iter_rows(), 1):
-        values = [_value(cell, formulas.get((line, index))) for index, cell in enumerate(cells)]
-        if any(value is not None for value in values):
-            yield Row(line, values)
+def _header(head: list[Row], options: ReadOptions) -> Row:
+    best = best_header(head, options)
+    return best[1] if best else max(head, key=lambda row: len(row.cells))
 
 
-def _value(cell: Any, formula: object) -> object:
-    value = cell.value
-    if value is None and formula and cell.data_type == "n":
-        # Never calculated. Passing it as an empty cell would hide that.
-        return f"{formula if isinstance(formula, str) else '='} (a formula with no saved value)"
-    if type(value) is int:
-        if re.fullmatch("00+", cell.number_format or ""):
-            return str(value).zfill(len(cell.number_format))
-        return Decimal(value)
-    if isinstance(value, float):
-        return Decimal(f"{value:.15g}")  # all that a spreadsheet shows; the rest is binary noise
-    return tidy(value)
+def _sheet_with_tasks(headers: dict[Any, Row], options: ReadOptions) -> Any:
+    ranks = {
+        sheet: min(found.values())
+        for sheet, header in headers.items()
+        if (found := candidates(header_text(header), DEADLINE, options))
+    }
+    sheets = [sheet for sheet, rank in ranks.items() if not DEADLINE.is_guess(rank)] or list(ranks)
+    if len(sheets) > 1:
+        names = ", ".join(quote(sheet.title) for sheet in sheets)
+        raise InputError(f"sheets {names} all hold tasks; pass --sheet")
+    return (sheets or list(headers))[0]

@@ -1,0 +1,45 @@
+"""Telling the user which column was taken for what, and which were left out."""
+
+from collections.abc import Iterator
+
+from taktd.adapters.tables.columns import Columns, list_names
+from taktd.adapters.tables.files import ENCODING_ADVICE, looks_western
+from taktd.adapters.tables.model import Grid, ReadOptions
+from taktd.adapters.tables.roles import DURATION, ID, RELEASE, ROLES
+from taktd.formats.quoting import quote
+
+
+def column_name(grid: Grid, index: int) -> str:
+    return grid.header[index] or f"column {index + 1}"
+
+
+def column_notes(grid: Grid, columns: Columns, options: ReadOptions) -> Iterator[str]:
+    header = grid.header
+    yield from grid.notes
+    chosen = [
+        f"{quote(header[index])} as the {role.name}"
+        for role, index in columns.roles.items()
+        if role in ROLES and not role.wanted(options) and header[index].casefold() != role.name
+    ]
+    if chosen:
+        yield f"Read {', '.join(chosen)}."
+    for role, clock in columns.clocks.items():
+        day = quote(header[columns.roles[role]])
+        yield f"{day} takes its time of day from {quote(header[clock])}."
+    if ID not in columns.roles and options.id_column is None:
+        yield "There is no id column (--id-column): the rows are numbered from 1."
+    durations = [i for i in columns.unused if DURATION.rank(header[i]) is not None]
+    if durations:
+        yield f"Column {quote(header[durations[0]])} is ignored: all tasks take the same time."
+    dates = [column_name(grid, index) for index in columns.unused_dates]
+    if dates:
+        advice = (
+            "To use one, pass --release-column or --deadline-column"
+            if RELEASE in columns.roles
+            else "If one is the earliest start, pass --release-column"
+        )
+        yield f"Dates that the plan does not use: {list_names(dates)}. {advice}."
+    if clocks := [column_name(grid, i) for i in columns.unused_clocks if i not in durations]:
+        yield f"Times that the plan does not use: {list_names(clocks)}."
+    if grid.encoding_is_assumed and not all(map(looks_western, dates + clocks)):
+        yield f"The file is not UTF-8. To see these headers, {ENCODING_ADVICE}."
