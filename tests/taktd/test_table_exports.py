@@ -184,6 +184,7 @@ def test_digits_become_a_date_only_with_a_note(read, cell, order, expected):
         ([MONTH | {"orders": ORDERS}], "are the tasks inside 'orders'"),
         (MONTH | {"orders": {"A": ORDERS[0]}}, "are the tasks inside 'orders'"),
         (MONTH | {"orders": []}, "no tasks"),
+        ("Due Date,Due Time\n", "no tasks"),
         (MONTH | {"orders": [{"id": "A", "wanted": "2027-03-02"}]}, "columns are 'id', 'wanted'"),
         ({"open": ORDERS, "held": ORDERS}, "may be under 'open' or 'held'"),
     ],
@@ -220,6 +221,22 @@ def test_a_slip_among_dates_with_hours_is_not_epoch_seconds(read):
 )
 def test_a_date_and_its_time_in_two_columns(read, header, cells):
     assert due(read(f"{header}\n{cells}", date_only="end")) == "2027-03-02T14:30"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Order,Order CT,End\nA,5,1803888000",
+        "Order,Stock available,End\nA,50000,1803888000",
+        "Order,Time,End\nA,1:30,1803888000",
+    ],
+)
+def test_columns_about_other_things_raise_no_question(read, content):
+    assert windows(read(content)) == [("A", None, "2027-03-01T08:00")]
+
+
+def test_two_headers_are_not_taken_for_one(read):
+    assert due(read("Deadline,Termin\n2027-03-02,2027-03-09")) == "2027-03-02T00:00"
 
 
 def test_other_times_are_named(read):

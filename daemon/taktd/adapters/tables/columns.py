@@ -18,6 +18,7 @@ from taktd.adapters.tables.roles import (
     ZONE,
     Role,
     bare_key,
+    may_head_numbers,
     name_key,
     names_a_deadline,
 )
@@ -28,6 +29,7 @@ from taktd.formats.quoting import quote
 _LISTED_COLUMNS = 40
 _WIDE = 500
 _START_WORD = re.compile("start|begin|anfang|debut|ready|avail|earliest|release|fruhest|verfugbar")
+_TIME_OF_DAY = re.compile(r"[1-9]0?:|:0?[1-9]|^\d{10}|^\d{5}[.,]")
 _PAST_WORD = re.compile("actual|^act|^ist|reel|started|tatsachlich|effecti")
 
 
@@ -80,6 +82,8 @@ class ColumnFinder:
             ) from None
 
     def _choose(self, table: Survey) -> Columns:
+        if not table.lines and self._candidates[DEADLINE]:
+            raise InputError("there are no tasks under the header")
         clocks = self._clocks(table)
         empty_clocks = [
             index
@@ -99,7 +103,7 @@ class ColumnFinder:
                 f"column with --deadline-column. The columns are {list_names(self._header)}"
             )
         columns = self._sort_the_rest(table, roles, clocks)
-        self._ask_about_release(columns)
+        self._ask_about_release(table, columns)
         self._ask_about_clocks(table, columns)
         self._ask_about_lists(table, columns)
         return columns
@@ -180,10 +184,15 @@ class ColumnFinder:
             return looks.holds_numbers(table.sample(index))
         return looks.holds_dates(self._header[index], table.sample(index), counts_numbers=True)
 
-    def _ask_about_release(self, columns: Columns) -> None:
+    def _ask_about_release(self, table: Survey, columns: Columns) -> None:
         if RELEASE in columns.roles or self._options.release_column is not None:
             return
-        keys = ((index, bare_key(self._header[index])) for index in columns.unused_dates)
+        keys = (
+            (i, bare_key(self._header[i]))
+            for i in columns.unused_dates
+            if looks.holds_dates(self._header[i], table.sample(i))
+            or not may_head_numbers(self._header[i])
+        )
         starts = [i for i, key in keys if _START_WORD.search(key) and not _PAST_WORD.search(key)]
         if doubts := columns.release_lookalikes + (starts if self._dated else []):
             name = quote(self._header[doubts[0]])
@@ -196,9 +205,7 @@ class ColumnFinder:
         for role, index in columns.roles.items():
             if not role.is_time or role.wanted(self._options) or role in columns.clocks:
                 continue
-            lacks_time = not any(
-                re.search(r"[1-9]0?:|:0?[1-9]", str(c)) for c in table.sample(index)
-            )
+            lacks_time = not any(_TIME_OF_DAY.search(str(c)[:100]) for c in table.sample(index))
             for other in columns.unused_clocks:
                 day, clock = self._header[index], self._header[other]
                 if split_times.is_headed_just_time(clock):

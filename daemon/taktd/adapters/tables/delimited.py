@@ -49,7 +49,9 @@ def _find_header(text: str, separators: str, options: ReadOptions) -> tuple[str,
         if len(widths) > 1 and len(separators) > 1:
             del found[" "]
     if found:
-        separator = max(found, key=lambda separator: found[separator][0])
+        # Unsplit, "Deadline,Termin" would pass for one name.
+        splits = {mark: mark != " " and row.width > 1 for mark, (_, row) in found.items()}
+        separator = max(found, key=lambda mark: (found[mark][0], splits[mark]))
         return separator, found[separator][1]
     # No known name: the widest row is the one to show in the error that follows.
     for separator in separators[:4]:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 
+from taktd.adapters.tables.lines import LONGEST_LINE
 from taktd.adapters.tables.model import Progress, check_column_count, check_row_count
 from taktd.errors import InputError
 
@@ -84,6 +85,7 @@ class Outline:
 
     def _element(self, at: int, array: Array) -> int:
         item, end = _SKIMMER.raw_decode(self._text, at)
+        check_item_size(end - at)
         array.add(at, item)
         return end
 
@@ -104,6 +106,13 @@ class Outline:
     def _skip(self, at: int) -> int:
         space = _SPACE.match(self._text, at)
         return space.end() if space else at
+
+
+def check_item_size(characters: int) -> None:
+    if characters > LONGEST_LINE:
+        raise InputError(
+            f"one JSON value is longer than {LONGEST_LINE:,} characters; give an array of tasks"
+        )
 
 
 def value_at(text: str, start: int) -> object:

@@ -6,7 +6,14 @@ from contextlib import suppress
 
 from taktd.adapters.tables.cells import tidy
 from taktd.adapters.tables.headers import candidates, has_deadline
-from taktd.adapters.tables.json_outline import Array, JsonObject, Outline, value_at, value_of
+from taktd.adapters.tables.json_outline import (
+    Array,
+    JsonObject,
+    Outline,
+    check_item_size,
+    value_at,
+    value_of,
+)
 from taktd.adapters.tables.lines import split_lines
 from taktd.adapters.tables.model import Grid, Progress, ReadOptions, Row, check_row_count
 from taktd.adapters.tables.roles import ID, name_key, names_a_deadline
@@ -26,6 +33,8 @@ def read_records(text: str, options: ReadOptions, progress: Progress) -> Grid:
             raise
         return _read_lines(text, progress)
     tasks = _task_array(outline, options)
+    if tasks.starts == [outline.start]:  # the document is the task
+        check_item_size(len(text))
     notes = _envelope_notes(outline, tasks)
     return _tabulate(tasks.keys, _items(text, tasks.starts, progress), notes)
 

@@ -41,7 +41,7 @@ class Role:
 
     def rank(self, header: str) -> int | None:
         """Return how well `header` fits, where 0 is best, or None if it does not."""
-        match = _ranking(self.names, self.guesses)(bare_key(header))
+        match = _ranking(self.names, self.guesses)(bare_key(header, self.is_time))
         if not match or not match.lastindex:
             return None
         if self.is_time and _ACTUAL.search(header[:_LONGEST_NAME]):
@@ -194,14 +194,15 @@ def name_key(name: str) -> str:
     return "".join(filter(str.isalnum, letters))
 
 
-def bare_key(name: str) -> str:
-    """As `name_key`, also without remarks in brackets or a time zone."""
-    return _bare_key(name[:_LONGEST_NAME])
+def bare_key(name: str, is_time: bool = True) -> str:
+    """As `name_key`, also without remarks in brackets, or the zone of a time."""
+    return _bare_key(name[:_LONGEST_NAME], is_time)
 
 
-@functools.lru_cache(maxsize=1 << 15)
-def _bare_key(name: str) -> str:
-    return name_key(without_zone(_REMARK.sub("", name))) or name_key(name)
+@functools.lru_cache(maxsize=1 << 16)
+def _bare_key(name: str, is_time: bool) -> str:
+    bare = _REMARK.sub("", name)
+    return name_key(without_zone(bare) if is_time else bare) or name_key(name)
 
 
 @functools.cache

@@ -97,7 +97,7 @@ class _TaskFile(Generic[Time]):
         with open_grid(path, options, progress) as grid:
             finder = ColumnFinder(grid.header, options, dated=dated, with_data=with_data)
             table = Survey(grid, finder.columns_to_keep(), keeps_all=self._passes_unused)
-        self.table: Survey = table
+        self.table = table
         self.columns = finder.choose(table)
         self.cells = {
             role: self.table.column(self.columns.roles.get(role)) for role in (*ROLES, ZONE)
@@ -124,7 +124,8 @@ class _TaskFile(Generic[Time]):
             )
 
     def read(self, source: str, read_time: Callable[[Role, int], Time]) -> TaskTable[Time]:
-        table, roles = self.table, self.columns.roles
+        table: Survey = self.table
+        roles = self.columns.roles
         heading = table.header[roles[DEADLINE]]  # files that were joined have the header again
         rows = [row for row, cell in enumerate(self.cells[DEADLINE]) if cell != heading]
         labels = table.column(roles.get(ID, 0))
