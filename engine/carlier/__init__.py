@@ -9,8 +9,10 @@ one folder for each question:
 _feasibility  Can all be on time? (§2, §3 and §5 of the paper, and Simons' barriers)
 _overload     What is best if they cannot? (§4, and bounds)
 _rolling      What changes with one arrival?
+_closed       What if each machine has closed times of its own?
 """
 
+from carlier._closed.times import Closed, ClosedTimes
 from carlier._feasibility.preference import join, meet, preferable
 from carlier._feasibility.vectors import TooLargeError
 from carlier._rolling.plan import Obstacle, RollingPlan
@@ -18,6 +20,8 @@ from carlier._solve import DEFAULT_BUDGET, Conflict, Result, earliest_end, solve
 
 __all__ = [
     "DEFAULT_BUDGET",
+    "Closed",
+    "ClosedTimes",
     "Conflict",
     "Obstacle",
     "Result",

@@ -36,7 +36,7 @@ DateOrderOption = Annotated[
 ]
 DateOnly = Annotated[
     Literal["start", "end"] | None,
-    _option("--date-only", "A deadline without a time is the start (default) or end of its day."),
+    _option("--date-only", "A deadline without a time is the start or the end of its day."),
 ]
 DecimalMarkOption = Annotated[
     DecimalMark | None, _option("--decimal-mark", "How to read 1,250, if the file does not show.")

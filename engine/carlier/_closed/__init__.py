@@ -1,0 +1,1 @@
+"""Machines that each have closed times of their own."""
