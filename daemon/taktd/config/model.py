@@ -2,7 +2,7 @@
 
 import json
 import re
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from taktd.core.settings import Breaks, PolicyName, Settings, TrackingName
-from taktd.core.shifts import longest_stretch, parse_week
+from taktd.core.shifts import longest_run, longest_stretch, parse_week
 from taktd.errors import InputError
 from taktd.formats.dates import parse_date
 from taktd.formats.durations import DAY, MINUTE, SECOND, format_duration, parse_duration
@@ -28,6 +28,9 @@ from taktd.formats.text import decode
 from taktd.formats.zones import parse_zone
 
 _MEBIBYTE = 1 << 20
+_RANGE_OF_DATES = re.compile(r"\s*\.\.\.?\s*|\s+(?:to|-)\s+|\s*[–—]\s*|(?<=\d{4}-\d\d-\d\d)/(?=\d{4}-)")
+# A longer one is more likely a wrong year.
+_LONGEST_RANGE_DAYS = 366
 
 
 def _topic_level(name: str) -> str:
@@ -64,7 +67,7 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
-def _whole_day(value: object) -> object:
+def _whole_day(value: object) -> date:
     if isinstance(value, date) and not isinstance(value, datetime):
         return value
     try:
@@ -75,6 +78,32 @@ def _whole_day(value: object) -> object:
     if moment.time() != time():
         raise InputError(f"{str(value)!r} has a time of day, but a closed date is a whole day")
     return moment.date()
+
+
+def _days(value: object) -> tuple[date, ...]:
+    """Read a date, or a range of dates with both ends included."""
+    ends = _RANGE_OF_DATES.split(value) if isinstance(value, str) else [value]
+    if isinstance(value, dict) and value.keys() == {"from", "to"}:
+        ends = [value["from"], value["to"]]
+    if len(ends) > 2:
+        raise InputError(f'write {value!r} as "2027-12-24..2027-12-31"')
+    first, last = _whole_day(ends[0]), _whole_day(ends[-1])
+    if last < first:
+        raise InputError(f"the range ends on {last}, before it begins on {first}")
+    if (days := (last - first).days + 1) > _LONGEST_RANGE_DAYS:
+        raise InputError(f"{first} to {last} is over a year; check the years")
+    return tuple(first + timedelta(days=day) for day in range(days))
+
+
+def _table(value: object) -> object:
+    return json.loads(value) if isinstance(value, str) else value
+
+
+def _checked_shifts(shifts: tuple[str, ...]) -> tuple[str, ...]:
+    if not shifts:
+        raise InputError("with no shifts it never opens; leave the key out for always")
+    parse_week(shifts)
+    return shifts
 
 
 def _keyword(value: object) -> object:
@@ -104,7 +133,8 @@ Span = Annotated[int, BeforeValidator(parse_duration)]
 PositiveSpan = Annotated[Span, AfterValidator(_longer_than_zero)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_no_bool)]
 File = Annotated[Path, AfterValidator(_beside_the_file)]
-Day = Annotated[date, BeforeValidator(_whole_day)]
+Days = Annotated[tuple[date, ...], BeforeValidator(_days)]
+Shifts = Annotated[tuple[str, ...], _list_of(";"), AfterValidator(_checked_shifts)]
 Keyword = BeforeValidator(_keyword)
 
 
@@ -241,12 +271,15 @@ class LineConfig(Section):
     # A fifth of what one file may have, since a line searches again on each change.
     budget: Count = 1_000_000
     timezone: Annotated[str, AfterValidator(lambda name: parse_zone(name).key)] = "UTC"
-    shifts: Annotated[tuple[str, ...], _list_of(";")] = ()
-    closed: Annotated[tuple[Day, ...], _list_of(",")] = ()
+    shifts: Shifts = ()
+    machine_shifts: Annotated[dict[str, Shifts], BeforeValidator(_table)] = Field(default_factory=dict)
+    closed: Annotated[tuple[Days, ...], _list_of(",")] = ()
     breaks: Annotated[Breaks, Keyword] = "pause"
     margin: Span = 0
     confidence: Annotated[float, BeforeValidator(_confidence)] | None = None
     repair: PositiveSpan | None = None
+    capacity: Annotated[Count, Field(le=10**9)] = 1
+    rush: bool = False
     date_only: Annotated[Literal["start", "end"], Keyword] = "start"
 
     @field_validator("machines")
@@ -260,14 +293,6 @@ class LineConfig(Section):
             raise InputError(f"{twice[0]!r} is named twice")
         return machines
 
-    @field_validator("shifts")
-    @classmethod
-    def _check_shifts(cls, shifts: tuple[str, ...]) -> tuple[str, ...]:
-        if not shifts:
-            raise InputError("with no shifts the line never opens; leave the key out for always")
-        parse_week(shifts)
-        return shifts
-
     @model_validator(mode="after")
     def _check_confidence(self) -> Self:
         if self.confidence and self.tracking == "clock":
@@ -275,6 +300,22 @@ class LineConfig(Section):
                 "confidence is learned from the machines' reports, so it needs tracking = "
                 '"reports" or "finishes"; under "clock", set a margin instead'
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_machine_shifts(self) -> Self:
+        for name, shifts in self.machine_shifts.items():
+            if name not in self.machines:
+                machines = ", ".join(self.machines)
+                raise InputError(f"machine_shifts: no machine {name!r}; this line has {machines}")
+            weeks = parse_week(self.shifts), parse_week(shifts)
+            longest = longest_run(*weeks, pauses=self.breaks == "pause")
+            if longest is not None and longest * MINUTE < self.duration:
+                raise InputError(
+                    f"machine_shifts: a task of {format_duration(self.duration)} never fits on "
+                    f"{name}: it works for at most {format_duration(longest * MINUTE)} on end "
+                    "within the line's shifts, and no task may overlap its own closed time"
+                )
         return self
 
     @model_validator(mode="after")
@@ -306,6 +347,7 @@ class Config(Section):
         line = self.lines[name]
         values: dict[str, Any] = dict(line) | {
             "grace": line.duration // 10 if line.grace is None else line.grace,
-            "closed": tuple(sorted(day.isoformat() for day in line.closed)),
+            "closed": tuple(sorted(day.isoformat() for days in line.closed for day in days)),
+            "machine_shifts": tuple(sorted(line.machine_shifts.items())),
         }
         return Settings(**values, max_open=self.limits.open_tasks, keep=self.store.keep)

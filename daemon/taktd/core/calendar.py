@@ -7,14 +7,18 @@ forbidden. Either way the answers stay exact.
 
 from array import array
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime, timedelta
 from functools import lru_cache
+from itertools import accumulate
 from threading import Lock
+from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
 from taktd.core.settings import Settings
-from taktd.core.shifts import parse_week
+from taktd.core.shifts import parse_week, shared_hours
+
+Span: TypeAlias = tuple[int, int]
 
 _DAY = 86_400_000
 # Working time counts from one fixed day, so that the axis is the same after every restart.
@@ -24,9 +28,15 @@ _ORIGIN = date(1999, 12, 1)
 class Calendar:
     """Open stretches in epoch milliseconds, worked out a year at a time as they are needed."""
 
-    def __init__(self, timezone: str, shifts: tuple[str, ...], closed: tuple[str, ...]) -> None:
+    def __init__(
+        self,
+        timezone: str,
+        shifts: tuple[str, ...],
+        closed: tuple[str, ...],
+        narrowed_to: tuple[str, ...] = (),
+    ) -> None:
         self._zone = ZoneInfo(timezone)
-        self._week = parse_week(shifts)
+        self._week = shared_hours(parse_week(shifts), parse_week(narrowed_to))
         self._closed = frozenset(map(date.fromisoformat, closed))
         self._opens, self._closes, self._worked = array("q"), array("q"), array("q")
         self._next_day = _ORIGIN
@@ -63,7 +73,7 @@ class Calendar:
             else:
                 return time
 
-    def closures(self, start: int, end: int) -> list[tuple[int, int]]:
+    def closures(self, start: int, end: int) -> list[Span]:
         """Return the closed stretches between two times."""
         self._cover(end)
         found = []
@@ -72,6 +82,9 @@ class Calendar:
                 found.append((start, self._opens[index]))
             start = self._closes[index]
         return [*found, (start, end)] if start < end else found
+
+    def openings(self, start: int, end: int) -> list[Span]:
+        return without([(start, end)], self.closures(start, end))
 
     def _time_of(self, work: int, search: Callable[["array[int]", int], int]) -> int:
         while self._total <= work:
@@ -82,12 +95,15 @@ class Calendar:
     def _cover(self, time: int) -> None:
         while self._known <= time:
             with self._growing:
-                for _ in range(365):
-                    if self._next_day not in self._closed:
-                        for start, end in self._week[self._next_day.weekday()]:
-                            self._open(self._instant(start), self._instant(end))
-                    self._next_day += timedelta(days=1)
-                self._known = self._instant(0) - _DAY
+                self._add_year()
+
+    def _add_year(self) -> None:
+        for _ in range(365):
+            if self._next_day not in self._closed:
+                for start, end in self._week[self._next_day.weekday()]:
+                    self._open(self._instant(start), self._instant(end))
+            self._next_day += timedelta(days=1)
+        self._known = self._instant(0) - _DAY
 
     def _instant(self, minutes: int) -> int:
         day = self._next_day
@@ -105,26 +121,68 @@ class Calendar:
             self._total += end - start
 
 
+class _Amended(Calendar):
+    """Another calendar, with some times opened, and then some closed."""
+
+    def __init__(self, base: Calendar, opened: tuple[Span, ...], closed: tuple[Span, ...]) -> None:
+        self._base, self._extra, self._barred = base, opened, sorted(closed)
+        self._growing = Lock()
+        # What lies before the first change is copied, not worked out again.
+        base._cover(first := min(start for start, _ in opened + closed))
+        with base._growing:
+            same = max(0, bisect_left(base._closes, first) - 1)
+            self._opens, self._closes = base._opens[:same], base._closes[:same]
+            self._worked = base._worked[:same]
+            self._known, self._total = (base._opens[same], base._worked[same]) if same else (0, 0)
+
+    def _add_year(self) -> None:
+        start, end = self._known, self._known + 365 * _DAY
+        extra = [(max(a, start), min(b, end)) for a, b in self._extra if a < end and b > start]
+        for span in sorted(without([*self._base.openings(start, end), *extra], self._barred)):
+            self._open(*span)
+        self._known = end
+
+
+def without(spans: Iterable[Span], holes: list[Span]) -> list[Span]:
+    """Return what is left of the spans. The holes ascend by start, and may overlap."""
+    left, reach = [], list(accumulate((end for _, end in holes), max))
+    for start, end in spans:
+        for index in range(bisect_right(reach, start), bisect_left(holes, (end,))):
+            if holes[index][0] > start:
+                left.append((start, holes[index][0]))
+            start = max(start, holes[index][1])
+        if start < end:
+            left.append((start, end))
+    return left
+
+
 _shared_calendar = lru_cache(maxsize=64)(Calendar)
+_shared_amended = lru_cache(maxsize=256)(_Amended)
 
 
-def calendar_of(settings: Settings) -> Calendar | None:
-    """Return the line's calendar, or None if it is always open."""
-    if not settings.shifts and not settings.closed:
+def calendar_of(
+    settings: Settings,
+    opened: tuple[Span, ...] = (),
+    closed: tuple[Span, ...] = (),
+    narrowed_to: tuple[str, ...] = (),
+) -> Calendar | None:
+    """Return the line's calendar with these changes, or None if it is always open."""
+    if not (settings.shifts or settings.closed or closed or narrowed_to):
         return None
-    return _shared_calendar(settings.timezone, settings.shifts, settings.closed)
+    base = _shared_calendar(settings.timezone, settings.shifts, settings.closed, narrowed_to)
+    return _shared_amended(base, opened, closed) if opened or closed else base
 
 
 class Axis:
     """Maps real times to the engine's times (`of`) and back (`start`, `end`)."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, calendar: Calendar | None = None) -> None:
         self.duration = duration = settings.duration
         self.of: Callable[[int], int] = int
         self.start: Callable[[int], int] = int
         self.end: Callable[[int], int] = int
         self.next_start: Callable[[int], int] | None = None
-        calendar = calendar_of(settings)
+        calendar = calendar or calendar_of(settings)
         if calendar and settings.breaks == "pause":
             self.of = calendar.worked_by
             self.start, self.end = calendar.first_start, calendar.first_end

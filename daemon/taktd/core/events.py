@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from taktd.core.records import Cause, HistoryEntry, Learned, Machine, Placement, Task
+from taktd.core.records import CalendarEntry, Cause, HistoryEntry, Learned, Machine, Placement, Task
 from taktd.core.requests import RequestId
 
 ErrorCode: TypeAlias = Literal[
@@ -19,6 +19,7 @@ ErrorCode: TypeAlias = Literal[
     "retained_request",
     "too_large",
     "too_many_tasks",
+    "unknown_entry",
     "unknown_line",
     "unknown_machine",
     "unknown_task",
@@ -45,7 +46,7 @@ class Decision(NamedTuple):
 
 
 class Refusal(NamedTuple):
-    code: str
+    code: ErrorCode
     message: str
     id: str | None = None
     request_id: RequestId = None
@@ -58,6 +59,9 @@ class Listed(NamedTuple):
     deadline: int
     data: str | None
     started: bool = False
+    part: int = 0
+    """With `quantity`, only for an order that has one."""
+    quantity: int = 0
 
 
 class Assignments(NamedTuple):
@@ -87,13 +91,30 @@ class WholePlan(NamedTuple):
     request_id: RequestId
 
 
+class Entries(NamedTuple):
+    """The calendar, without what is over."""
+
+    seq: int
+    entries: tuple[CalendarEntry, ...]
+    request_id: RequestId = None
+    answers: bool = False
+    running: tuple[str, ...] = ()
+    """The tasks that are under way, and will run into the closed time that was just booked."""
+
+
+class Preview(NamedTuple):
+    decisions: list[Decision]
+    request_id: RequestId
+
+
 class Withdrawn(NamedTuple):
-    """A retained topic to clear: a machine's list or, with no machine, the summary."""
+    """A retained topic to clear."""
 
-    machine: str | None
+    kind: Literal["assignments", "summary", "calendar"]
+    machine: str | None = None
 
 
-Event: TypeAlias = Decision | Refusal | Assignments | Summary | WholePlan | Withdrawn
+Event: TypeAlias = Decision | Refusal | Assignments | Summary | WholePlan | Entries | Preview | Withdrawn
 
 
 @dataclass(slots=True)
@@ -107,3 +128,5 @@ class Step:
     history: dict[str, HistoryEntry] = field(default_factory=dict)
     learned: Learned | None = None
     """All that the line has learned, if that changed."""
+    calendar: tuple[CalendarEntry, ...] | None = None
+    """All its entries, if they changed."""

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 
+from taktd.core.plan import Plan
 from taktd.core.records import Machine
 from taktd.core.shop import Shop
+from taktd.core.timekeeper import WorkingTime
 
 # Even while a promise hangs on it, a delay is looked at only a hundred times a cycle.
 _MOST_LOOKS = 100
 
 
-def harmless_guess(shop: Shop, more: int, machine_at: Callable[[int], Machine]) -> int:
+def harmless_guess(shop: Shop, time: WorkingTime, more: int, machine_at: Callable[[int], Machine]) -> int:
     """Return when to expect a delay to end: after `more` working time, or sooner if need be.
 
     `machine_at` gives the machine as it would be with that end. If not even the shortest guess
@@ -17,18 +19,18 @@ def harmless_guess(shop: Shop, more: int, machine_at: Callable[[int], Machine]) 
     """
 
     def keeps_promises(span: int) -> bool:
-        end, trial = shop.time.after(shop.now, span), shop.machines.copy(shop.time)
+        end, trial = time.after(shop.now, span), shop.machines.copy(shop.time)
         trial.delay(machine := machine_at(end), end)
-        due = {task.id: task.promised for task in shop.orders.open.values() if task.promised}
-        if any(run.end > due.get(run.id, run.end) for run in trial[machine.name].fixed):
-            return False
-        unfixed = (shop.orders.open[name] for name in due if name not in trial.fixed_on)
-        windows = [shop.plan.window(task, task.promised) for task in unfixed]
-        return shop.plan.fits(windows, trial.free_times().values())
+        for run in trial[machine.name].fixed:
+            if (task := shop.orders.of_part(run.id)) and run.end > (task.promised or run.end):
+                return False
+        holders = (task for task in shop.orders.open.values() if task.promised)
+        windows = Plan(shop.time, trial).promises(holders)
+        return shop.plan.solver_on(trial.free_times()).plan(windows) is not None
 
     span, least = more, min(more, shop.settings.duration // _MOST_LOOKS + 1)
     if not keeps_promises(span) and keeps_promises(least):
         span = max(least, span // 2)
         while not keeps_promises(span):
             span = max(least, span // 2)
-    return shop.time.after(shop.now, span)
+    return time.after(shop.now, span)

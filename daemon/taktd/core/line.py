@@ -9,10 +9,10 @@ from typing import get_args
 
 from taktd.core import steps
 from taktd.core.events import Assignments, Decision, Step, Summary
-from taktd.core.handlers import HANDLERS, Stage, reports
+from taktd.core.handlers import calendar, process, reports
 from taktd.core.handlers.resume import resume, retire
 from taktd.core.policies import policy_of
-from taktd.core.records import History, Machine, State, Status
+from taktd.core.records import History, Machine, Placement, State, Status
 from taktd.core.requests import Report, Request, Resume
 from taktd.core.settings import Settings
 from taktd.core.shop import Shop
@@ -38,22 +38,11 @@ class Line:
         """Whether it is between the two resumes of a gap that left reports queued."""
 
     def handle(self, request: Request, now: int) -> Step:
-        """Catch up, and publish. The request's handler runs at its own stage of that."""
+        """Catch up, decide, and publish."""
         if self.awaits_reports and isinstance(request, Report):
             return self._take_queued(request, now)
-        shop, (stage, handler) = self._shop, HANDLERS[type(request)]
-        steps.pass_time(shop, now)
-        if stage is Stage.NEWS:
-            handler(shop, request)
-        steps.catch_up(shop)
-        if stage is Stage.ORDERS:
-            steps.place_early(shop)
-            handler(shop, request)
-            steps.replan(shop)
-        lists = steps.update_lists(shop)
-        if stage is Stage.VIEWS:
-            handler(shop, request)
-        return self._publish(lists)
+        steps.pass_time(self._shop, now)
+        return self._publish(process(self._shop, request))
 
     def resume(self, request: Resume, now: int) -> Step:
         """Go on after a time without ticks."""
@@ -67,6 +56,7 @@ class Line:
         lists = steps.update_lists(shop)
         if request.connected:
             lists, self.summary = shop.lists.latest(), None
+            calendar.publish(shop)
         return self._publish(lists)
 
     def retire(self, now: int) -> Step:
@@ -88,6 +78,10 @@ class Line:
         return len(self._shop.orders.open)
 
     @property
+    def open_parts(self) -> int:
+        return self._shop.orders.open_parts
+
+    @property
     def lists_last_until(self) -> int | None:
         """How long the machines can go on without a tick before one lacks its next task."""
         return self._shop.lists.next_due
@@ -103,6 +97,10 @@ class Line:
     def whole_plan(self) -> list[Decision]:
         """Return every open task's present decision, in the order of the plan."""
         return self._shop.lists.whole_plan()
+
+    def part_places(self) -> dict[str, Placement]:
+        """Return where every open part is planned, by its part id."""
+        return self._shop.lists.part_places()
 
     def snapshot(self) -> "Line":
         """Return a cheap copy that another thread can read while this line goes on."""

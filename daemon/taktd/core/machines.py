@@ -3,12 +3,13 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from copy import copy
 
-from taktd.core.records import Machine, Run
+from taktd.core.lots import part_id, split_part_id
+from taktd.core.records import Machine, Run, Task
 from taktd.core.timekeeper import Timekeeper
 
 
 class Machines(Mapping[str, Machine]):
-    """By name. Invariant: a task is fixed on at most one, and every change is noted."""
+    """By name. Invariant: a part is fixed on at most one, and every change is noted."""
 
     def __init__(self, machines: Collection[Machine], time: Timekeeper) -> None:
         self._time = time
@@ -39,7 +40,7 @@ class Machines(Mapping[str, Machine]):
 
     @property
     def fixed_on(self) -> Mapping[str, str]:
-        """The machine of each fixed task, by its id."""
+        """The machine of each fixed part, by its part id."""
         return self._fixed_on
 
     @property
@@ -47,8 +48,26 @@ class Machines(Mapping[str, Machine]):
         """The names of those that changed in this step."""
         return self._changed
 
-    def fixed_run(self, task_id: str) -> Run:
-        return next(run for run in self[self._fixed_on[task_id]].fixed if run.id == task_id)
+    def fixed_run(self, part: str) -> Run:
+        return next(run for run in self[self._fixed_on[part]].fixed if run.id == part)
+
+    def fixed_parts(self, task: Task) -> list[int]:
+        """Return the numbers of a task's fixed parts, ascending."""
+        if not task.lot:
+            return [1] if task.id in self._fixed_on else []
+        if task.lot.open_count < len(self._fixed_on):
+            return [n for n in task.lot.numbers() if part_id(task.id, n) in self._fixed_on]
+        return sorted(n for task_id, n in map(split_part_id, self._fixed_on) if task_id == task.id)
+
+    def last_fixed(self, task: Task) -> Run | None:
+        """Return the task's fixed part that ends last."""
+        if not (numbers := self.fixed_parts(task)):
+            return None
+        return max((self.fixed_run(part_id(task.id, n)) for n in numbers), key=lambda run: run.end)
+
+    def fixed_end(self, task: Task) -> int:
+        """Return when the task's fixed parts end, or 0 if it has none."""
+        return run.end if (run := self.last_fixed(task)) else 0
 
     def free_time(self, machine: Machine) -> int:
         """Return when the machine can take an unfixed task, on the engine's axis."""
@@ -74,30 +93,40 @@ class Machines(Mapping[str, Machine]):
         fixed = []
         for run in machine.fixed:
             if not run.started and run.start < ready:
-                run = Run(run.id, *self._time.axis.first_span(ready))
+                run = Run(run.id, *self._time.first_span(machine.name, ready))
                 if run.start >= self._time.floor:
                     break
             fixed.append(run)
             ready = run.end
         self.put(machine._replace(fixed=tuple(fixed)))
 
-    def unfix(self, task_id: str) -> None:
-        """Free a task from the machine that it is fixed on, if any. What it had done is lost."""
-        if (name := self._fixed_on.get(task_id)) is None:
+    def unfix(self, part: str) -> None:
+        """Free a part from the machine that it is fixed on, if any. What it had done is lost."""
+        if (name := self._fixed_on.get(part)) is None:
             return
         machine = self._machines[name]
-        if machine.running and machine.running.id == task_id:
+        if machine.running and machine.running.id == part:
             stop = machine.stop._replace(work_left=None) if machine.stop else None
             machine = machine._replace(began=0, overdue_since=None, stop=stop)
-        self.put(machine._replace(fixed=tuple(r for r in machine.fixed if r.id != task_id)))
+        self.put(machine._replace(fixed=tuple(r for r in machine.fixed if r.id != part)))
 
-    def unlist(self, task_id: str) -> None:
-        """Take a task off every list, fixed or not."""
-        self.unfix(task_id)
+    def unlist(self, part: str) -> None:
+        """Take a part off every list, fixed or not."""
+        self.unfix(part)
         for machine in self.all():
-            upcoming = tuple(run for run in machine.upcoming if run.id != task_id)
+            upcoming = tuple(run for run in machine.upcoming if run.id != part)
             if upcoming != machine.upcoming:
                 self.put(machine._replace(upcoming=upcoming))
+
+    def refit(self, machine: Machine, running: Run | None) -> None:
+        """Put it under new hours. Fixed work keeps its start if it can, or else its place."""
+        fixed = [running] if running else []
+        for run in machine.fixed[len(fixed) :]:
+            ready = max(run.start, fixed[-1].end if fixed else 0)
+            start, end = self._time.first_span(machine.name, ready)
+            if start == run.start or start < self._time.floor:
+                fixed.append(Run(run.id, start, end))
+        self.put(machine._replace(fixed=tuple(fixed)))
 
     def keep_only(self, names: Iterable[str]) -> list[str]:
         """Have just these machines, in this order. Return the names of those that are gone."""

@@ -4,20 +4,27 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from copy import copy
 
+from taktd.core.lots import number_of, part_id, serial_of, split_part_id
 from taktd.core.output import Output
-from taktd.core.records import NO_MACHINE, Cause, History, HistoryEntry, State, Status, Task
+from taktd.core.records import ENDED, NO_MACHINE, Cause, History, HistoryEntry, State, Status, Task
 from taktd.core.requests import RequestId
 from taktd.core.timekeeper import Timekeeper
 
 
 class OrderBook:
-    """Invariant: a task is open here or ended in the history, and every change is noted."""
+    """Invariant: a task is open here or ended in the history, and every change is noted.
+
+    A cancelled order stays open for as long as parts of it are fixed.
+    """
 
     def __init__(self, state: State, history: History, time: Timekeeper, output: Output) -> None:
         self.history, self._time, self._output = history, time, output
         self._tasks = {task.id: task for task in state.tasks}
         self._ids = {task.serial: task.id for task in state.tasks}
-        self._counts = Counter[str](state.ended) + Counter[str](t.status for t in state.tasks)
+        self._counts = Counter[str](state.ended)
+        self._counts.update(task.status for task in state.tasks if task.status not in ENDED)
+        self.open_parts = sum(task.open_parts for task in state.tasks)
+        self._cancelled = {task.id for task in state.tasks if task.status == "cancelled"}
         self._deferred = {task.id for task in state.tasks if task.status == "deferred"}
         self._changed: dict[str, Task | None] = {}
         self._remembered: dict[str, HistoryEntry] = {}
@@ -29,7 +36,7 @@ class OrderBook:
         twin._tasks, twin._ids = self._tasks.copy(), self._ids.copy()
         twin._counts, twin._deferred = self._counts.copy(), self._deferred.copy()
         twin._changed, twin._remembered = self._changed.copy(), self._remembered.copy()
-        twin._revised = self._revised.copy()
+        twin._revised, twin._cancelled = self._revised.copy(), self._cancelled.copy()
         return twin
 
     # Reading
@@ -39,10 +46,23 @@ class OrderBook:
         """The open tasks by id, in order of arrival."""
         return self._tasks
 
+    def of_key(self, key: int) -> Task:
+        """Return the task that a part in the plan belongs to."""
+        return self._tasks[self._ids[serial_of(key)]]
+
+    def part_id(self, key: int) -> str:
+        return part_id(self._ids[serial_of(key)], number_of(key))
+
+    def of_part(self, name: str) -> Task | None:
+        """Return the task that has an open part with this part id."""
+        task_id, number = split_part_id(name)
+        task = self._tasks.get(task_id)
+        return task if task and (task.lot.pieces(number) if task.lot else number == 1) else None
+
     @property
-    def ids(self) -> Mapping[int, str]:
-        """The open tasks' ids by serial, which is their key in the plan."""
-        return self._ids
+    def cancelled(self) -> Collection[str]:
+        """The ids of the cancelled orders that are still open, in no order."""
+        return self._cancelled
 
     @property
     def counts(self) -> Mapping[str, int]:
@@ -93,7 +113,9 @@ class OrderBook:
         if old := self._tasks.pop(task.id, None):
             self._counts[old.status] -= 1
             del self._ids[old.serial]
+            self.open_parts -= old.open_parts
             self._deferred.discard(task.id)
+            self._cancelled.discard(task.id)
             self._changed[task.id] = None
         self._counts[status] += 1
         self.remember(f"task:{task.id}", task)
@@ -145,7 +167,11 @@ class OrderBook:
     def _put(self, task: Task) -> None:
         if old := self._tasks.get(task.id):
             self._counts[old.status] -= 1
+            self.open_parts -= old.open_parts
         self._counts[task.status] += 1
+        self.open_parts += task.open_parts
+        if task.status == "cancelled":
+            self._cancelled.add(task.id)
         self._tasks[task.id] = self._changed[task.id] = task
         self._ids[task.serial] = task.id
         if task.status == "deferred":

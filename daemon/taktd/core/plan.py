@@ -1,7 +1,7 @@
-"""The schedule of the unfixed tasks: the witness that every promise can be kept.
+"""The schedule of the unfixed parts: the witness that every promise can be kept.
 
-This is where a line meets the engine. Tasks go in as records with real times. Starts and free
-times are on the engine's axis (see `calendar`), and a task's key is its serial.
+Tasks go in as records with real times. Starts and free times are on the engine's axis (see
+`calendar`), and parts are known by their keys (see `lots`).
 """
 
 from collections.abc import Iterable, Mapping
@@ -9,45 +9,79 @@ from copy import copy
 from typing import TypeAlias
 
 import carlier
+from taktd.core.lots import part_key, serial_of
+from taktd.core.machines import Machines
 from taktd.core.records import Cause, Task
+from taktd.core.solver import Place, Solver, Window
 from taktd.core.timekeeper import Timekeeper
 
 Obstacle: TypeAlias = carlier.Obstacle[int]
-Window: TypeAlias = tuple[int, int, int]
-"""(serial, release, due), on the engine's axis."""
 Slot: TypeAlias = tuple[int, int]
-"""(serial, start), on the engine's axis."""
+"""(key, start), on the engine's axis."""
 
 
 class Plan:
-    """Invariant: unless `outdated`, it holds every unfixed task that is not `waiting`.
+    """Invariant: unless `outdated`, it holds the unfixed parts of every task that is not `waiting`.
 
     They are in the engine's rolling plan while all are on time. Under a policy that lets tasks be
     late they may be in a timetable instead, which can be read and run, but not changed.
     """
 
-    def __init__(self, time: Timekeeper) -> None:
-        self._time = time
-        self.clear({})
+    def __init__(self, time: Timekeeper, machines: Machines) -> None:
+        self._time, self._machines = time, machines
+        self._begin({}, [])
         self.outdated: Cause | None = "outage"
         """Why the policy must plan afresh before anything is decided. See `invalidate`."""
 
     def clear(self, free: Mapping[str, int]) -> None:
         """Begin a new plan, on these machines."""
+        self._begin(free, self._as_listed() if self._time.hours.differ else [])
+
+    def _begin(self, free: Mapping[str, int], earlier: list[Place]) -> None:
         self.outdated = None
         self._free: Mapping[str, int] = free
-        self._rolling = self._new_rolling([*free.values()] or [0])
-        self._timetable: list[Slot] | None = None
-        self._started: dict[int, int] = {}
+        self.solver = Solver(self._time, free, lambda: earlier)
+        """For making the plan. Once time has passed, use `solver_on`."""
+        self._rolling = self.solver.empty_plan()
+        self._timetable: list[Place] | None = None
+        self._listed: list[Place] = []
+        self._started: set[int] = set()
         self.margins_spent = False
         self._shut_out: dict[int, tuple[int, int]] = {}
         """For each task that could not be tightened, the stretch of time that was in its way."""
 
-    def copy(self, time: Timekeeper) -> "Plan":
+    def copy(self, time: Timekeeper, machines: Machines) -> "Plan":
         twin = copy(self)
-        twin._time, twin._rolling = time, self._rolling.copy()
+        twin._time, twin._machines, twin._rolling = time, machines, self._rolling.copy()
         twin._started, twin._shut_out = self._started.copy(), self._shut_out.copy()
         return twin
+
+    # Tasks as the engine sees them
+
+    def keys(self, task: Task) -> list[int]:
+        """Return those of the task's unfixed parts, ascending."""
+        if not task.lot:
+            return [] if task.id in self._machines.fixed_on else [part_key(task.serial)]
+        fixed, before_first = set(self._machines.fixed_parts(task)), part_key(task.serial) - 1
+        return [before_first + number for number in task.lot.numbers() if number not in fixed]
+
+    def window(self, task: Task, due: int | None = None) -> tuple[int, int]:
+        """Return its release and when it is due: at `due`, or a margin before its date."""
+        of = self._time.axis.of
+        due = due or self._time.before(task.promised or task.deadline, task.margin)
+        return of(task.release or 0), of(due)
+
+    def aims(self, tasks: Iterable[Task]) -> list[Window]:
+        return [
+            (key, release, due)
+            for task in tasks
+            for release, due in [self.window(task)]
+            for key in self.keys(task)
+        ]
+
+    def promises(self, tasks: Iterable[Task]) -> list[Window]:
+        """As `aims`, but with no margins."""
+        return self.aims(task._replace(margin=0) if task.margin else task for task in tasks)
 
     # Reading
 
@@ -61,79 +95,114 @@ class Plan:
         return self._timetable is not None
 
     @property
+    def proved(self) -> bool:
+        """Whether the latest refusal or earliest end has a proof."""
+        return self._rolling.proved
+
+    @property
     def frontier(self) -> tuple[int, int] | None:
         """The peak and the limit of Carlier's frontier, where that is the method in use."""
-        if len(self._free) != 1 or self.holds_late_tasks:
+        if len(self._free) != 1 or self.holds_late_tasks or self.solver.closed:
             return None
         return self._rolling.frontier if self._rolling else (0, 0)
 
-    def window(self, task: Task, due: int | None = None) -> Window:
-        """Return the task as the engine sees it: due at `due`, or a margin before its date."""
-        of = self._time.axis.of
-        due = due or self._time.before(task.promised or task.deadline, task.margin)
-        return task.serial, of(task.release or 0), of(due)
+    @property
+    def first_closed(self) -> int | None:
+        """When the first of the machines is next closed alone."""
+        if not self.solver.closed:
+            return None
+        pairs = zip(self.solver.closed, self._free.values(), strict=True)
+        return min((c.start for times, free in pairs if (c := times.after(free))), default=None)
+
+    @property
+    def names_machines(self) -> bool:
+        """Whether closed times reach into it, so that a slot holds only on its own machine."""
+        first = self.first_closed
+        if first is None or not (last := self.schedule(-1)):
+            return False
+        return last[0][1] + self._time.axis.duration > first
 
     def schedule(self, first: int = 0, stop: int | None = None) -> list[Slot]:
         if self._timetable is None:
             return self._rolling.schedule(first, stop)
+        return [(key, start) for key, _, start, _ in self._timetable[first:stop]]
+
+    def places(self, first: int = 0, stop: int | None = None) -> list[Place]:
+        """Return the same parts as `schedule`, each with a machine on which its slot holds."""
+        if self._timetable is None:
+            return self.solver.places(self._rolling, first, stop)
         return self._timetable[first:stop]
 
     def windows(self, first: int = 0, stop: int | None = None) -> list[Window]:
-        """Return the same tasks as `schedule`, each with the window that it is planned in.
+        """Return the same parts as `schedule`, each with the window that it is planned in.
 
         In a timetable that is its slot: any other time could change who is late, or by how much.
         """
         if self._timetable is None:
             return self._rolling.tasks(first, stop)
-        duration = self._time.axis.duration
-        return [(serial, start, start + duration) for serial, start in self._timetable[first:stop]]
+        return [(key, start, end) for key, _, start, end in self._timetable[first:stop]]
 
     def snapshot(self, count: int) -> object:
         """Return a value that stays equal while the first `count` slots do."""
         return self._rolling.snapshot(count) if self._timetable is None else self._timetable[:count]
 
-    def index(self, task: Task) -> int:
+    def index(self, key: int) -> int:
         if self._timetable is None:
-            return self._rolling.index(task.serial)
-        return next(n for n, (serial, _) in enumerate(self._timetable) if serial == task.serial)
+            return self._rolling.index(key)
+        return next(n for n, place in enumerate(self._timetable) if place[0] == key)
 
     def earliest_end(self, task: Task) -> int:
         """Return the earliest real time by which a task that is not in the plan could end."""
-        _, release, _ = self.window(task)
-        return self._time.axis.end(self._rolling.earliest_end(release))
+        fixed_end, (release, _) = self._machines.fixed_end(task), self.window(task)
+        if not (count := len(self.keys(task))):
+            return fixed_end
+        return max(fixed_end, self._time.axis.end(self._rolling.earliest_end(release, count)))
+
+    def room_for(self, task: Task, due: int) -> int:
+        """Return how many of the task's unfixed parts could end by a real time."""
+        keys, trial = self.keys(task), self._rolling.copy()
+        if keys and keys[0] in trial:
+            trial.remove_many(keys)
+        return trial.room(*self.window(task, due), len(keys)) if keys else 0
 
     def is_shut_out(self, task: Task) -> bool:
         """Tell whether `tighten` has failed for this task, and no room has appeared since."""
         return task.serial in self._shut_out
 
-    def fits(self, windows: Iterable[Window], free: Iterable[int]) -> bool:
-        """Tell whether other tasks, on other machines, could all be on time. Changes nothing."""
-        return self._new_rolling([*free]).add_all(windows)
+    def solver_on(self, free: Mapping[str, int]) -> Solver:
+        """Return a solver for trying other tasks or other machines."""
+        return Solver(self._time, free, self._as_listed)
 
     # Piece by piece
 
     def add(self, task: Task) -> Obstacle | None:
-        return self._rolling.add(*self.window(task))
+        return self._rolling.add_many(self.keys(task), *self.window(task))
 
-    def remove(self, task: Task) -> None:
-        self._rolling.remove(task.serial)
+    def remove(self, task: Task, *, except_for: Task | None = None) -> None:
+        """Drop a task's parts, or only those that a smaller version of it lacks."""
+        kept = set(self.keys(except_for)) if except_for else ()
+        self._rolling.remove_many([key for key in self.keys(task) if key not in kept])
         self._shut_out.pop(task.serial, None)
-        _, release, due = self.window(task)
+        release, due = self.window(task)
         for serial, (start, end) in list(self._shut_out.items()):
             if release < end and due > start:
                 del self._shut_out[serial]
 
     def tighten(self, task: Task, due: int) -> Obstacle | None:
         """Plan a task to an earlier date, or return what is in the way."""
-        obstacle = self._rolling.tighten(task.serial, self._time.axis.of(due))
+        obstacle = self._rolling.tighten_many(self.keys(task), self._time.axis.of(due))
         if obstacle:
             self._shut_out[task.serial] = (obstacle.start, obstacle.end)
         return obstacle
 
-    def start(self, task: Task, start: int) -> None:
-        """Note that a task became fixed at the real time that its list gave. `advance` follows."""
-        self._started[task.serial] = self._time.axis.of(start)
-        self._shut_out.pop(task.serial, None)
+    def note_lists(self, head: list[Place]) -> None:
+        """The machines were told this in place of the first slots, and time will follow it."""
+        self._listed = head
+
+    def start(self, key: int) -> None:
+        """Note that a part became fixed where its list had it. `advance` follows."""
+        self._started.add(key)
+        self._shut_out.pop(serial_of(key), None)
 
     def advance(self, free: Mapping[str, int]) -> None:
         """Follow time as it passes. If the unfixed tasks no longer fit, the plan is outdated."""
@@ -142,16 +211,32 @@ class Plan:
         free = {name: free[name] for name in self._free}
         if free == self._free and not self._started:
             return
-        self._free = free
-        started, self._started, times = self._started, {}, [*self._free.values()]
-        if self._timetable is None:
-            in_step = not times or self._rolling.advance(times, started)
-        else:
-            if started:
-                self._timetable = [slot for slot in self._timetable if slot[0] not in started]
-            in_step = not self._timetable or self._timetable[0][1] >= min(times)
-        if not in_step:
+        self._free, started, self._started = free, self._started, set()
+        follow = self._advance_rolling if self._timetable is None else self._advance_timetable
+        if free and not follow(started):
             self.invalidate("outage")
+
+    def _advance_rolling(self, started: set[int]) -> bool:
+        if self._rolling.advance([*self._free.values()], sorted(started)):
+            return True
+        if not self.solver.closed or self._rolling.proved:
+            return False
+        windows = [window for window in self.windows() if window[0] not in started]
+        rolling = self.solver_on(self._free).plan(windows)
+        self._rolling = self._rolling if rolling is None else rolling
+        return rolling is not None
+
+    def _advance_timetable(self, started: set[int]) -> bool:
+        by_machine = bool(self._listed)
+        left = self._timetable = [place for place in self._as_listed() if place[0] not in started]
+        if by_machine:
+            self._listed = left[:1]
+            return all(start >= self._free[name] for _, name, start, _ in left)
+        return not left or left[0][2] >= min(self._free.values())
+
+    def _as_listed(self) -> list[Place]:
+        listed = {key for key, _, _, _ in self._listed}
+        return self._listed + [place for place in self.places() if place[0] not in listed]
 
     # Afresh
 
@@ -164,19 +249,23 @@ class Plan:
         """As `invalidate`, but for a cause that overrides an earlier one."""
         self.outdated = cause
 
-    def add_all(self, windows: Iterable[Window]) -> bool:
-        """Take all of them if they can all be on time, and otherwise none."""
-        return self._rolling.add_all(windows)
+    def make_again_with(self, solver: Solver) -> None:
+        """Let `fill` use a solver for the present free times, and what that has found."""
+        self.solver = solver
+        self._shut_out.clear()
 
-    def add_all_behind(self, windows: Iterable[Window]) -> None:
-        """Take windows that are known to fit, of which some have given up part of their margin."""
-        self.margins_spent = fitted = self.add_all(windows)
+    def fill(self, windows: list[Window]) -> bool:
+        """Hold just these, if they can all be on time. Otherwise change nothing."""
+        rolling = self.solver.plan(windows)
+        if rolling is not None:
+            self._rolling = rolling
+        return rolling is not None
+
+    def fill_with_less_margin(self, windows: list[Window]) -> None:
+        """Hold windows that are known to fit, of which some have given up part of their margin."""
+        self.margins_spent = fitted = self.fill(windows)
         assert fitted, "the caller has a witness"
 
-    def set_timetable(self, slots: list[Slot]) -> None:
+    def set_timetable(self, places: list[Place]) -> None:
         """Take a schedule with late tasks in it, in order of start."""
-        self._timetable = slots
-
-    def _new_rolling(self, free: list[int]) -> carlier.RollingPlan[int]:
-        axis = self._time.axis
-        return carlier.RollingPlan(axis.duration, machines=free, next_start=axis.next_start)
+        self._timetable = places

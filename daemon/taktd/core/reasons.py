@@ -1,21 +1,47 @@
 """Finds why a deadline cannot be promised, in facts that a planner can check by hand."""
 
+from collections.abc import Iterable
+from itertools import islice
+
+from taktd.core.lots import number_of, part_id, part_key, serial_of, split_part_id
 from taktd.core.plan import Obstacle
-from taktd.core.records import Reason, Task
+from taktd.core.records import Reason, Run, Task
 from taktd.core.shop import Shop
 
 # Enough to look into, and short enough to read. The count tells the rest.
 _MOST_LISTED = 10
 _MOST_CLOSURES = 2
+_MOST_ENTRIES = 3
 
 
 def explain(
     shop: Shop, task: Task, obstacle: Obstacle | None, *, after_breakdown: bool = False
 ) -> Reason:
     """Explain why the task's own deadline is not met, given the engine's proof if it has one."""
-    if task.id in shop.machines.fixed_on:
-        return _held_up(shop, task)
-    return _blame_machines(shop, task, _cause(shop, task, obstacle), after_breakdown)
+    run = shop.machines.last_fixed(task)
+    if run and run.end > shop.time.before(task.deadline, task.margin):
+        reason = _held_up(shop, task, run)
+    else:
+        reason = _blame_machines(shop, task, _cause(shop, task, obstacle), after_breakdown)
+    return reason._replace(fits=_fits(shop, task)) if task.lot else reason
+
+
+def displaced(shop: Shop, task: Task, rush: Task, *, with_fits: bool) -> Reason:
+    start, fits = max(task.release or 0, shop.time.floor), None
+    if task.lot and with_fits:
+        fits = _fits(shop, task._replace(margin=shop.margins.before_deadline(task, shop.now)))
+    end = max(start, task.deadline)
+    return Reason("overloaded", "displaced", start, end, (rush.id,), 1, fits=fits)
+
+
+def _fits(shop: Shop, task: Task) -> int:
+    """Return how many pieces could be on time: those made, those fixed, and the next parts."""
+    assert task.lot
+    aim, machines = shop.time.before(task.deadline, task.margin), shop.machines
+    fixed = machines.fixed_parts(task)
+    numbers = [n for n in fixed if machines.fixed_run(part_id(task.id, n)).end <= aim]
+    numbers += map(number_of, shop.plan.keys(task)[: shop.plan.room_for(task, aim)])
+    return task.lot.pieces_done + sum(map(task.lot.pieces, numbers))
 
 
 def gave_way(shop: Shop, task: Task, *, after_breakdown: bool) -> Reason:
@@ -39,13 +65,12 @@ def _blame_machines(shop: Shop, task: Task, reason: Reason, after_breakdown: boo
     return reason
 
 
-def _held_up(shop: Shop, task: Task) -> Reason:
-    """Explain a fixed task that will end after its deadline."""
-    run = shop.machines.fixed_run(task.id)
-    machine = shop.machines[shop.machines.fixed_on[task.id]]
-    ids = [other.id for other in machine.fixed if other.start <= run.start]
+def _held_up(shop: Shop, task: Task, run: Run) -> Reason:
+    """Explain a fixed part that will end after its deadline."""
+    machine = shop.machines[shop.machines.fixed_on[run.id]]
+    ids = _task_ids(other for other in machine.fixed if other.start <= run.start)
     listed, start = tuple(ids[-_MOST_LISTED:]), machine.fixed[0].start
-    return Reason(
+    reason = Reason(
         "overloaded",
         "held_up",
         start,
@@ -55,12 +80,35 @@ def _held_up(shop: Shop, task: Task) -> Reason:
         machine=machine.name,
         margin=task.margin,
     )
+    return _with_calendar(shop, reason, start, run.end)
+
+
+def _task_ids(runs: Iterable[Run]) -> list[str]:
+    return list(dict.fromkeys(split_part_id(run.id)[0] for run in runs))
+
+
+def _with_calendar(shop: Shop, reason: Reason, start: int, end: int) -> Reason:
+    """Name what closes the line, or one of its machines, between two times."""
+    time = shop.time
+    if not (time.entries or time.hours.differ):
+        return reason
+    entries = (
+        entry
+        for entry in time.entries or ()
+        if entry.kind == "closed" and entry.start < end and entry.end > max(start, shop.now)
+        if entry.machine is None or entry.machine in shop.plan.free
+    )
+    # Those in its own window come first.
+    first = sorted(entries, key=lambda entry: entry.end <= reason.first_start)[:_MOST_ENTRIES]
+    short = (name for name in shop.plan.free if time.hours.is_off_shift(name, start, end))
+    return reason._replace(entries=tuple(first), short_hours=tuple(short))
 
 
 def _cause(shop: Shop, task: Task, obstacle: Obstacle | None) -> Reason:
     time, settings = shop.time, shop.settings
     start = max(task.release or 0, time.floor)
-    alone = time.axis.first_span(start)[1]
+    machines = settings.machines if time.hours.differ else settings.machines[:1]
+    alone = min(time.first_span(name, start)[1] for name in machines)
     if start + settings.duration + task.margin > task.deadline:
         reason = Reason("window_too_short", "too_short", start, task.deadline)
     elif alone > time.before(task.deadline, task.margin):
@@ -68,7 +116,7 @@ def _cause(shop: Shop, task: Task, obstacle: Obstacle | None) -> Reason:
     else:
         reason = _booked(shop, task, obstacle, start)
     closures = time.calendar.closures(start, task.deadline) if time.calendar else []
-    return reason._replace(
+    reason = reason._replace(
         first_start=start,
         deadline=task.deadline,
         duration=settings.duration,
@@ -77,33 +125,37 @@ def _cause(shop: Shop, task: Task, obstacle: Obstacle | None) -> Reason:
         closures=tuple(closures[:_MOST_CLOSURES]),
         fits_between_breaks=bool(closures) and settings.breaks == "fit",
     )
+    if reason.kind == "too_short":
+        return reason
+    # With no proof of its own, anything before its deadline may be what is in the way.
+    unknown = reason.kind == "booked" and not obstacle
+    return _with_calendar(shop, reason, shop.now if unknown else reason.start, reason.end)
 
 
 def _fits_with_all_up(shop: Shop, task: Task) -> bool:
-    machines, plan, orders = shop.machines, shop.plan, shop.orders
-    free = [
-        machines.free_time(
+    machines, plan = shop.machines, shop.plan
+    free = {
+        m.name: machines.free_time(
             m._replace(down=False, stop=None, busy_until=0) if m.down or m.silent else m
         )
         for m in machines.all()
-    ]
-    windows = [plan.window(task, shop.time.before(task.deadline, task.margin))]
-    for serial, start in plan.schedule():
-        if serial != task.serial:
-            _, release, aim = plan.window(orders.open[orders.ids[serial]])
-            windows.append((serial, release, max(aim, start + shop.settings.duration)))
-    return plan.fits(windows, free)
+    }
+    others = [window for window in plan.windows() if serial_of(window[0]) != task.serial]
+    return plan.solver_on(free).plan(others + plan.aims([task._replace(promised=None)])) is not None
 
 
 def _booked(shop: Shop, task: Task, obstacle: Obstacle | None, first_start: int) -> Reason:
-    axis, serials = shop.time.axis, obstacle.tasks if obstacle else []
+    axis, keys = shop.time.axis, obstacle.tasks if obstacle else []
     start, end, reach = first_start, task.deadline, first_start
-    if obstacle and serials:
+    if obstacle and keys:
         start, end = min(start, axis.start(obstacle.start)), max(end, axis.end(obstacle.end))
         reach = min(first_start, axis.start(obstacle.release))
     # Fixed work is part of the proof wherever it reaches into the window of one of these tasks.
     fixed = [run for machine in shop.machines.all() for run in machine.fixed if run.end > reach]
     start = min([start, *(run.start for run in fixed)])
-    ids = [run.id for run in fixed[:_MOST_LISTED]]
-    ids += [shop.orders.ids[serial] for serial in serials[: _MOST_LISTED - len(ids)]]
-    return Reason("overloaded", "booked", start, end, tuple(ids), len(fixed) + len(serials))
+    serials = dict.fromkeys(shop.orders.open[name].serial for name in _task_ids(fixed))
+    serials |= dict.fromkeys(map(serial_of, keys))
+    serials.pop(task.serial, None)
+    ids = tuple(shop.orders.of_key(part_key(serial)).id for serial in islice(serials, _MOST_LISTED))
+    parts = len(shop.plan.keys(task)) if task.lot else 1
+    return Reason("overloaded", "booked", start, end, ids, len(serials), parts=parts)

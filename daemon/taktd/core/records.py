@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, Protocol
 
+from taktd.core.lots import Lot
 from taktd.core.settings import Settings
 
 Status = Literal[
@@ -10,10 +11,10 @@ Status = Literal[
 ]
 Cause = Literal[
     "submit", "quote", "amend", "cancel", "get",
-    "breakdown", "overrun", "outage", "reconfigured",
+    "breakdown", "overrun", "outage", "reconfigured", "calendar", "displaced",
     "restored", "replanned", "finished",
 ]  # fmt: skip
-FAULTS: tuple[Cause, ...] = ("breakdown", "overrun", "outage", "reconfigured")
+FAULTS: tuple[Cause, ...] = ("breakdown", "overrun", "outage", "reconfigured", "calendar", "displaced")
 """The only causes that may make a promise later."""
 ReasonCode = Literal["window_too_short", "closed", "machine_down", "overloaded"]
 ENDED: tuple[Status, ...] = ("rejected", "cancelled", "done")
@@ -21,11 +22,23 @@ UNNAMED = "\0"
 """Starts the stand-in id of a quoted task that has none. No real id holds a control character."""
 
 
+class CalendarEntry(NamedTuple):
+    """Maintenance or a half day (`closed`), or overtime (`open`). Where both apply, closed wins."""
+
+    id: str
+    kind: Literal["closed", "open"]
+    start: int
+    end: int
+    machine: str | None = None
+    """None for the whole line."""
+    note: str | None = None
+
+
 class Reason(NamedTuple):
     """Why a deadline could not be promised, as of the decision. Facts only: others word them."""
 
     code: ReasonCode
-    kind: Literal["no_machine", "held_up", "too_short", "closed", "booked", "gave_way", "worded"]
+    kind: Literal["no_machine", "held_up", "too_short", "closed", "booked", "gave_way", "displaced", "worded"]
     """Which sentence tells it. Each uses only some of the fields."""
     start: int = 0
     end: int = 0
@@ -50,6 +63,14 @@ class Reason(NamedTuple):
     fits_between_breaks: bool = False
     message: str = ""
     """Only `worded` has one: store format 1 kept the sentence, and not the facts."""
+    entries: tuple[CalendarEntry, ...] = ()
+    """The first few that close a machine, or the line, in the time that matters."""
+    short_hours: tuple[str, ...] = ()
+    """The machines that are outside their own shifts for some of that time."""
+    fits: int | None = None
+    """Of an order with a quantity: how much of it could be on time."""
+    parts: int = 1
+    """How many cycles it needs room for."""
 
 
 NO_MACHINE = Reason("machine_down", "no_machine")
@@ -101,7 +122,16 @@ class Task(NamedTuple):
     failed_at: int = 0
     """When it last failed. A report from before then is of that attempt."""
     made_after: str | None = None
-    """Once done by the clock: the task before it on its machine."""
+    """Once done by the clock: the part before it on its machine."""
+    priority: int = 0
+    lot: Lot | None = None
+    """None if it has no quantity."""
+    proved: bool = True
+    """False if the budget ran out before its refusal or its date was proved."""
+
+    @property
+    def open_parts(self) -> int:
+        return self.lot.open_count if self.lot else 1
 
     @property
     def own_date(self) -> bool:
@@ -110,9 +140,10 @@ class Task(NamedTuple):
 
 
 class Run(NamedTuple):
-    """A task on a machine's list."""
+    """One cycle on a machine's list."""
 
     id: str
+    """Its part id."""
     start: int
     end: int
     started: bool = False
@@ -164,7 +195,7 @@ class Machine(NamedTuple):
     displaced: Run | None = None
     """What it was running until its latest start, in case that was a wrong scan."""
     last_made: str | None = None
-    """The task that the clock last took for done on it."""
+    """The part that the clock last took for done on it."""
     busy_since: int = 0
     """Its last finish, if it then had its next task waiting."""
 
@@ -208,10 +239,12 @@ class State(NamedTuple):
     machines: tuple[Machine, ...]
     tasks: tuple[Task, ...]
     learned: Learned = Learned()
+    calendar: tuple[CalendarEntry, ...] | None = None
+    """None until the line has had an entry."""
 
 
 class HistoryEntry(NamedTuple):
-    """An ended task, or (with no task) a request that must not take effect again."""
+    """An ended task, a made part, or (with no task) a request that must not take effect again."""
 
     key: str
     at: int

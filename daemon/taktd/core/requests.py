@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from taktd.core.records import CalendarEntry
 from taktd.core.settings import Settings
 
 RequestId: TypeAlias = str | int | None
@@ -20,6 +21,9 @@ class Order:
     data: str | None = None
     fingerprint: str = ""
     request_id: RequestId = None
+    quantity: int | None = None
+    priority: int | None = None
+    rush: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,14 +37,37 @@ class Quote:
 
 
 @dataclass(frozen=True, slots=True)
+class Record:
+    """An order as it now stands in the sender's system."""
+
+    order: Order
+    emptied: frozenset[str] = frozenset()
+    """The fields that were sent empty, as opposed to left out."""
+    floats: bool = False
+    """Whether its dates count from now, and so differ each time that it is sent."""
+    once: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Put:
+    records: tuple[Record, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Amend:
     id: str
     release: int | None = None
     deadline: Deadline | None = None
     data: str | None = None
+    """Empty text takes the data away."""
     request_id: RequestId = None
     once: str | None = None
     """Names this very request, so that a retry has no second effect."""
+    quantity: int | None = None
+    priority: int | None = None
+    rush: bool = False
+    fingerprint: str | None = None
+    """Of the whole order as it is meant to be, if that is known."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +100,23 @@ class Report:
     at: int | None = None
     """When it happened, if the machine gave a time that can be true."""
     reason: str | None = None
+    part: int | None = None
+    """Of the order `task`. Without it, the order's next part on this machine is meant."""
+
+
+@dataclass(frozen=True, slots=True)
+class ChangeCalendar:
+    id: str
+    entry: CalendarEntry | None
+    """None removes it."""
+    request_id: RequestId = None
+    once: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class DryRun:
+    request: "Request"
+    request_id: RequestId = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,4 +140,6 @@ class Resume:
     """Reports from the gap come next, and then another `Resume`. Nothing is judged until that."""
 
 
-Request: TypeAlias = Submit | Quote | Amend | Cancel | Get | GetPlan | Report | Tick
+Request: TypeAlias = (
+    Submit | Quote | Put | Amend | Cancel | Get | GetPlan | Report | ChangeCalendar | DryRun | Tick
+)

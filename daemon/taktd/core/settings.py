@@ -28,3 +28,6 @@ class Settings:
     confidence: float | None = None
     repair: int | None = None
     date_only: Literal["start", "end"] = "start"
+    capacity: int = 1
+    rush: bool = False
+    machine_shifts: tuple[tuple[str, tuple[str, ...]], ...] = ()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import groupby
 
 from taktd.errors import InputError
 
@@ -25,6 +26,13 @@ def parse_week(shifts: Iterable[str]) -> Week:
     return [sorted(stretches) for stretches in week]
 
 
+def shared_hours(first: Week, second: Week) -> Week:
+    return [
+        sorted((max(a, c), min(b, d)) for a, b in ours for c, d in theirs if max(a, c) < min(b, d))
+        for ours, theirs in zip(first, second, strict=True)
+    ]
+
+
 def longest_stretch(week: Week) -> int | None:
     """Return the longest unbroken opening in minutes, or None if the line never closes."""
     longest = opened = closes = 0
@@ -35,6 +43,23 @@ def longest_stretch(week: Week) -> int | None:
             closes = max(closes, day * DAY_MINUTES + end)
             longest = max(longest, closes - opened)
     return None if longest >= 7 * DAY_MINUTES else longest
+
+
+def longest_run(line: Week, own: Week, *, pauses: bool) -> int | None:
+    """Return the most minutes that a task could take on a machine with shifts of its own.
+
+    None if there is no limit. With `pauses`, a task goes on after the whole line was closed.
+    """
+    if not pauses:
+        return longest_stretch(shared_hours(line, own))
+    works = [
+        any(start <= minute < end for start, end in own[day])
+        for day, stretches in enumerate(line)
+        for minute in sorted({m for start, end in stretches for m in range(start, end)})
+    ]
+    if all(works):
+        return None
+    return max((len(list(run)) for is_open, run in groupby(works * 2) if is_open), default=0)
 
 
 def _parse_shift(shift: str) -> tuple[list[int], int, int]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from taktd.core.events import Step
 from taktd.core.lists import Lists
+from taktd.core.lots import split_part_id
 from taktd.core.machines import Machines
 from taktd.core.margins import Margins
 from taktd.core.orders import OrderBook
@@ -16,7 +17,7 @@ from taktd.core.timekeeper import Timekeeper
 
 @dataclass(frozen=True, slots=True)
 class Shop:
-    """Invariant: every open task is fixed on a machine, in the plan, or waiting for a machine."""
+    """Invariant: every open part is fixed on a machine, in the plan, or waiting for a machine."""
 
     time: Timekeeper
     output: Output
@@ -28,16 +29,17 @@ class Shop:
 
     @classmethod
     def load(cls, state: State, history: History) -> "Shop":
-        time, output = Timekeeper(state.settings, state.now), Output(state.seq)
+        time, output = Timekeeper(state.settings, state.now, state.calendar), Output(state.seq)
         orders, machines = OrderBook(state, history, time, output), Machines(state.machines, time)
-        plan = Plan(time)
+        plan = Plan(time, machines)
         lists = Lists(time, output, orders, machines, plan)
         return cls(time, output, orders, machines, plan, lists, Margins(state.learned, time))
 
     def copy(self) -> "Shop":
         """Return a shop on which any request can be tried. Its output starts empty."""
         time, output = self.time.copy(), Output(self.output.seq)
-        parts = self.orders.copy(time, output), self.machines.copy(time), self.plan.copy(time)
+        machines = self.machines.copy(time)
+        parts = self.orders.copy(time, output), machines, self.plan.copy(time, machines)
         return Shop(
             time, output, *parts, self.lists.copy(time, output, *parts), self.margins.copy(time)
         )
@@ -51,8 +53,19 @@ class Shop:
         return self.time.now
 
     def unfixed(self) -> list[Task]:
-        fixed = self.machines.fixed_on
-        return [task for task in self.orders.open.values() if task.id not in fixed]
+        """Return the open tasks that have unfixed parts."""
+        fixed, fixed_parts = self.machines.fixed_on, self.machines.fixed_parts
+        return [
+            task
+            for task in self.orders.open.values()
+            if (len(fixed_parts(task)) < task.lot.open_count if task.lot else task.id not in fixed)
+        ]
+
+    def with_fixed_parts(self) -> list[Task]:
+        """Return the open tasks that have any, except those that are cancelled."""
+        ids = (split_part_id(run.id)[0] for machine in self.machines.all() for run in machine.fixed)
+        tasks = map(self.orders.open.__getitem__, dict.fromkeys(ids))
+        return [task for task in tasks if task.status != "cancelled"]
 
     def state(self, *, with_tasks: bool = True) -> State:
         counts = self.orders.counts
@@ -66,6 +79,7 @@ class Shop:
             self.machines.all(),
             tasks,
             self.margins.learned,
+            self.time.entries,
         )
 
     def take_step(self) -> Step:
@@ -77,4 +91,5 @@ class Shop:
             self.machines.take_changes(),
             history,
             self.margins.take_changes(),
+            self.time.take_changes(),
         )

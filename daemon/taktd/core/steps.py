@@ -1,6 +1,6 @@
 """The steps that bring a shop up to date, before and after a handler has worked on it."""
 
-from taktd.core import stops
+from taktd.core import parts, stops
 from taktd.core.events import Assignments, Decision
 from taktd.core.policies import policy_of
 from taktd.core.records import Machine
@@ -39,6 +39,7 @@ def catch_up(shop: Shop) -> None:
 
 def replan(shop: Shop) -> None:
     """Plan afresh if something asked for that, and tell the tasks whose standing changed."""
+    parts.drop_cancelled(shop)
     if cause := shop.plan.outdated:
         policy_of(shop).replan(shop, cause)
     shop.orders.announce_revisions()
@@ -61,14 +62,14 @@ def update_lists(shop: Shop) -> list[Assignments]:
 
 
 def _fix_due_on(shop: Shop, machine: Machine) -> None:
-    tasks, fixed = shop.orders.open, list(machine.fixed)
+    fixed = list(machine.fixed)
     due = [run for run in machine.upcoming if run.start < shop.time.floor]
     for run in due:
         if run.start < max(machine.back or 0, fixed[-1].end if fixed else 0):
             # Reports from an outage can show that the list was no longer true.
             shop.plan.invalidate("outage")
         # After a list was lost, two machines can have been told of the same task.
-        elif run.id in tasks and run.id not in shop.machines.fixed_on:
+        elif shop.orders.of_part(run.id) and run.id not in shop.machines.fixed_on:
             fixed.append(run)
-            shop.plan.start(tasks[run.id], run.start)
+            shop.plan.start(parts.listed(shop, run.id).key)
     shop.machines.put(machine._replace(fixed=tuple(fixed), upcoming=machine.upcoming[len(due) :]))

@@ -33,6 +33,7 @@ class Reason(Answer):
     to: Time | None = None
     tasks: list[str] | None = Field(None, description="At most ten of the tasks in the way.")
     count: int | None = Field(None, description="How many are in the way.")
+    entries: list[str] | None = Field(None, description="The calendar's entries in the way, by id.")
 
 
 class DecisionMessage(Answer):
@@ -51,6 +52,12 @@ class DecisionMessage(Answer):
     machine: str | None = None
     start: Time | None = None
     end: Time | None = None
+    quantity: int | None = None
+    parts: int | None = Field(None, description="The cycles that the quantity takes.")
+    parts_done: int | None = None
+    fits: int | None = Field(None, description="The quantity that could be on time.")
+    priority: int | None = Field(None, description="Absent if it is 0.")
+    proved: bool | None = Field(None, description="False if the budget ran out before the proof.")
     reason: Reason | None = None
     request_id: str | int | None = None
     duplicate: bool | None = None
@@ -61,6 +68,8 @@ class ListedTask(Answer):
     start: Time
     end: Time
     deadline: Time
+    part: int | None = Field(None, description="From 1. Only for an order with a quantity.")
+    quantity: int | None = Field(None, description="The pieces in this part.")
     started: bool | None = Field(None, description="The machine has reported its start.")
     data: Any = None
     data_omitted: bool | None = Field(None, description="It comes when the task is nearer.")
@@ -104,6 +113,37 @@ class PlanMessage(Answer):
     parts: int
     request_id: str | int | None = None
     tasks: list[DecisionMessage]
+
+
+class Entry(Answer):
+    id: str
+    kind: Literal["closed", "open"]
+    from_: Time = Field(alias="from")
+    to: Time
+    machine: str | None = None
+    note: str | None = None
+
+
+class CalendarMessage(Answer):
+    """The calendar's entries that are not yet over. Retained."""
+
+    line: str
+    seq: Seq
+    at: Time
+    request_id: str | int | None = None
+    running: list[str] | None = Field(None, description="Under way, and running into the entry.")
+    entries: list[Entry]
+    entries_omitted: int | None = Field(None, description="Later ones that did not fit the broker.")
+
+
+class PreviewMessage(Answer):
+    """The decisions that a dry run would have caused."""
+
+    line: str
+    at: Time
+    request_id: str | int | None = None
+    decisions: list[DecisionMessage]
+    decisions_omitted: int | None = Field(None, description="Those that did not fit the broker.")
 
 
 class ErrorMessage(Answer):

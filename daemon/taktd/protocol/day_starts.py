@@ -9,7 +9,7 @@ from collections.abc import Callable
 from taktd.core.events import Decision, Event, Refusal
 from taktd.core.line import Line
 from taktd.core.records import UNNAMED, Reason, ReasonCode
-from taktd.core.requests import Amend, Order, Quote, Request, Submit
+from taktd.core.requests import Amend, Order, Put, Quote, Request, Submit
 from taktd.formats.durations import MINUTE
 from taktd.protocol.wording import DAY_START_NOTE, word_reason
 
@@ -39,6 +39,8 @@ def note_day_starts(
 def _orders(request: Request | None) -> tuple[Order | Amend, ...]:
     if isinstance(request, Submit | Quote):
         return request.orders
+    if isinstance(request, Put):
+        return tuple(record.order for record in request.records)
     return (request,) if isinstance(request, Amend) else ()
 
 
@@ -73,7 +75,7 @@ def _noted_reason(decision: Decision, line: Line) -> Reason:
     if reason := task.reason:
         message = f"{word_reason(reason)} {DAY_START_NOTE}"
         facts = reason.start, reason.end, reason.tasks, reason.total
-        return Reason(reason.code, "worded", *facts, message=message)
+        return Reason(reason.code, "worded", *facts, message=message, fits=reason.fits)
     # The policies without promises give no reason of their own.
     fits = max(task.release or 0, line.now) + line.settings.duration <= task.deadline
     code: ReasonCode = "overloaded" if fits else "window_too_short"

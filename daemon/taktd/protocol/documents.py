@@ -4,12 +4,13 @@ import json
 from typing import Any
 
 from taktd.config.model import Limits
+from taktd.core.events import ErrorCode
 from taktd.errors import InputError
 from taktd.formats.text import decode
 
 
 class PayloadError(InputError):
-    def __init__(self, code: str, message: str) -> None:
+    def __init__(self, code: ErrorCode, message: str) -> None:
         super().__init__(message)
         self.code = code
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import orjson
 
-from taktd.core.events import Assignments, Decision, Event, Refusal, Summary, WholePlan, Withdrawn
-from taktd.core.records import UNNAMED, Reason
+from taktd.core.events import Assignments, Decision, Entries, Event, Preview, Refusal, Summary, WholePlan, Withdrawn
+from taktd.core.records import UNNAMED, CalendarEntry, Reason
 from taktd.formats.times import format_time
 from taktd.protocol.fitting import in_parts
 from taktd.protocol.topics import Outbound, Topics
@@ -25,7 +25,7 @@ class Encoder:
         at = format_time(now)
         match event:
             case Decision():
-                kind = "quote" if event.cause == "quote" else "decision"
+                kind: str = "quote" if event.cause == "quote" else "decision"
                 yield self._message(kind, decision_fields(event, at))
             case Assignments():
                 yield self._assignments(event, at)
@@ -43,8 +43,17 @@ class Encoder:
                 yield self._message("error", fields)
             case WholePlan():
                 yield from self._plan(event, at)
+            case Entries():
+                fields = {"line": self._line, "seq": event.seq, "at": at}
+                fields |= _present(request_id=event.request_id, running=event.running or None)
+                fields["entries"] = list(map(_entry_fields, event.entries))
+                yield self._message("calendar", fields, retain=True)
+            case Preview():
+                fields = {"line": self._line, "at": at} | _present(request_id=event.request_id)
+                fields["decisions"] = [decision_fields(one, at) for one in event.decisions]
+                yield self._message("preview", fields)
             case Withdrawn():
-                kind = f"assignments/{event.machine}" if event.machine else "summary"
+                kind = f"{event.kind}/{event.machine}" if event.machine else event.kind
                 yield Outbound(self._topics.out(self._line, kind), b"", retain=True)
 
     def _message(self, kind: str, fields: dict[str, Any], *, retain: bool = False) -> Outbound:
@@ -52,13 +61,15 @@ class Encoder:
 
     def _assignments(self, event: Assignments, at: str) -> Outbound:
         tasks, room = [], self._room
-        for task_id, start, end, deadline, data, started in event.tasks:
+        for task_id, start, end, deadline, data, started, part, quantity in event.tasks:
             task: dict[str, Any] = {
                 "id": task_id,
                 "start": format_time(start),
                 "end": format_time(end),
                 "deadline": format_time(deadline),
             }
+            if part:
+                task["part"], task["quantity"] = part, quantity
             if started:
                 task["started"] = True
             if data:
@@ -108,6 +119,14 @@ def decision_fields(decision: Decision, at: str) -> dict[str, Any]:
     if placed := decision.placement:
         fields["machine"] = placed.machine
         fields["start"], fields["end"] = format_time(placed.start), format_time(placed.end)
+    if lot := task.lot:
+        fields |= {"quantity": lot.quantity, "parts": lot.parts, "parts_done": lot.done}
+        if task.reason and task.reason.fits is not None and task.status in ("deferred", "rejected"):
+            fields["fits"] = task.reason.fits
+    if task.priority:
+        fields["priority"] = task.priority
+    if not task.proved:
+        fields["proved"] = False
     if task.reason:
         fields["reason"] = _reason_fields(task.reason)
     if decision.request_id is not None:
@@ -124,7 +143,14 @@ def _reason_fields(reason: Reason) -> dict[str, Any]:
     if reason.total:
         fields["tasks"] = [name for name in reason.tasks if not name.startswith(UNNAMED)]
         fields["count"] = reason.total
+    if reason.entries:
+        fields["entries"] = [entry.id for entry in reason.entries]
     return fields
+
+
+def _entry_fields(entry: CalendarEntry) -> dict[str, Any]:
+    span = {"from": format_time(entry.start), "to": format_time(entry.end)}
+    return {"id": entry.id, "kind": entry.kind} | span | _present(machine=entry.machine, note=entry.note)
 
 
 def _present(**fields: Any) -> dict[str, Any]:

@@ -5,6 +5,7 @@ the topic and the correlation data.
 """
 
 import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ HEADER_BYTES = 16
 # What a part or a list needs besides its tasks and its present fields.
 _SPARE_BYTES = 64
 _LONGEST_QUOTATION = 1000
+_PLAN_HEAD = re.compile(rb'\{"line":"(?:[^"\\]|\\.)*","seq":\d+,"at":"[^"]*","part":')
 
 
 def size_of(message: Outbound) -> int:
@@ -57,7 +59,7 @@ def fit(messages: Sequence[Outbound], room: int) -> list[Outbound]:
     elif _is_list(first):
         payloads = [_shorten_list(_load(first.payload), room)]
     else:
-        payloads = [_shorten_error(_load(first.payload)) if first.payload else b""]
+        payloads = [_shorten(_load(first.payload), room) if first.payload else b""]
     return [first._replace(payload=payload) for payload in payloads]
 
 
@@ -87,7 +89,7 @@ def _is_list(message: Outbound) -> bool:
 
 def _is_plan(message: Outbound) -> bool:
     # The topic does not tell, since a copy has the topic that its client chose.
-    return not message.retain and message.payload.startswith(b'{"line":')
+    return _PLAN_HEAD.match(message.payload) is not None
 
 
 def _split_plan(stored: list[dict[str, Any]], room: int) -> list[bytes]:
@@ -131,7 +133,12 @@ def _without_data(task: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in task.items() if key != "data"} | {"data_omitted": True}
 
 
-def _shorten_error(fields: dict[str, Any]) -> bytes:
+def _shorten(fields: dict[str, Any], room: int) -> bytes:
+    """A calendar or a preview ends early. An error quotes less."""
+    for key in fields.keys() & {"entries", "decisions"}:
+        room -= len(orjson.dumps(fields | {key: []})) + _SPARE_BYTES
+        kept = in_parts(map(orjson.dumps, fields[key]), room)[0]
+        fields |= {key: kept, f"{key}_omitted": len(fields[key]) - len(kept)}
     quotations = {
         key: fields[key][:_LONGEST_QUOTATION] for key in fields.keys() & {"message", "topic"}
     }

@@ -1,48 +1,26 @@
 """Turns a message into a request. What cannot be understood becomes a refusal, never a guess."""
 
-import json
-from contextlib import suppress
-from difflib import get_close_matches
-from hashlib import blake2b
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 from zoneinfo import ZoneInfo
 
-from pydantic import ValidationError
-from pydantic_core import ErrorDetails
-
 from taktd.config.model import Limits
+from taktd.core import requests
 from taktd.core.events import Refusal
-from taktd.core.requests import Amend, Cancel, Get, GetPlan, Order, Quote, Report, Request, Submit
-from taktd.errors import InputError
+from taktd.core.records import CalendarEntry
+from taktd.core.requests import Request
 from taktd.formats.quoting import quote
-from taktd.formats.times import is_relative
-from taktd.protocol.documents import PayloadError, Repeated, read_document
-from taktd.protocol.payloads import (
-    AmendPayload,
-    CancelPayload,
-    Context,
-    GetPayload,
-    Payload,
-    QuotePayload,
-    ReportPayload,
-    SubmitPayload,
-    read_id,
-    read_request_id,
-)
+from taktd.formats.times import format_time, is_relative
+from taktd.protocol import payloads
+from taktd.protocol.documents import PayloadError, read_document
+from taktd.protocol.fields import RefusedError, emptied, fingerprint, once, validate
+from taktd.protocol.payloads import Change, Context
 
-_Model = TypeVar("_Model", bound=Payload)
-_KINDS = ("submit", "quote", "amend", "cancel", "get")
-# Controllers have no null, and leave a field empty or 0. An ERP such as Odoo sends false.
-_BLANK_MEANS_ABSENT = frozenset({"release", "until", "task", "request_id", "force"})
-_TIMES = frozenset({"release", "deadline", "until"})
-_MOST_PROBLEMS = 5
-# A broker passes on the empty message that clears a retained one, without its flag.
-_NOTHING = "nothing (harmless, if this was to clear a retained request)"
-
-
-class _RefusedError(Exception):
-    def __init__(self, refusal: Refusal) -> None:
-        self.refusal = refusal
+_ORDERS: dict[str, type[payloads.QuotePayload]] = {
+    "submit": payloads.SubmitPayload,
+    "quote": payloads.QuotePayload,
+    "put": payloads.PutPayload,
+}
 
 
 def parse(
@@ -53,18 +31,21 @@ def parse(
     With `day_ends`, a deadline without a time of day is the end of that day.
     """
     family, _, machine = kind.partition("/")
-    if kind not in _KINDS and not (family == "report" and machine):
-        message = f"in/ has {', '.join(_KINDS)} and report/{{machine}}, but no {quote(kind)}"
+    if kind not in _ORDERS and kind not in _SINGLES and not (family == "report" and machine):
+        known = ", ".join([*_ORDERS, *_SINGLES])
+        message = f"in/ has {known} and report/{{machine}}, but no {quote(kind)}"
         return None, [Refusal("unknown_topic", message)]
     context = Context(ZoneInfo(timezone), now, limits.id_length, day_ends)
     try:
         document = read_document(payload, limits)
-        if kind in ("submit", "quote"):
+        if kind in _ORDERS:
             return _orders(kind, document, context)
-        return _single(kind, document, context), []
+        if kind in _SINGLES:
+            return _SINGLES[kind](document, context), []
+        return _report(machine, document, context), []
     except PayloadError as error:
         return None, [Refusal(error.code, str(error))]
-    except _RefusedError as error:
+    except RefusedError as error:
         return None, [error.refusal]
 
 
@@ -72,114 +53,92 @@ def _orders(kind: str, document: Any, context: Context) -> tuple[Request | None,
     if document == []:
         raise PayloadError("bad_request", "the array holds no tasks")
     many = isinstance(document, list)
-    model = SubmitPayload if kind == "submit" else QuotePayload
-    orders, refusals = [], []
+    tasks, orders, records, refusals = [], [], [], []
     for position, element in enumerate(document if many else [document], 1):
         try:
-            task, fields = _validate(model, element, context)
-        except _RefusedError as error:
+            task, fields = validate(_ORDERS[kind], element, context)
+        except RefusedError as error:
             where = f"element {position}: " if many else ""
             refusals.append(error.refusal._replace(message=where + error.refusal.message))
             continue
-        fingerprint = _fingerprint(task, fields, context.now, ("deadline", "release"))
-        orders.append(
-            Order(task.id, task.deadline, task.release, task.data, fingerprint, task.request_id)
-        )
-    request = (Submit if kind == "submit" else Quote)(tuple(orders)) if orders else None
-    return request, refusals
+        digest = fingerprint(task, fields, context.now, ("deadline", "release"))
+        dates, extras = (task.deadline, task.release), (task.quantity, task.priority, task.rush)
+        tasks.append(task)
+        orders.append(requests.Order(task.id, *dates, task.data, digest, task.request_id, *extras))
+        if kind == "put":
+            floats = task.deadline == "asap" or any(is_relative(fields.get(key)) for key in ("deadline", "release"))
+            key = once(kind, task, fields, context.now, ("id", "deadline", "release"))
+            records.append(requests.Record(orders[-1], emptied(element), floats, key))
+    if not tasks:
+        return None, refusals
+    if kind == "quote":
+        return requests.Quote(tuple(orders)), refusals
+    if any(task.dry_run != tasks[0].dry_run for task in tasks):
+        message = "dry_run is set on only some elements; set it on all or on none"
+        return None, refusals + [Refusal("bad_request", message, t.id, t.request_id) for t in tasks]
+    request = requests.Put(tuple(records)) if kind == "put" else requests.Submit(tuple(orders))
+    return _as_asked(request, tasks[0]), refusals
 
 
-def _single(kind: str, document: Any, context: Context) -> Request:
-    if kind == "cancel":
-        cancel, _ = _validate(CancelPayload, document, context)
-        return Cancel(cancel.id, cancel.request_id, cancel.force)
-    if kind == "get":
-        get, _ = _validate(GetPayload, {} if document is None else document, context)
-        return GetPlan(get.request_id) if get.id is None else Get(get.id, get.request_id)
-    if kind == "amend":
-        amend, fields = _validate(AmendPayload, document, context)
-        if not (amend.release or amend.deadline or amend.data):
-            message = "nothing to change: give release, deadline or data"
-            raise _RefusedError(Refusal("bad_request", message, amend.id, amend.request_id))
-        once = _once(kind, amend, fields, context.now, ("id", "deadline", "release"))
-        return Amend(amend.id, amend.release, amend.deadline, amend.data, amend.request_id, once)
-    report, fields = _validate(ReportPayload, document, context)
-    once = _once(kind, report, fields, context.now, ("event", "task", "until"))
-    machine = kind.partition("/")[2]
+def _as_asked(request: Request, payload: Change) -> Request:
+    return requests.DryRun(request, payload.request_id) if payload.dry_run else request
+
+
+def _amend(document: Any, context: Context) -> Request:
+    amend, fields = validate(payloads.AmendPayload, document, context)
+    if not fields.keys() & {"release", "deadline", "data", "quantity", "priority", "rush"}:
+        message = "nothing to change: give release, deadline, data, quantity, priority or rush"
+        raise RefusedError(Refusal("bad_request", message, amend.id, amend.request_id))
+    key = once("amend", amend, fields, context.now, ("id", "deadline", "release"))
+    dates, extras = (amend.release, amend.deadline), (amend.quantity, amend.priority, amend.rush)
+    return _as_asked(requests.Amend(amend.id, *dates, amend.data, amend.request_id, key, *extras), amend)
+
+
+def _cancel(document: Any, context: Context) -> Request:
+    cancel, _ = validate(payloads.CancelPayload, document, context)
+    return _as_asked(requests.Cancel(cancel.id, cancel.request_id, cancel.force), cancel)
+
+
+def _get(document: Any, context: Context) -> Request:
+    get, _ = validate(payloads.GetPayload, {} if document is None else document, context)
+    if get.id is None:
+        return requests.GetPlan(get.request_id)
+    return requests.Get(get.id, get.request_id)
+
+
+def _calendar(document: Any, context: Context) -> Request:
+    change, fields = validate(payloads.CalendarPayload, document, context)
+    entry = None if change.remove else _entry(change, fields)
+    content = ("id", "kind", "start", "end", "machine", "note", "remove")
+    key = once("calendar", change, fields, context.now, content)
+    return _as_asked(requests.ChangeCalendar(change.id, entry, change.request_id, key), change)
+
+
+def _entry(change: payloads.CalendarPayload, fields: dict[str, Any]) -> CalendarEntry:
+    kind, start, end = change.kind, change.start, change.end
+    if not (kind and start and end):
+        problem = "; ".join(f"{key} is missing" for key in ("kind", "from", "to") if key not in fields)
+    elif end < start:
+        problem = f"to ({format_time(end)}) is before from ({format_time(start)})"
+    elif end == start:
+        problem = "to is the same as from. A date alone is 00:00, so a whole day ends on the next date"
+    else:
+        return CalendarEntry(change.id, kind, start, end, change.machine, change.note)
+    raise RefusedError(Refusal("bad_request", problem, change.id, change.request_id))
+
+
+def _report(machine: str, document: Any, context: Context) -> Request:
+    report, fields = validate(payloads.ReportPayload, document, context)
+    key = once(f"report/{machine}", report, fields, context.now, ("event", "task", "until"))
     at = report.own_time
     until = None if at and report.until and report.until < at else report.until
-    return Report(
-        machine, report.event, report.task, until, report.request_id, once, at, report.reason
-    )
+    facts = report.event, report.task, until, report.request_id, key, at, report.reason, report.part
+    return _as_asked(requests.Report(machine, *facts), report)
 
 
-def _is_absent(key: str, value: Any) -> bool:
-    if value is None or value is False:
-        return value is None or key != "data"
-    return (value == "" and key in _BLANK_MEANS_ABSENT) or (key in _TIMES and value in (0, "0"))
-
-
-def _validate(model: type[_Model], element: Any, context: Context) -> tuple[_Model, dict[str, Any]]:
-    if not isinstance(element, dict):
-        found = _NOTHING if element is None else quote(element)
-        raise _RefusedError(Refusal("bad_request", f"expected a JSON object, but got {found}"))
-    fields: dict[str, Any] = {}
-    problems = []
-    for key, value in element.pairs if isinstance(element, Repeated) else element.items():
-        key = key.strip().lower()
-        key = "request_id" if key in ("requestid", "request-id") else key
-        if _is_absent(key, value) if key in model.model_fields else model is ReportPayload:
-            continue
-        if fields.setdefault(key, value) is not value and fields[key] != value:
-            problems.append(f"the key {quote(key)} is given twice, with different values")
-    if not problems:
-        try:
-            return model.model_validate(fields, context=context), fields
-        except ValidationError as error:
-            problems = [_describe(problem, model) for problem in error.errors()[:_MOST_PROBLEMS]]
-
-    task_id = request_id = None
-    with suppress(InputError):
-        task_id = read_id(fields.get("id", fields.get("task")), context.id_length)
-    with suppress(InputError):
-        request_id = read_request_id(fields.get("request_id"), context.id_length)
-    message = "; ".join(problems[:_MOST_PROBLEMS])
-    raise _RefusedError(Refusal("bad_request", message, task_id, request_id))
-
-
-def _describe(problem: ErrorDetails, model: type[Payload]) -> str:
-    key = str(problem["loc"][0]) if problem["loc"] else "a key"
-    if problem["type"] == "missing":
-        return f"{key} is missing"
-    if problem["type"] == "extra_forbidden":
-        known = list(model.model_fields)
-        if nearest := get_close_matches(key[:40], known, n=1):
-            return f"unknown key {quote(key)}; did you mean {nearest[0]!r}?"
-        spare = "; put your own fields inside data" if "data" in known else ""
-        return f"unknown key {quote(key)} (the keys are {', '.join(known)}{spare})"
-    return f"{key}: {problem['msg'].removeprefix('Value error, ')}"
-
-
-def _fingerprint(payload: Payload, fields: dict[str, Any], now: int, keys: tuple[str, ...]) -> str:
-    """Digest what a request says, however it is spelt. "+2h" is the same whenever it is sent.
-
-    Stores hold these digests, so the recipe must not change.
-    """
-    content = [
-        ["+", getattr(payload, key) - now]
-        if key in ("deadline", "release", "until")
-        and is_relative(fields.get(key))
-        and getattr(payload, key)
-        else getattr(payload, key)
-        for key in keys
-    ]
-    text = json.dumps([content, fields.get("data")], sort_keys=True)
-    return blake2b(text.encode(), digest_size=12).hexdigest()
-
-
-def _once(
-    kind: str, payload: Payload, fields: dict[str, Any], now: int, keys: tuple[str, ...]
-) -> str | None:
-    if payload.request_id is None:
-        return None
-    return f"{kind}:{_fingerprint(payload, fields, now, (*keys, 'request_id'))}"
+_SINGLES: dict[str, Callable[[Any, Context], Request]] = {
+    "amend": _amend,
+    "cancel": _cancel,
+    "get": _get,
+    "calendar": _calendar,
+}

@@ -1,8 +1,9 @@
 """The requests' payloads. These models also generate the published JSON Schemas."""
 
 import json
+import re
 from datetime import tzinfo
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import (
     BaseModel,
@@ -22,6 +23,9 @@ from taktd.formats.times import is_asap, parse_time
 _EXACT_INTEGERS = 2**53
 # A reason goes into every list of its machine, so it is cut at the length of a sentence or two.
 _LONGEST_REASON = 256
+_LARGEST_NUMBER = 10**9
+# 250.000 is a quarter of a million in much of the world.
+_WHOLE_NUMBER = re.compile(r"([+-]?[0-9]{1,30})(?:[.,](?:0{1,2}|0{4,}))?")
 
 
 class Context(NamedTuple):
@@ -97,6 +101,27 @@ def _free_text(value: object) -> str | None:
     return words.strip() or None
 
 
+def _whole_number(value: object, least: int) -> int:
+    number = value
+    if isinstance(value, str) and (digits := _WHOLE_NUMBER.fullmatch(value.strip(" \0"))):
+        number = int(digits[1])
+    elif isinstance(value, float) and value.is_integer():
+        number = int(value)
+    if isinstance(number, bool) or not isinstance(number, int):
+        raise InputError(f"{quote(value)} is not plainly a whole number")
+    if not least <= number <= _LARGEST_NUMBER:
+        raise InputError(f"{quote(value)} is not from {least} to {_LARGEST_NUMBER}")
+    return number
+
+
+def _count_if_usable(value: object) -> int | None:
+    """Controllers use `part` for other things, such as an article's name."""
+    try:
+        return _whole_number(value, 1)
+    except InputError:
+        return None
+
+
 def _data(value: object) -> str:
     try:
         return json.dumps(value, separators=(",", ":"), allow_nan=False)
@@ -121,6 +146,11 @@ TimeOrAsap = Annotated[Deadline, PlainValidator(_deadline), _TEXT_OR_NUMBER]
 UsableTime = Annotated[int | None, PlainValidator(_time_if_usable), _TEXT_OR_NUMBER]
 PastTime = Annotated[int | None, PlainValidator(_time_if_past), _TEXT_OR_NUMBER]
 FreeText = Annotated[str | None, PlainValidator(_free_text), WithJsonSchema({})]
+Count = Annotated[int, PlainValidator(lambda value: _whole_number(value, 1)), _TEXT_OR_NUMBER]
+Rank = Annotated[
+    int, PlainValidator(lambda value: _whole_number(value, -_LARGEST_NUMBER)), _TEXT_OR_NUMBER
+]
+UsableCount = Annotated[int | None, PlainValidator(_count_if_usable), WithJsonSchema({})]
 Data = Annotated[str, PlainValidator(_data), WithJsonSchema({})]
 
 
@@ -134,7 +164,17 @@ class Payload(BaseModel):
     request_id: RequestId | None = Field(None, description="Echoed in the answer.")
 
 
-class QuotePayload(Payload):
+class Change(Payload):
+    dry_run: bool = Field(False, description="Change nothing, and answer on out/preview.")
+
+
+class OrderFields(Change):
+    quantity: Count | None = Field(None, description="Pieces. Absent: one cycle.")
+    priority: Rank | None = Field(None, description="The higher wins. Absent: 0.")
+    rush: bool = Field(False, description="It may break promises of lower priority.")
+
+
+class QuotePayload(OrderFields):
     """Asks what a submit would be told. Reserves nothing."""
 
     id: Id | None = None
@@ -152,7 +192,11 @@ class SubmitPayload(QuotePayload):
     id: Id
 
 
-class AmendPayload(Payload):
+class PutPayload(SubmitPayload):
+    """An order as it now stands. It submits an unknown id, and amends a known one."""
+
+
+class AmendPayload(OrderFields):
     """Changes an open task, wholly or not at all."""
 
     id: Id
@@ -161,7 +205,7 @@ class AmendPayload(Payload):
     data: Data | None = None
 
 
-class CancelPayload(Payload):
+class CancelPayload(Change):
     """Withdraws a task."""
 
     id: Id
@@ -174,13 +218,26 @@ class GetPayload(Payload):
     id: Id | None = None
 
 
-class ReportPayload(Payload):
+class CalendarPayload(Change):
+    """Books closed time or overtime. The same id replaces an entry."""
+
+    id: Id
+    kind: Annotated[Literal["closed", "open"], BeforeValidator(_lower)] | None = None
+    start: Time | None = Field(None, alias="from")
+    end: Time | None = Field(None, alias="to")
+    machine: Id | None = Field(None, description="Absent: the whole line.")
+    note: FreeText = None
+    remove: bool = Field(False, description="Remove the entry with this id.")
+
+
+class ReportPayload(Change):
     """What a machine says of itself. Other keys are ignored, and so is a time that is unusable."""
 
     model_config = ConfigDict(extra="ignore")
 
     event: Annotated[ReportEvent, BeforeValidator(_lower)]
     task: Id | None = None
+    part: UsableCount = Field(None, description="Absent: the order's next part on this machine.")
     until: UsableTime = Field(None, description="With down or paused: when it will be back.")
     reason: FreeText = Field(None, description="With down or paused: why, in any words.")
     at: PastTime = Field(None, description="When it happened. The next four mean the same.")

@@ -7,9 +7,10 @@ PROBE = "probe"
 """The last level of the topics on which the daemon and its commands test the broker."""
 
 _NO_ANSWERS = re.compile(
-    r"[+#\0\ufffd]|^\$|/in/(submit|quote|amend|cancel|get|report)(/|$)|/out/(assignments|summary)(/|$)"
+    r"[+#\0\ufffd]|^\$|/in/(submit|quote|put|amend|cancel|get|report|calendar)(/|$)"
+    r"|/out/(assignments|summary|calendar)(/|$)"
 )
-_OWN_TOPIC = re.compile(r"/out/(?:(decision|quote|error|plan|summary)|(assignments)/[^/]+)$")
+_OWN_TOPIC = re.compile(r"/out/(?:(decision|quote|error|plan|summary|calendar|preview)|(assignments)/[^/]+)$")
 # Mosquitto hangs up on a client that publishes on more.
 _MOST_LEVELS = 200
 _LONGEST_QUOTED = 500

@@ -1,10 +1,12 @@
 """A line's records as JSON. This is a stored format: the store and exports both hold it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from taktd.core.lots import Lot, Made
 from taktd.core.records import (
+    CalendarEntry,
     Forecast,
     HistoryEntry,
     Learned,
@@ -27,6 +29,10 @@ def dump_task(task: Task) -> Json:
     fields = _set_fields(task)
     if task.reason:
         fields["reason"] = _set_fields(task.reason)
+        if entries := task.reason.entries:
+            fields["reason"]["entries"] = dump_calendar(entries)
+    if task.lot:
+        fields["lot"] = task.lot._asdict() | {"made": list(map(tuple, task.lot.made))}
     if task.ran:
         fields["ran"] = task.ran._asdict()
     if task.forecast:
@@ -38,6 +44,9 @@ def load_task(fields: Json) -> Task:
     fields = {"release": None, "data": None, "fingerprint": "", **fields}
     if reason := fields.get("reason"):
         fields["reason"] = _load_reason(reason)
+    if lot := fields.get("lot"):
+        made = tuple(Made(*made) for made in lot["made"])
+        fields["lot"] = Lot(**lot | {"open": tuple(map(tuple, lot["open"])), "made": made})
     if ran := fields.get("ran"):
         fields["ran"] = Placement(**ran)
     if forecast := fields.get("forecast"):
@@ -55,12 +64,20 @@ def _set_fields(record: Task | Reason) -> Json:
 
 def _load_reason(stored: Json) -> Reason:
     # Format 1 has no kind, and null for a time that is absent.
-    fields: Json = {"kind": "worded"} | {name: value for name, value in stored.items() if value}
-    for name in ("tasks", "silent"):
+    fields: Json = {"kind": "worded"} | {name: value for name, value in stored.items() if value is not None}
+    for name in ("tasks", "silent", "short_hours"):
         fields[name] = tuple(fields.get(name, ()))
     for name in ("down", "closures"):
         fields[name] = tuple(map(tuple, fields.get(name, ())))
-    return Reason(**fields)
+    return Reason(**fields | {"entries": load_calendar(fields.get("entries", ()))})
+
+
+def dump_calendar(entries: Iterable[CalendarEntry]) -> list[Json]:
+    return [entry._asdict() for entry in entries]
+
+
+def load_calendar(entries: Iterable[Json]) -> tuple[CalendarEntry, ...]:
+    return tuple(CalendarEntry(**entry) for entry in entries)
 
 
 def dump_machine(machine: Machine) -> Json:
@@ -93,7 +110,8 @@ def dump_settings(settings: Settings) -> Json:
 
 def load_settings(fields: Json) -> Settings:
     lists: Json = {name: tuple(fields[name]) for name in ("machines", "shifts", "closed")}
-    return Settings(**fields | lists)
+    own = tuple((name, tuple(shifts)) for name, shifts in fields.get("machine_shifts", ()))
+    return Settings(**fields | lists | {"machine_shifts": own})
 
 
 def dump_history_entry(entry: HistoryEntry) -> Json:
@@ -114,6 +132,7 @@ def dump_state(state: State) -> Json:
         "machines": list(map(dump_machine, state.machines)),
         "tasks": list(map(dump_task, state.tasks)),
         "learned": state.learned._asdict(),
+        "calendar": state.calendar and dump_calendar(state.calendar),
     }
 
 
@@ -126,6 +145,7 @@ def load_state(fields: Json) -> State:
         tuple(map(load_machine, fields["machines"])),
         tuple(map(load_task, fields["tasks"])),
         load_learned(fields.get("learned", {})),
+        None if fields.get("calendar") is None else load_calendar(fields["calendar"]),
     )
 
 

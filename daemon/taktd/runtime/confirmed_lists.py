@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import TypeAlias
 
+from taktd.core.lots import part_id
 from taktd.formats.times import to_milliseconds
 from taktd.runtime.batch import OutboxMessage
 
@@ -40,5 +41,5 @@ def _head(payload: bytes) -> bytes:
 def _starts(payload: bytes) -> Starts:
     tasks = json.loads(payload)["tasks"]
     return tuple(
-        (task["id"], to_milliseconds(datetime.fromisoformat(task["start"]))) for task in tasks
+        (part_id(task["id"], task.get("part", 1)), to_milliseconds(datetime.fromisoformat(task["start"]))) for task in tasks
     )

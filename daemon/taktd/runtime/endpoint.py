@@ -7,10 +7,10 @@ from threading import Lock
 import orjson
 
 from taktd.config.model import Limits
-from taktd.core.events import Assignments, Decision, Event, Refusal, Step, WholePlan
+from taktd.core.events import Assignments, Decision, Entries, Event, Preview, Refusal, Step, WholePlan
 from taktd.core.line import Line
 from taktd.core.records import HistoryEntry, State
-from taktd.core.requests import Report, Request, Resume, Tick
+from taktd.core.requests import DryRun, Report, Request, Resume, Tick
 from taktd.formats.quoting import quote
 from taktd.protocol.day_starts import note_day_starts
 from taktd.protocol.encode import Encoder
@@ -96,7 +96,9 @@ class Endpoint:
         asked: Sequence[object] = [None]
         with suppress(Exception):
             request, _ = self._parse(message, now)
-            asked = getattr(request, "orders", [request])
+            request = request.request if isinstance(request, DryRun) else request
+            orders = [record.order for record in getattr(request, "records", ())]
+            asked = orders or getattr(request, "orders", [request])
         refusals: list[Event] = [
             _FAILED._replace(
                 id=getattr(one, "id", None), request_id=getattr(one, "request_id", None)
@@ -111,7 +113,7 @@ class Endpoint:
     def may_go_first(self, report: Inbound, now: int) -> bool:
         """Tell whether a report means the same ahead of the requests that are queued before it."""
         request, _ = self._parse(report, now)
-        return not isinstance(request, Report) or self.line.knows(request)
+        return request is None or (isinstance(request, Report) and self.line.knows(request))
 
     def tick(self) -> Outcome:
         """Wake the line at exactly the time it asked for, however late that is noticed."""
@@ -126,7 +128,7 @@ class Endpoint:
         state = self.line.state(with_tasks=False)
         in_gap = request.reports_follow or self.line.awaits_reports
         stopped = any(machine.stopped for machine in state.machines)
-        fields["idle"] = not (self.line.open_tasks or stopped or in_gap)
+        fields["idle"] = not (self.line.open_tasks or stopped or in_gap or state.calendar)
         outcome = self._outcome(self.line.resume(request, now), self.line.now)
         kind = "checkpoint" if checkpoint else "resume"
         outcome.entry = JournalEntry(outcome.at, kind, orjson.dumps(fields))
@@ -162,7 +164,7 @@ class Endpoint:
                     if asked.correlation:
                         message = message._replace(correlation=asked.correlation)
                     if asked.response_topic and asked.response_topic != message.topic:
-                        copy = message._replace(topic=asked.response_topic)
+                        copy = message._replace(topic=asked.response_topic, retain=False)
                         outcome.messages.append((None, copy))
                     outcome.answers.append(message)
                 outcome.messages.append((machine, message))
@@ -170,4 +172,6 @@ class Endpoint:
 
 
 def _answers(event: Event) -> bool:
-    return event.answers if isinstance(event, Decision) else isinstance(event, Refusal | WholePlan)
+    if isinstance(event, Decision | Entries):
+        return event.answers
+    return isinstance(event, Refusal | WholePlan | Preview)

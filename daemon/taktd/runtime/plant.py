@@ -20,7 +20,7 @@ from taktd.core.requests import Resume
 from taktd.errors import InputError
 from taktd.protocol.encode import Encoder
 from taktd.protocol.overtaken import dated
-from taktd.protocol.topics import PROBE, Inbound, Topics
+from taktd.protocol.topics import PROBE, Inbound, Topics, kind_of
 from taktd.runtime.batch import Batch, OutboxMessage, Outcome, Receipt
 from taktd.runtime.clock import Clock
 from taktd.runtime.confirmed_lists import lists_confirmed
@@ -171,8 +171,8 @@ class Plant:
         last_summary = {
             message.topic: message
             for outcome in outcomes
-            for machine, message in outcome.messages
-            if message.retain and not machine
+            for _, message in outcome.messages
+            if message.retain and kind_of(message.topic) == "summary"
         }
         return [
             (

@@ -87,7 +87,7 @@ class Metrics(Collector):
         yield GaugeMetricFamily("taktd_outbox_messages", "Stored and not yet sent.", unsent)
 
         by_line = ["line"]
-        open_tasks = GaugeMetricFamily("taktd_open_tasks", "Accepted, not ended.", labels=by_line)
+        open_tasks = GaugeMetricFamily("taktd_open_tasks", "Cycles accepted, not ended.", labels=by_line)
         queued = GaugeMetricFamily("taktd_queued_requests", "Not yet decided.", labels=by_line)
         size = GaugeMetricFamily("taktd_frontier_size", "Peak, latest replan.", labels=by_line)
         limit = GaugeMetricFamily("taktd_frontier_limit", "min(D, n).", labels=by_line)
@@ -95,7 +95,7 @@ class Metrics(Collector):
         silent = GaugeMetricFamily("taktd_silent_machines", "Taken as absent.", labels=by_line)
         for name, queue in service.plant.queues.items():
             line = queue.endpoint.line
-            open_tasks.add_metric([name], line.open_tasks)
+            open_tasks.add_metric([name], line.open_parts)
             queued.add_metric([name], len(queue.requests))
             silent.add_metric([name], sum(m.silent for m in line.state(with_tasks=False).machines))
             if summary := line.summary:

@@ -14,6 +14,8 @@ _APPLICATION_ID = int.from_bytes(b"TAKT")
 
 _SINCE_FORMAT_2 = """
 ALTER TABLE receipts ADD COLUMN in_doubt INTEGER NOT NULL DEFAULT 0;
+-- Maintenance and overtime. A line that never had any has no row.
+CREATE TABLE calendars (line TEXT PRIMARY KEY, record BLOB NOT NULL);
 -- What each line's margin is learned from.
 CREATE TABLE learning (line TEXT PRIMARY KEY, record BLOB NOT NULL);
 """

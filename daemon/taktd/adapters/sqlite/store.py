@@ -46,7 +46,10 @@ class SqliteStore:
         ended = orjson.loads(rows[0][3])
         stored = self._read("SELECT record FROM learning WHERE line = ?", line)
         learned = codec.load_learned(orjson.loads(stored[0][0]) if stored else {})
-        return State(settings, now, seq, ended, tuple(machines.values()), tuple(tasks), learned)
+        stored = self._read("SELECT record FROM calendars WHERE line = ?", line)
+        calendar = codec.load_calendar(orjson.loads(stored[0][0])) if stored else None
+        parts = tuple(machines.values()), tuple(tasks), learned, calendar
+        return State(settings, now, seq, ended, *parts)
 
     def last_checkpoint(self, line: str) -> int | None:
         rows = self._read(
@@ -148,6 +151,9 @@ class SqliteStore:
         line, execute = outcome.line, self._db.execute
         if outcome.step.history:
             self._write_history(line, outcome.step.history.values())
+        if outcome.step.calendar is not None:
+            record = orjson.dumps(codec.dump_calendar(outcome.step.calendar))
+            execute("REPLACE INTO calendars VALUES (?, ?)", (line, record))
         if outcome.replaces_lists:
             execute("DELETE FROM outbox WHERE line = ? AND machine IS NOT NULL", (line,))
         rows = [(*item[:3], *item.message) for item in outgoing]

@@ -1,30 +1,62 @@
-"""One handler for each request, and the stage of `Line.handle` at which it runs."""
+"""One handler for each request, and the stage of `process` at which it runs."""
 
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any
 
-from taktd.core.handlers import orders, reports, views
-from taktd.core.requests import Amend, Cancel, Get, GetPlan, Quote, Report, Submit, Tick
+from taktd.core import steps
+from taktd.core.events import Assignments, Decision, Preview, Refusal
+from taktd.core.handlers import amendments, calendar, orders, reports, views
+from taktd.core.requests import Amend, Cancel, ChangeCalendar, DryRun, Get, GetPlan, Put, Quote, Report, Request, Submit, Tick
 from taktd.core.shop import Shop
 
 
 class Stage(Enum):
     NEWS = auto()
-    """It tells of the floor, so it comes before the plan is brought up to date."""
+    """It tells of the floor or its hours, so it comes before the plan is brought up to date."""
     ORDERS = auto()
     """It is decided on a plan that is up to date, and may change that plan."""
     VIEWS = auto()
     """It changes nothing, and sees the lists as they will be published."""
 
 
+def process(shop: Shop, request: Request) -> list[Assignments]:
+    """Bring the shop up to date, with the request at its own stage. Return the changed lists."""
+    stage, handler = HANDLERS[type(request)]
+    if stage is Stage.NEWS:
+        handler(shop, request)
+    steps.catch_up(shop)
+    if stage is Stage.ORDERS:
+        steps.place_early(shop)
+        handler(shop, request)
+        steps.replan(shop)
+    lists = steps.update_lists(shop)
+    if stage is Stage.VIEWS:
+        handler(shop, request)
+    return lists
+
+
+def _dry_run(shop: Shop, dry_run: DryRun) -> None:
+    trial = shop.copy()
+    process(trial, dry_run.request)
+    events = trial.output.events
+    refusals = [event for event in events if isinstance(event, Refusal)]
+    decisions = [e._replace(seq=shop.output.seq) for e in events if isinstance(e, Decision)]
+    shop.output.add(*refusals)
+    if decisions or not refusals:
+        shop.output.add(Preview(decisions, dry_run.request_id))
+
+
 HANDLERS: dict[type, tuple[Stage, Callable[[Shop, Any], None]]] = {
     Tick: (Stage.NEWS, reports.tick),
     Report: (Stage.NEWS, reports.report),
+    ChangeCalendar: (Stage.NEWS, calendar.change),
     Submit: (Stage.ORDERS, orders.submit),
-    Amend: (Stage.ORDERS, orders.amend),
+    Put: (Stage.ORDERS, amendments.put),
+    Amend: (Stage.ORDERS, amendments.amend),
     Cancel: (Stage.ORDERS, orders.cancel),
     Get: (Stage.ORDERS, orders.get),
     GetPlan: (Stage.VIEWS, views.get_plan),
     Quote: (Stage.VIEWS, views.quote),
+    DryRun: (Stage.VIEWS, _dry_run),
 }

@@ -1,6 +1,7 @@
 """What the machines say of themselves."""
 
 from taktd.core import stops
+from taktd.core.handlers.refusals import refuse_machine
 from taktd.core.requests import Report, Tick
 from taktd.core.shop import Shop
 from taktd.core.tracking import tracking_of, work
@@ -20,8 +21,7 @@ def tick(shop: Shop, request: Tick) -> None:
 def report(shop: Shop, report: Report) -> None:
     machine = shop.machines.get(report.machine)
     if not machine:
-        message = f"no machine {report.machine!r}; this line has {', '.join(shop.machines)}"
-        return shop.output.refuse("unknown_machine", message, report.task, report.request_id)
+        return refuse_machine(shop, report.machine, report.task, report.request_id)
     if report.once:
         if shop.orders.recall(report.once):
             return None

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 
-from taktd.core import steps
+from taktd.core import parts, steps
 from taktd.core.events import Withdrawn
 from taktd.core.records import Machine, Run
 from taktd.core.requests import Resume
 from taktd.core.settings import Settings
 from taktd.core.shop import Shop
+from taktd.core.tracking import work
 
 
 def resume(shop: Shop, request: Resume, now: int) -> None:
@@ -24,11 +25,18 @@ def resume(shop: Shop, request: Resume, now: int) -> None:
 
 def retire(shop: Shop, now: int) -> None:
     steps.pass_time(shop, now)
-    shop.output.add(*map(Withdrawn, shop.machines.keep_only(())))
+    _keep_only(shop, ())
+    parts.drop_cancelled(shop)
     for task in list(shop.orders.open.values()):
         ended = shop.orders.close(task._replace(promised=None, reason=None, data=None), "cancelled")
         shop.output.announce(ended, "reconfigured")
-    shop.output.add(Withdrawn(None))
+    shop.output.add(Withdrawn("summary"))
+    if shop.time.entries is not None:
+        shop.output.add(Withdrawn("calendar"))
+
+
+def _keep_only(shop: Shop, machines: tuple[str, ...]) -> None:
+    shop.output.add(*(Withdrawn("assignments", name) for name in shop.machines.keep_only(machines)))
 
 
 def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[tuple[str, int], ...]]) -> None:
@@ -47,14 +55,14 @@ def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[tuple[str, int], ...
     for name in reverted:
         machine, upcoming = shop.machines[name], []
         ready = machine.fixed[-1].end if machine.fixed else 0
-        for task_id, start in () if machine.down else confirmed[name]:
-            task = shop.orders.open.get(task_id)
+        for part, start in () if machine.down else confirmed[name]:
+            task = shop.orders.of_part(part)
             if (
                 task
-                and task_id not in shop.machines.fixed_on
+                and part not in shop.machines.fixed_on
                 and start >= max(ready, task.release or 0)
             ):
-                upcoming.append(Run(task_id, *shop.time.axis.span(shop.time.axis.of(start))))
+                upcoming.append(Run(part, *shop.time.span(name, shop.time.axis.of(start))))
         shop.machines.put(machine._replace(upcoming=tuple(upcoming)))
 
 
@@ -87,7 +95,7 @@ def _step_clock(shop: Shop, step: int) -> None:
 
 def _reconfigure(shop: Shop, settings: Settings) -> None:
     before = shop.settings
-    shop.output.add(*map(Withdrawn, shop.machines.keep_only(settings.machines)))
+    _keep_only(shop, settings.machines)
     shop.time.configure(settings)
     shop.plan.blame("reconfigured")
     steps.fix_due(shop)
@@ -96,21 +104,13 @@ def _reconfigure(shop: Shop, settings: Settings) -> None:
     for machine in shop.machines.all():
         if settings.tracking != "reports":
             machine = machine._replace(silent=False)
-        shop.machines.put(machine._replace(fixed=_refit(shop, machine, before)))
+        shop.machines.refit(machine, _running(shop, machine, before))
+    for task in list(shop.orders.open.values()) if settings.capacity != before.capacity else ():
+        if task.lot and task.status != "cancelled":
+            shop.orders.update(task._replace(lot=parts.resize(shop, task, task.lot.quantity)))
 
 
-def _refit(shop: Shop, machine: Machine, before: Settings) -> tuple[Run, ...]:
-    """A running task keeps its times. Another keeps its start if it can, or else its place."""
-    time, ready = shop.time, 0
-    fixed: list[Run] = []
-    by_the_clock = before.tracking != "reports" and not machine.stopped
-    for run in machine.fixed:
-        if run.started or (by_the_clock and run.start < shop.now and not fixed):
-            fixed.append(run._replace(started=run.started or shop.settings.tracking != "clock"))
-        elif (span := time.axis.first_span(max(ready, run.start)))[0] < time.floor or span[
-            0
-        ] == run.start:
-            fixed.append(Run(run.id, *span))
-        if fixed:
-            ready = fixed[-1].end
-    return tuple(fixed)
+def _running(shop: Shop, machine: Machine, before: Settings) -> Run | None:
+    """A running task keeps its times."""
+    run = work.under_way(machine, before, shop.now)
+    return run and run._replace(started=run.started or shop.settings.tracking != "clock")

@@ -13,13 +13,13 @@ from collections.abc import Collection
 from heapq import heappop, heappush
 from operator import itemgetter
 
-from taktd.core.plan import Window
+from taktd.core.solver import Window
 
 
 def late_first(
     windows: list[Window], starts: list[int], late: Collection[int], slots: int, duration: int
 ) -> list[Window]:
-    """Return the tasks in their new order. `late` holds serials.
+    """Return the tasks in their new order. `late` holds keys.
 
     Each of the first `slots` goes to the most urgent late task that is released, if all tasks can
     then still meet their dates. Otherwise it goes to the most urgent task that waits.

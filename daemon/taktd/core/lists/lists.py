@@ -5,6 +5,7 @@ from copy import copy
 
 from taktd.core.events import Assignments, Decision, Listed
 from taktd.core.lists.layout import NO_LAYOUT, Vacancy, lay_out, span_of
+from taktd.core.lots import part_id, part_key, split_part_id
 from taktd.core.machines import Machines
 from taktd.core.orders import OrderBook
 from taktd.core.output import Output
@@ -49,15 +50,14 @@ class Lists:
         """Bring the lists up to date, and return those that changed."""
         machines, tasks, before = self._machines, self._orders.open, self._layout
         changed_tasks = [tasks[task_id] for task_id in self._orders.changed if task_id in tasks]
-        edited = {machines.fixed_on.get(task.id) for task in changed_tasks} - {None}
-        edited |= {before.head[t.serial][0] for t in changed_tasks if t.serial in before.head}
+        edited = self._listing(changed_tasks)
         first, due = before is NO_LAYOUT, self.next_due
         if not (
             first
             or edited
             or machines.changed
             or (due and due <= self._time.now)
-            or self._late_serials(changed_tasks)
+            or self._late_keys(changed_tasks, 1)
             or not before.follows_from(self._plan)
         ):
             return []
@@ -79,7 +79,7 @@ class Lists:
         """Return every open task's present decision, in the order of the plan."""
         tasks, placed = self._orders.open, self._placements()
         waiting = [task_id for task_id in tasks if task_id not in placed]
-        ordered = map(tasks.__getitem__, [*placed, *waiting])
+        ordered = (tasks[n] for n in [*placed, *waiting] if n not in self._orders.cancelled)
         return [Decision(task, "get", task.seq, placed.get(task.id)) for task in ordered]
 
     def locator(self, count: int) -> Callable[[Task], tuple[Task, Placement | None]]:
@@ -90,36 +90,61 @@ class Lists:
 
         def locate(task: Task) -> tuple[Task, Placement | None]:
             current = tasks.get(task.id)
-            if not current or task.status == "rejected":
+            if not current or task.status in ("rejected", "cancelled"):
                 return task, task.ran
             # A revision later in the step keeps the sequence number, and goes into this decision.
             revised = current if current.seq == task.seq else task
+            if not placed and current.open_parts > _FEW_LOOK_UPS:
+                placed.update(self._placements())
             return revised, placed.get(task.id) or self._placement(current)
 
         return locate
 
-    def _placement(self, task: Task) -> Placement | None:
-        if machine := self._machines.fixed_on.get(task.id):
-            run = self._machines.fixed_run(task.id)
-            return Placement(machine, run.start, run.end)
-        if task.status == "waiting":
-            return None
-        return self._placed(*self._layout.place(self._plan, task))
-
-    def _placements(self) -> dict[str, Placement]:
-        """Return where every task is planned, the fixed ones first and the rest by start."""
-        ids = self._orders.ids
+    def part_places(self) -> dict[str, Placement]:
+        """Return where every part is planned, the fixed ones first and the rest by start."""
         placed = {
             run.id: Placement(machine.name, run.start, run.end)
             for machine in self._machines.all()
             for run in machine.fixed
         }
-        for serial, name, start in self._layout.places(self._plan):
-            placed[ids[serial]] = self._placed(name, start)
+        for key, name, start in self._layout.places(self._plan):
+            placed[self._orders.part_id(key)] = self._placed(name, start)
+        return placed
+
+    def _placement(self, task: Task) -> Placement | None:
+        machines, place = self._machines, None
+        for part in (part_id(task.id, number) for number in machines.fixed_parts(task)):
+            run = machines.fixed_run(part)
+            place = _spanning(place, Placement(machines.fixed_on[part], run.start, run.end))
+        for key in self._plan.keys(task) if task.status != "waiting" else ():
+            place = _spanning(place, self._placed(*self._layout.place(self._plan, key)))
+        return place
+
+    def _placements(self) -> dict[str, Placement]:
+        places = self.part_places()
+        if places.keys() == self._orders.open.keys():
+            return places
+        placed: dict[str, Placement] = {}
+        for part, place in places.items():
+            task_id = split_part_id(part)[0]
+            placed[task_id] = _spanning(placed.get(task_id), place)
         return placed
 
     def _placed(self, machine: str, start: int) -> Placement:
-        return Placement(machine, *self._time.axis.span(start))
+        return Placement(machine, *self._time.span(machine, start))
+
+    def _listing(self, tasks: list[Task]) -> set[str]:
+        """Return the machines whose lists may show one of these tasks."""
+        head, fixed_on, names = self._layout.head, self._machines.fixed_on, set[str]()
+        for task in tasks:
+            if task.id in fixed_on:
+                names.add(fixed_on[task.id])
+            elif place := head.get(part_key(task.serial)):
+                names.add(place[0])
+        if self._layout.turns is None or any(task.lot for task in tasks):
+            ids, sent = {task.id for task in tasks}, self._sent.items()
+            names |= {name for name, shown in sent if any(one.id in ids for one in shown.tasks)}
+        return names
 
     def _lay_out(self) -> None:
         time, plan, tasks = self._time, self._plan, self._orders.open
@@ -131,7 +156,7 @@ class Lists:
         }
         # What was sent includes fixed tasks, so one that a fault has freed keeps its machine too.
         listed_on = {
-            tasks[listed.id].serial: name
+            part_key(tasks[listed.id].serial, listed.part or 1): name
             for name, sent in self._sent.items()
             for listed in sent.tasks
             if listed.id in tasks
@@ -139,7 +164,7 @@ class Lists:
         span = span_of(vacancies)
         starts = [start for _, start in plan.schedule(0, span)]
         self._late_released_by = time.axis.start(starts[-1]) if starts else None
-        late = self._late_serials(map(tasks.__getitem__, self._orders.deferred))
+        late = self._late_keys(map(tasks.__getitem__, self._orders.deferred), span)
         if len(late) >= span:
             self._late_released_by = None
 
@@ -152,22 +177,20 @@ class Lists:
             floor -= 1  # The line is closed then, and what starts when it opens is not yet due.
         self._layout = lay_out(plan, time.axis, vacancies, listed_on, late, floor, horizon)
 
-    def _late_serials(self, tasks: Iterable[Task]) -> set[int]:
-        """Return those that are late, and could go first."""
-        limit, fixed_on = self._late_released_by, self._machines.fixed_on
-        if limit is None:
+    def _late_keys(self, tasks: Iterable[Task], most_each: int) -> set[int]:
+        """Return the parts that are late, and could go first."""
+        if (limit := self._late_released_by) is None:
             return set()
         return {
-            task.serial
+            key
             for task in tasks
-            if task.status == "deferred"
-            and (task.release or 0) <= limit
-            and task.id not in fixed_on
+            if task.status == "deferred" and (task.release or 0) <= limit
+            for key in self._plan.keys(task)[:most_each]
         }
 
     def _relist(self, machine: Machine, slots: list[Slot]) -> Assignments | None:
-        ids, span = self._orders.ids, self._time.axis.span
-        upcoming = tuple([Run(ids[serial], *span(start)) for serial, start in slots])
+        name_of, span = self._orders.part_id, self._time.span
+        upcoming = tuple([Run(name_of(key), *span(machine.name, start)) for key, start in slots])
         if upcoming != machine.upcoming:
             # A machine that is left with nothing to do is not slow.
             busy_since = machine.busy_since if upcoming or machine.fixed else 0
@@ -183,13 +206,26 @@ class Lists:
         return current
 
     def _assignments(self, machine: Machine, seq: int) -> Assignments:
-        tasks = self._orders.open
-        listed = [
-            Listed(task_id, start, end, tasks[task_id].deadline, tasks[task_id].data)
-            for task_id, start, end, _ in machine.fixed + machine.upcoming
-        ]
+        listed = list(map(self._listed, machine.fixed + machine.upcoming))
         if machine.running and machine.began:
             listed[0] = listed[0]._replace(started=True)
         until = machine.until if machine.stopped else None
         state = machine.paused, machine.silent, machine.stop.reason if machine.stop else None
         return Assignments(machine.name, seq, machine.down, until, tuple(listed), *state)
+
+    def _listed(self, run: Run) -> Listed:
+        tasks = self._orders.open
+        if (task := tasks.get(run.id)) and not task.lot:
+            return Listed(run.id, run.start, run.end, task.deadline, task.data)
+        task_id, number = split_part_id(run.id)
+        task = tasks[task_id]
+        pieces = task.lot.pieces(number) if task.lot else 0
+        return Listed(task_id, run.start, run.end, task.deadline, task.data, False, number, pieces)
+
+
+def _spanning(first: Placement | None, second: Placement) -> Placement:
+    """An order runs from its first part's start, on that part's machine, to its last part's end."""
+    if not first:
+        return second
+    earliest = min(first, second, key=lambda place: (place.start, place.machine))
+    return earliest._replace(end=max(first.end, second.end))

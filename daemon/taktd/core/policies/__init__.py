@@ -2,6 +2,8 @@
 
 promising   `defer` and `reject`: who is promised what
 recovery    After a fault: who gives way, and whose margin is spent
+rush        Who makes way for a rush order
+dating      A date with its margin, for those three
 optimising  `fewest-late` and `least-tardiness`
 attendance  Which machines a new plan counts on
 """
@@ -20,14 +22,17 @@ class Policy(Protocol):
     def rejects(self) -> bool:
         """Whether `admit` may turn a task away."""
 
-    def admit(self, shop: Shop, task: Task) -> Task:
+    def admit(self, shop: Shop, task: Task, *, rush: bool = False) -> Task:
         """Plan a task that is not in the plan, and return it with its status.
 
         A task that comes back `rejected` has left the plan as it was.
         """
 
     def withdraw(self, shop: Shop, task: Task) -> None:
-        """Take an unfixed task out of the plan."""
+        """Take a task's unfixed parts out of the plan."""
+
+    def ease(self, shop: Shop, task: Task, changed: Task) -> Task:
+        """Follow a change that needs no more room, such as fewer parts or another priority."""
 
     def use_room(self, shop: Shop) -> None:
         """Make what can be made of the room that a withdrawn or amended task left."""

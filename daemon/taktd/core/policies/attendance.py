@@ -12,5 +12,5 @@ def machines_to_count_on(shop: Shop) -> dict[str, int]:
     present = {name: time for name, time in free.items() if not shop.machines[name].silent}
     if not 0 < len(present) < len(free):
         return free
-    windows = [shop.plan.window(task, task.promised or task.deadline) for task in shop.unfixed()]
-    return present if shop.plan.fits(windows, present.values()) else free
+    without_them = shop.plan.solver_on(present).plan(shop.plan.promises(shop.unfixed()))
+    return free if without_them is None else present

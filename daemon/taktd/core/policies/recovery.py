@@ -8,138 +8,140 @@ that ends no later than there has kept its place. One that ends later was sent b
 3. The other late work keeps its place too, if that breaks none of these.
 4. What is left goes, in the order of its dates, as early as the rest can afford.
 
+Priority comes before all of that: any number of lower orders give way before one higher does.
+
 Each step is one or a few solves of the whole plan, however many promises break. All times here
 are on the engine's axis, except those returned.
 """
 
 from bisect import bisect_left
 from collections.abc import Collection, Mapping
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
-import carlier
-from taktd.core.plan import Window
 from taktd.core.records import Task
 from taktd.core.shop import Shop
+from taktd.core.solver import Window, ends_by_serial
 
 Dates: TypeAlias = dict[int, int]
 """By serial."""
+
+# Each priority that has late work needs a solve of its own. Past so many, they share the lowest's.
+_MOST_LEVELS = 8
 
 
 class Slip(NamedTuple):
     end: int
     """The real time at which it is now planned to end."""
     overtaken: bool
+    proved: bool
 
 
-class _Solver:
-    """Answers questions about some tasks, each given by its serial and a date to meet."""
+class _Questions:
+    """About some tasks, each given by its serial and a date for its unfixed parts to meet."""
 
     def __init__(self, shop: Shop, tasks: list[Task]) -> None:
-        self._axis, self._budget = shop.time.axis, shop.settings.budget
-        self._free = sorted(shop.plan.free.values())
-        windows = [shop.plan.window(task, task.promised) for task in tasks]
-        self.releases = {serial: release for serial, release, _ in windows}
-        self.promises = {serial: due for serial, _, due in windows}
+        plan = shop.plan
+        self._solver, self._first_free = plan.solver, min(plan.free.values())
+        self._keys = {task.serial: plan.keys(task) for task in tasks}
+        windows = {task.serial: plan.window(task, task.promised) for task in tasks}
+        self._releases = {serial: release for serial, (release, _) in windows.items()}
+        self.promises = {serial: due for serial, (_, due) in windows.items()}
+        self.priorities = {task.serial: task.priority for task in tasks}
+        self.proved = True
+        """Whether the choice of who gives way was proved to be the best."""
 
     def windows(self, dates: Dates) -> list[Window]:
-        return [(serial, self.releases[serial], due) for serial, due in dates.items()]
-
-    def plan(self, dates: Dates) -> carlier.RollingPlan[int] | None:
-        axis = self._axis
-        plan = carlier.RollingPlan[int](
-            axis.duration, machines=self._free, next_start=axis.next_start
-        )
-        return plan if plan.add_all(self.windows(dates)) else None
+        return [(key, self._releases[s], due) for s, due in dates.items() for key in self._keys[s]]
 
     def fits(self, dates: Dates) -> bool:
-        return self.plan(dates) is not None
+        return self._solver.plan(self.windows(dates)) is not None
 
     def ends(self, dates: Dates) -> Dates | None:
         """Return the ends in a schedule that meets all the dates, if there is one."""
-        if (plan := self.plan(dates)) is None:
-            return None
-        return {serial: start + self._axis.duration for serial, start in plan.schedule()}
+        plan = self._solver.plan(self.windows(dates))
+        return None if plan is None else ends_by_serial(self._solver.places(plan))
 
-    def best_ends(
-        self,
-        dates: Dates,
-        objective: Literal["late-count", "max-lateness"],
-        keep: Collection[int] = (),
-    ) -> Dates:
-        result = carlier.solve(
-            [(self.releases[serial], due) for serial, due in dates.items()],
-            self._axis.duration,
-            machines=self._free,
-            objective=objective,
-            budget=self._budget,
-            keep=[index for index, serial in enumerate(dates) if serial in keep],
-            next_start=self._axis.next_start,
-        )
-        pairs = zip(dates, result.starts, strict=True)
-        return {serial: start + self._axis.duration for serial, start in pairs}
+    def together(self, dates: Dates) -> Dates:
+        """Return the dates that all can meet if they slip together."""
+        ends = self._solver.solve(self.windows(dates), "max-lateness").ends()
+        return {serial: max(due, ends[serial]) for serial, due in dates.items()}
+
+    def most(self, dates: Dates, tiers: Mapping[int, int], favoured: Collection[int]) -> Dates:
+        """Return as many of the dates as can be met: by priority, and within that by tier."""
+        levels = {serial: (self.priorities[serial], tiers.get(serial, 0)) for serial in dates}
+        rank = {level: number for number, level in enumerate(sorted(set(levels.values())))}
+        ranks = {serial: rank[level] for serial, level in levels.items()}
+        solution = self._solver.solve(self.windows(dates), "late-count", ranks=ranks, keep=favoured)
+        self.proved, ends = solution.optimal, solution.ends()
+        return {serial: due for serial, due in dates.items() if ends[serial] <= due}
 
     def ends_with(self, dates: Dates, others: list[int]) -> Dates:
         """Meet the dates, and start the others, in this order, as soon as that allows."""
         # The engine does just that with late tasks, so these get dates before any start.
-        long_ago = self._free[0] - len(others)
+        long_ago = self._first_free - len(others)
         hopeless = {serial: long_ago + rank for rank, serial in enumerate(others)}
-        return self.best_ends(dates | hopeless, "late-count")
+        return self._solver.solve(self.windows(dates | hopeless), "late-count").ends()
 
 
 def find_slips(shop: Shop, tasks: list[Task]) -> dict[int, Slip]:
     """Return, by serial, the tasks whose promises cannot be kept even with no margin."""
-    solver = _Solver(shop, tasks)
-    promises = solver.promises
+    solver = _Questions(shop, tasks)
+    promises, priorities = solver.promises, solver.priorities
     if any(task.margin for task in tasks) and solver.fits(promises):
         return {}
-    together = solver.best_ends(promises, "max-lateness")
-    places = {serial: max(due, together[serial]) for serial, due in promises.items()}
-    by_date = sorted(promises, key=promises.__getitem__)
     deferred = {task.serial for task in tasks if task.status == "deferred"}
     overtaken = {task.serial for task in tasks if task.overtaken}
-    late = [serial for serial in by_date if serial in deferred]
+    places = _places(solver, deferred | overtaken)
+    by_date = sorted(promises, key=lambda serial: (-priorities[serial], promises[serial]))
+    late, lowest = [serial for serial in by_date if serial in deferred], priorities[by_date[-1]]
 
-    last = max((n for n, serial in enumerate(late) if serial in overtaken), default=-1)
-    protected = {serial: places[serial] for serial in late[: last + 1]}
+    last = {priorities[serial]: n for n, serial in enumerate(late) if serial in overtaken}
+    protected = {s: places[s] for n, s in enumerate(late) if n <= last.get(priorities[s], -1)}
     on_time = {serial: due for serial, due in promises.items() if serial not in deferred}
+    # Late work yields to the on-time work of its own priority, but not to that of a lower one.
+    senior = {s: places[s] for s in late if priorities[s] > lowest and s not in protected}
     while True:
-        dates = _keep_most(solver, on_time, protected, overtaken)
-        if not (again := sorted(overtaken - dates.keys())):
+        dates = _keep_most(solver, on_time, protected, senior, overtaken)
+        if not (again := sorted((overtaken & on_time.keys()) - dates.keys())):
             break
         for serial in again:
             protected[serial] = places[serial]
             del on_time[serial]
 
-    if solver.fits(in_place := {serial: places[serial] for serial in late} | dates):
+    if solver.fits(in_place := {s: places[s] for s in late if priorities[s] == lowest} | dates):
         dates = in_place
     ends = solver.ends_with(dates, [serial for serial in by_date if serial not in dates])
     slipped = [serial for serial in by_date if ends[serial] > promises[serial]]
     spared = _out_of_reach(solver, ends, [s for s in slipped if s in deferred or s in protected])
     return {
-        serial: Slip(shop.time.axis.end(ends[serial]), ends[serial] > places[serial])
+        serial: Slip(shop.time.axis.end(ends[serial]), ends[serial] > places[serial], solver.proved)
         for serial in slipped
         if serial not in spared
     }
 
 
-def _keep_most(solver: _Solver, on_time: Dates, protected: Dates, favoured: set[int]) -> Dates:
-    """Return the protected dates, and as many of the on-time ones as fit beside them."""
-    dates = on_time | protected
-    ends = solver.best_ends(dates, "late-count", favoured | protected.keys())
-    kept = {serial: due for serial, due in dates.items() if ends[serial] <= due}
+def _places(solver: _Questions, needed: set[int]) -> Dates:
+    """Return each task's place: its date when it slips together with all that rank as high."""
+    promises, priorities = solver.promises, solver.priorities
+    lowest, places = min(priorities.values()), solver.together(promises)
+    for level in sorted({priorities[serial] for serial in needed} - {lowest})[-_MOST_LEVELS:]:
+        places |= solver.together({s: due for s, due in promises.items() if priorities[s] >= level})
+    return places
+
+
+def _keep_most(
+    solver: _Questions, on_time: Dates, protected: Dates, senior: Dates, favoured: set[int]
+) -> Dates:
+    """Return the protected dates, and as many of the others as fit beside them."""
+    dates, tiers = on_time | protected | senior, dict.fromkeys(senior, -1)
+    # The search is quickest with few tiers, and mostly keeps the protected ones anyway.
+    kept = solver.most(dates, tiers, favoured | protected.keys())
     if protected.keys() <= kept.keys():
         return kept
-    # The search favours them only where that costs nothing, so here they must go in first.
-    plan = solver.plan(protected)
-    assert plan is not None, "they fit where everything slips together"
-    for window in solver.windows({serial: on_time[serial] for serial in on_time if serial in kept}):
-        plan.add(*window)
-    for window in solver.windows({s: due for s, due in on_time.items() if s not in kept}):
-        plan.add(*window)
-    return {serial: due for serial, due in dates.items() if serial in plan}
+    return solver.most(dates, tiers | dict.fromkeys(protected, 1), favoured)
 
 
-def _out_of_reach(solver: _Solver, ends: Dates, slipped: list[int]) -> set[int]:
+def _out_of_reach(solver: _Questions, ends: Dates, slipped: list[int]) -> set[int]:
     """Return the last of the slipped tasks, as many as can keep their dates after all.
 
     With a later date to meet, a task gives up its start to one that happens to be released
@@ -161,8 +163,8 @@ def spend_margins(shop: Shop, tasks: list[Task], spared: Mapping[int, Slip]) -> 
     The promises must fit. A task then gives up only what its own planned end needs, and one whose
     date was just given (`spared`) nothing.
     """
-    solver = _Solver(shop, tasks)
-    aims = {serial: aim for serial, _, aim in map(shop.plan.window, tasks)}
+    solver = _Questions(shop, tasks)
+    aims = {task.serial: shop.plan.window(task)[1] for task in tasks}
     limits = solver.promises | {serial: aims[serial] for serial in spared}
     best = solver.ends(limits)
     assert best is not None, "the promises fit"

@@ -27,7 +27,7 @@ def go_down(shop: Shop, machine: Machine, report: Report, at: int) -> None:
     if not machine.down:
         late.take_back_done(shop, machine, at, shop.now)
         span = min(_CLOSING_UP, shop.settings.grace) + 1
-        if after_hours := shop.time.worked(at, at + span) < span:
+        if after_hours := shop.time.on(machine.name).worked(at, at + span) < span:
             machine = _hold_running(shop, machine, at)
         stop = (machine.stop or stop)._replace(since=at, reason=None, after_hours=after_hours)
     stop = stop._replace(reason=report.reason or stop.reason, expected=None)
@@ -89,7 +89,7 @@ def _hold_running(shop: Shop, machine: Machine, at: int) -> Machine:
         return machine._replace(stop=Stop(at))
     # A late report shows that what looked like an overrun was this stop.
     due = machine.overdue_since if at < (machine.overdue_since or 0) else None
-    stop = Stop(at, work_left=max(0, shop.time.worked(at, due or run.end)))
+    stop = Stop(at, work_left=max(0, shop.time.under_way_on(machine.name).worked(at, due or run.end)))
     fixed = (run._replace(started=True), *machine.fixed[1:])
     return machine._replace(stop=stop, fixed=fixed, overdue_since=None)
 

@@ -36,7 +36,7 @@ def retime_held(shop: Shop, machine: Machine, back: int) -> Machine:
     """Let the task that kept its progress go on from `back`."""
     if not machine.stop or machine.stop.work_left is None:
         return machine
-    run = machine.fixed[0]._replace(end=shop.time.after(back, machine.stop.work_left))
+    run = machine.fixed[0]._replace(end=shop.time.under_way_on(machine.name).after(back, machine.stop.work_left))
     return machine._replace(fixed=(run, *machine.fixed[1:]))
 
 
@@ -46,7 +46,7 @@ def is_worth_waiting(shop: Shop, machine: Machine, until: int) -> bool:
     if not (stop and stop.after_hours):
         return False
     progress = 0 if stop.work_left is None else settings.duration - stop.work_left
-    return shop.time.worked(stop.since, until) <= max(progress, settings.grace)
+    return shop.time.on(machine.name).worked(stop.since, until) <= max(progress, settings.grace)
 
 
 def start_over(machine: Machine, at: int) -> Machine:
@@ -71,7 +71,7 @@ def _expected_at(shop: Shop, machine: Machine, back: int | None) -> Machine:
 
 def _guess(shop: Shop, machine: Machine) -> int | None:
     assert machine.stop
-    time, repair = shop.time, shop.settings.repair
+    time, repair = shop.time.on(machine.name), shop.settings.repair
     so_far = time.worked(machine.stop.since, shop.now)
     if machine.paused or machine.stop.after_hours:
         if (opening := time.opening(shop.now)) > shop.now:
@@ -83,4 +83,4 @@ def _guess(shop: Shop, machine: Machine) -> int | None:
         return time.after(machine.stop.since, repair)
     else:
         more = so_far // 2 + 1
-    return harmless_guess(shop, more, lambda back: _expected_at(shop, machine, back))
+    return harmless_guess(shop, time, more, lambda back: _expected_at(shop, machine, back))

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+from taktd.core import parts
 from taktd.core.records import Machine, Mark, Run
 from taktd.core.shop import Shop
 from taktd.core.stops import expected
@@ -21,7 +22,7 @@ def running_at(shop: Shop, machine: Machine, at: int) -> Run | None:
 
 def was_down(shop: Shop, machine: Machine, at: int, until: int) -> None:
     """A breakdown that is already over still cost the task that was running then."""
-    if shop.time.opening(at) > at:
+    if shop.time.on(machine.name).opening(at) > at:
         return
     take_back_done(shop, machine, at, until)
     shop.machines.put(machine._replace(cleared_at=max(at, machine.cleared_at)))
@@ -32,16 +33,16 @@ def was_down(shop: Shop, machine: Machine, at: int, until: int) -> None:
 
 def take_back_done(shop: Shop, machine: Machine, since: int, until: int) -> None:
     """Open again what the clock took for done while the machine was in fact standing."""
-    task = shop.orders.find(machine.last_made) if machine.last_made else None
-    while task and task.ran and task.ran.machine == machine.name:
-        if shop.time.worked(since, task.ran.end) <= shop.settings.grace:
+    part = parts.find(shop, machine.last_made) if machine.last_made else None
+    while part and part.ran and part.ran.machine == machine.name:
+        if shop.time.under_way_on(machine.name).worked(since, part.ran.end) <= shop.settings.grace:
             return
-        earlier = shop.orders.find(task.made_after) if task.made_after else None
-        if task.ran.start < until:
-            shop.orders.reopen(task)
+        earlier = parts.find(shop, part.made_after) if part.made_after else None
+        if part.ran.start < until:
+            parts.reopen(shop, part)
             shop.plan.invalidate("breakdown")
-        # One that was made again since is no longer the task before this one.
-        task = earlier if earlier and earlier.ran and earlier.ran.end <= task.ran.start else None
+        # One that was made again since is no longer the part before this one.
+        part = earlier if earlier and earlier.ran and earlier.ran.end <= part.ran.start else None
 
 
 def marked(machine: Machine, at: int, *, paused: bool, until: int | None = None) -> Machine:
@@ -76,7 +77,7 @@ def correct_pauses(
         stop = machine.stop._replace(work_left=max(0, machine.stop.work_left + delay))
         expected.plan_around(shop, machine._replace(stop=stop))
     else:
-        end = shop.time.after(machine.overdue_since or run.end, delay)
+        end = shop.time.under_way_on(machine.name).after(machine.overdue_since or run.end, delay)
         fixed = (run._replace(end=end, started=True), *machine.fixed[1:])
         shop.machines.delay(machine._replace(fixed=fixed, overdue_since=None), shop.now)
         shop.plan.invalidate("breakdown")

@@ -1,10 +1,9 @@
 """`tracking = "clock"`."""
 
-from taktd.core import stops
+from taktd.core import parts, stops
 from taktd.core.records import Machine, Placement
 from taktd.core.requests import Report
 from taktd.core.shop import Shop
-from taktd.core.tracking.work import mark_done
 
 
 class Clock:
@@ -16,8 +15,8 @@ class Clock:
                 ended = [run for run in machine.fixed if run.end <= shop.now]
                 before = machine.last_made
                 for run in ended:
-                    task, before = shop.orders.open[run.id]._replace(made_after=before), run.id
-                    mark_done(shop, task, Placement(machine.name, run.start, run.end))
+                    parts.mark_made(shop, run.id, Placement(machine.name, *run[1:3]), before)
+                    before = run.id
                 fixed = machine.fixed[len(ended) :]
                 shop.machines.put(machine._replace(fixed=fixed, began=0, last_made=before))
 

@@ -1,5 +1,6 @@
 """What to do when a report stays away. Every span here is working time."""
 
+from taktd.core import parts
 from taktd.core.guesses import harmless_guess
 from taktd.core.records import Machine, Run
 from taktd.core.shop import Shop
@@ -20,7 +21,7 @@ def allow_for(shop: Shop, machine: Machine) -> None:
         return
     head = machine.fixed[0]
     due = head.end if head.started else head.start
-    if shop.time.worked(due, shop.now) > shop.settings.grace:
+    if shop.time.on(machine.name).worked(due, shop.now) > shop.settings.grace:
         machine = machine._replace(overdue_since=machine.overdue_since or due)
         (_overrun if head.started else _missed_start)(shop, machine)
         shop.plan.invalidate("overrun")
@@ -30,9 +31,10 @@ def next_look(shop: Shop, machine: Machine) -> int | None:
     runs = machine.fixed or machine.upcoming
     if not runs:
         return machine.busy_until if machine.silent and machine.busy_until > shop.now else None
+    time = shop.time.on(machine.name)
     if runs[0].started:
-        return shop.time.after(runs[0].end, shop.settings.grace + 1)
-    return shop.time.after(runs[0].start, _patience(shop, machine, runs[0].start) + 1)
+        return time.after(runs[0].end, shop.settings.grace + 1)
+    return time.after(runs[0].start, _patience(shop, machine, runs[0].start) + 1)
 
 
 def _overrun(shop: Shop, machine: Machine) -> None:
@@ -44,7 +46,7 @@ def _overrun(shop: Shop, machine: Machine) -> None:
     def ending_at(end: int) -> Machine:
         return machine._replace(fixed=(machine.fixed[0]._replace(end=end), *machine.fixed[1:]))
 
-    end = harmless_guess(shop, more, ending_at)
+    end = harmless_guess(shop, shop.time.under_way_on(machine.name), more, ending_at)
     shop.machines.delay(ending_at(end), end)
 
 
@@ -61,9 +63,9 @@ def _missed_start(shop: Shop, machine: Machine) -> None:
 
 def _needs_rescue(shop: Shop, machine: Machine) -> bool:
     """Tell whether an idle machine can still save the first task, and at the next look cannot."""
-    task, time = shop.orders.open[machine.fixed[0].id], shop.time
+    task, time = parts.listed(shop, machine.fixed[0].id).task, shop.time
     later = time.after(time.floor, _patience(shop, machine, shop.now) + 1)
-    ends = time.axis.first_span(time.floor)[1], time.axis.first_span(later)[1]
+    ends = [time.first_span(machine.name, start)[1] for start in (time.floor, later)]
     idle = any(not other.fixed for other in _others_present(shop, machine))
     return idle and ends[0] <= (task.promised or task.deadline) < ends[1]
 
@@ -73,20 +75,20 @@ def _offer_work(shop: Shop, machine: Machine) -> None:
 
     With an empty list such a machine would have nothing to report, and be absent for ever.
     """
-    time, tasks = shop.time, shop.orders.open
+    time = shop.time
     if machine.name in shop.plan.free or shop.plan.outdated:
         return
-    start, end = time.axis.first_span(time.floor)
+    start, end = time.first_span(machine.name, time.floor)
     waiting = [
         run
         for other in shop.machines.all()
         for run in other.upcoming
-        if run.start >= end and (tasks[run.id].release or 0) <= start
+        if run.start >= end and (task := shop.orders.of_part(run.id)) and (task.release or 0) <= start
     ]
-    if waiting:
-        task_id = max(waiting, key=lambda run: run.start).id
-        shop.machines.unlist(task_id)
-        shop.machines.put(machine._replace(fixed=(Run(task_id, start, end),)))
+    if waiting and start <= time.axis.first_span(time.floor)[0]:
+        part = max(waiting, key=lambda run: run.start).id
+        shop.machines.unlist(part)
+        shop.machines.put(machine._replace(fixed=(Run(part, start, end),)))
         shop.plan.invalidate("overrun")
 
 
@@ -106,7 +108,7 @@ def _silence(shop: Shop) -> int:
 
 
 def _waited(shop: Shop, machine: Machine, time: int) -> int:
-    return shop.time.worked(machine.overdue_since or time, time)
+    return shop.time.on(machine.name).worked(machine.overdue_since or time, time)
 
 
 def _others_present(shop: Shop, machine: Machine) -> list[Machine]:

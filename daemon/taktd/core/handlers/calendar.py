@@ -1,0 +1,69 @@
+"""Maintenance, half days and overtime, booked while the line runs."""
+
+from taktd.core.events import Entries
+from taktd.core.handlers.refusals import refuse_machine
+from taktd.core.lots import split_part_id
+from taktd.core.records import CalendarEntry, Machine, Run
+from taktd.core.requests import ChangeCalendar
+from taktd.core.shop import Shop
+from taktd.core.timekeeper import Timekeeper
+from taktd.core.tracking.work import under_way
+
+# Weekly maintenance of a hundred machines, two years ahead.
+_MOST_ENTRIES = 10_000
+
+
+def change(shop: Shop, request: ChangeCalendar) -> None:
+    entries = {entry.id: entry for entry in shop.time.entries or ()}
+    new, old, removed = request.entry, entries.pop(request.id, None), f"entry:{request.id}"
+    if new and new.machine and new.machine not in shop.machines:
+        return refuse_machine(shop, new.machine, request.id, request.request_id)
+    if new and sum(entry.end > shop.now for entry in entries.values()) >= _MOST_ENTRIES:
+        message = f"the calendar already has {_MOST_ENTRIES} entries"
+        return shop.output.refuse("too_large", message, request.id, request.request_id)
+    if not (new or old or shop.orders.recall(removed)):
+        message = f"the calendar has no entry {request.id!r}"
+        return shop.output.refuse("unknown_entry", message, request.id, request.request_id)
+
+    if new != old and not (request.once and shop.orders.recall(request.once)):
+        for key in filter(None, (request.once, None if new else removed)):
+            shop.orders.remember(key)
+        before = shop.time.copy()
+        shop.time.set_entries([*entries.values(), *([new] if new else [])])
+        shop.output.next_seq()
+        for machine in shop.machines.all():
+            shop.machines.refit(machine, _retimed(shop, machine, before))
+        shop.plan.invalidate("calendar")
+    answer = _entries(shop)._replace(request_id=request.request_id, answers=True)
+    return shop.output.add(answer._replace(running=_running_into(shop, new)))
+
+
+def publish(shop: Shop) -> None:
+    """A line that never had an entry has no such topic."""
+    if shop.time.entries is not None:
+        shop.output.add(_entries(shop))
+
+
+def _entries(shop: Shop) -> Entries:
+    to_come = (entry for entry in shop.time.entries or () if entry.end > shop.now)
+    return Entries(shop.output.seq, tuple(to_come))
+
+
+def _retimed(shop: Shop, machine: Machine, before: Timekeeper) -> Run | None:
+    """A running task goes on. Where tasks pause, it has as much left to do under the new hours."""
+    run = under_way(machine, shop.settings, shop.now)
+    if not run or shop.settings.breaks == "fit":
+        return run
+    since = max(shop.now, machine.back or 0)
+    if (left := before.under_way_on(machine.name).worked(since, run.end)) <= 0:
+        return run
+    return run._replace(end=shop.time.under_way_on(machine.name).after(since, left))
+
+
+def _running_into(shop: Shop, entry: CalendarEntry | None) -> tuple[str, ...]:
+    if not entry or entry.kind == "open" or not (entry.machine or shop.settings.breaks == "fit"):
+        return ()
+    machines = [m for m in shop.machines.all() if entry.machine in (None, m.name)]
+    runs = (under_way(machine, shop.settings, shop.now) for machine in machines)
+    overlapping = (run for run in runs if run and entry.start < run.end and entry.end > shop.now)
+    return tuple(dict.fromkeys(split_part_id(run.id)[0] for run in overlapping))
