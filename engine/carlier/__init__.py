@@ -8,6 +8,7 @@ one folder for each question:
 
 _feasibility  Can all be on time? (§2, §3 and §5 of the paper, and Simons' barriers)
 _overload     What is best if they cannot? (§4, and bounds)
+_ranking      Which orders give way, by priority?
 _rolling      What changes with one arrival?
 _closed       What if each machine has closed times of its own?
 """
@@ -15,8 +16,9 @@ _closed       What if each machine has closed times of its own?
 from carlier._closed.times import Closed, ClosedTimes
 from carlier._feasibility.preference import join, meet, preferable
 from carlier._feasibility.vectors import TooLargeError
+from carlier._result import Conflict, Result
 from carlier._rolling.plan import Obstacle, RollingPlan
-from carlier._solve import DEFAULT_BUDGET, Conflict, Result, earliest_end, solve
+from carlier._solve import DEFAULT_BUDGET, earliest_end, solve
 
 __all__ = [
     "DEFAULT_BUDGET",

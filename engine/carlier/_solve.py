@@ -1,60 +1,30 @@
 """The public entry points: they check the arguments, choose the algorithm and build the result."""
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
-from operator import index
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Literal, get_args
 
-from carlier._arguments import choice, free_times, integer
+from carlier._arguments import choice, integer
+from carlier._inputs import read_hint, read_labels, read_machines, read_priorities, read_windows
 from carlier._feasibility.conflict import explain
 from carlier._feasibility.decide import decide
 from carlier._feasibility.vectors import check_size, tabulate
-from carlier._model import KEY, Job, NextStart, Slots
+from carlier._model import KEY, RELEASE, Job, NextStart, Slots
 from carlier._overload.late_count import fewest_late
 from carlier._overload.lateness import least_max_lateness
 from carlier._overload.placement import insert_late, name_machines
 from carlier._overload.tardiness import least_tardiness
 from carlier._problem import Budget, Problem
+from carlier._result import Conflict, Objective, Result
+from carlier._solve_by_machine import solve_by_machine
+from carlier._ranking.orders import gather
+from carlier._overload.machines import Machines
+from carlier._closed.times import Closed, ClosedTimes
 from carlier._rolling.plan import RollingPlan
 
-Objective = Literal["late-count", "feasible", "tardiness", "max-lateness"]
 Method = Literal["auto", "carlier"]
 
 DEFAULT_BUDGET = 5_000_000
 """Units of work that `solve` may spend by default: a second or two, which a person will wait."""
-
-
-@dataclass(frozen=True, slots=True)
-class Conflict:
-    """Tasks that cannot all be on time."""
-
-    tasks: tuple[int, ...]
-    """Their indexes in the input, ascending."""
-    minimal: bool
-    """They can be on time without any one of them. False if the budget ran out before the proof."""
-
-
-@dataclass(frozen=True, slots=True)
-class Result:
-    """A schedule, its value, and what is proved about it."""
-
-    objective: Objective
-    feasible: bool
-    """All tasks can be on time. This is exact whatever the budget."""
-    value: int
-    """The objective's value for this schedule. For "feasible" it is 0 for yes and 1 for no."""
-    bound: int
-    """No schedule has a lower value."""
-    optimal: bool
-    """The value equals the bound."""
-    starts: tuple[int, ...]
-    """Each task's start, in input order. Empty when the objective "feasible" fails."""
-    machines: tuple[int, ...]
-    """Each task's machine, from 0, in input order. Empty when `starts` is."""
-    conflict: Conflict | None = None
-    """Why the objective "feasible" failed; None in every other case."""
-    stored_schedules: int = 0
-    """The most partial schedules that Carlier's method held, if it produced the schedule."""
 
 
 def solve(
@@ -67,6 +37,10 @@ def solve(
     budget: int = DEFAULT_BUDGET,
     keep: Collection[int] = (),
     next_start: NextStart | None = None,
+    priorities: Iterable[int] | None = None,
+    orders: Iterable[Hashable] | None = None,
+    closed: Sequence[ClosedTimes | Iterable[tuple[int, int] | Closed]] | None = None,
+    hint: Iterable[tuple[int, int]] = (),
 ) -> Result:
     """Schedule tasks of one duration on identical machines. All times are integers in one unit.
 
@@ -79,29 +53,50 @@ def solve(
         budget: The units of work that the search may spend. The result does not depend on a clock.
         keep: Indexes of tasks to keep on time where that costs "late-count" or "tardiness" nothing.
         next_start: Maps a time to the first time, at or after it, at which a task may start.
+        priorities: One for each task. "late-count" spares the highest first.
+        orders: A label for each task. "late-count" counts the tasks with one label once.
+        closed: For each machine, the times at which it is closed.
+        hint: (task, machine) in order of start, from a schedule that was once valid.
 
     Raises:
         TooLargeError: The instance is too large for `method="carlier"`.
         ValueError: An argument is not as described.
     """
-    windows = _windows(tasks)
+    windows = read_windows(tasks)
     duration = integer(duration, "duration", least=1)
-    free = _free_times(machines, windows)
+    free, times = read_machines(machines, closed, windows)
     choice(objective, "objective", get_args(Objective))
     choice(method, "method", get_args(Method))
     work = Budget(integer(budget, "budget", least=0))
     kept = frozenset(integer(task, "an index in keep", least=0) for task in keep)
     if kept and max(kept) >= len(windows):
         raise ValueError(f"keep names task {max(kept)}, but there are {len(windows)} tasks")
+    ranks = read_priorities(priorities, len(windows))
+    labels = read_labels(orders, windows, ranks)
+    turns = read_hint(hint, len(windows), len(free))
     if not windows:
         return Result(objective, True, 0, 0, True, (), ())
 
     problem = _problem(windows, duration, free, next_start)
+    if times and method == "carlier" and any(map(ClosedTimes.after, times, free)):
+        raise ValueError(
+            'method="carlier" needs machines that are alike, and closed times make them differ; '
+            'use method="auto"'
+        )
+    named = Machines(duration, free, next_start, _in_reach(times, free, problem), turns)
+    is_ranked = objective == "late-count" and (
+        (ranks and min(ranks) < max(ranks)) or (labels and len(set(labels)) < len(labels))
+    )
     test = decide
     if method == "carlier" and len(problem.free) > 1:
         check_size(len(problem.jobs), len(problem.free))
         test = tabulate
-    on_time = test(problem, problem.jobs)
+    on_time = None if named.closed else test(problem, problem.jobs)
+    if named.closed or (is_ranked and on_time is None):
+        grouped = gather(
+            problem.jobs, labels or range(len(windows)), ranks or [0] * len(windows), kept
+        )
+        return solve_by_machine(problem, named, objective, grouped, kept, work)
 
     def probe(jobs: Sequence[Job]) -> Slots | None:
         return test(problem, jobs, work)
@@ -118,14 +113,16 @@ def solve(
     elif objective == "tardiness":
         slots, bound = least_tardiness(problem, kept, work)
     else:
-        slots, bound = fewest_late(problem, kept, work)
+        hinted = sorted(named.timed(named.hinted(problem.jobs), drop_late=True)) if turns else []
+        slots, bound = fewest_late(problem, kept, work, [job for *_, job in hinted])
 
     order = slots.order
     if len(order) < len(windows):
         placed = set(order)
         order = insert_late(problem, slots, [job for job in problem.jobs if job not in placed])
     starts, names = name_machines(order, duration, free, next_start)
-    lateness = [start + duration - task[1] for start, task in zip(starts, windows, strict=True)]
+    ends = tuple([start + duration for start in starts])
+    lateness = [end - task[1] for end, task in zip(ends, windows, strict=True)]
     if objective == "max-lateness":
         value = max(lateness)
     elif objective == "tardiness":
@@ -133,7 +130,7 @@ def solve(
     else:
         value = sum(late > 0 for late in lateness)
     return Result(
-        objective, feasible, value, bound, value == bound, starts, names, None, slots.stored
+        objective, feasible, value, bound, value == bound, starts, names, None, slots.stored, ends
     )
 
 
@@ -144,22 +141,27 @@ def earliest_end(
     *,
     machines: int | Sequence[int] = 1,
     next_start: NextStart | None = None,
+    closed: Sequence[ClosedTimes | Iterable[tuple[int, int] | Closed]] | None = None,
+    count: int = 1,
 ) -> int:
     """Return the earliest deadline with which one more task fits, all the others staying on time.
 
-    `release` is the new task's. The other arguments are those of `solve`.
+    `release` is the new task's; with `count`, that many come together.
+    The other arguments are those of `solve`.
 
     Raises:
         ValueError: `tasks` cannot all be on time, or an argument is not as described.
     """
-    windows = _windows(tasks)
+    windows = read_windows(tasks)
     duration = integer(duration, "duration", least=1)
     release = integer(release, "release")
-    free = _free_times(machines, [*windows, (release, release)])
-    plan = RollingPlan[int](duration, machines=free, next_start=next_start)
+    count = integer(count, "count", least=1)
+    free, times = read_machines(machines, closed, [*windows, (release, release)], count - 1)
+    plan = RollingPlan[int](duration, machines=free, next_start=next_start, closed=times)
     if not plan.add_all((serial, *window) for serial, window in enumerate(windows)):
-        raise ValueError("the tasks cannot all be on time, even without one more")
-    return plan.earliest_end(release)
+        finding = "cannot all be" if plan.proved else "were not found to be all"
+        raise ValueError(f"the tasks {finding} on time, even without one more")
+    return plan.earliest_end(release, count)
 
 
 def _problem(
@@ -179,21 +181,14 @@ def _problem(
     return Problem(jobs, duration, tuple(free), next_start)
 
 
-def _windows(tasks: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
-    windows = []
-    for position, task in enumerate(tasks):
-        try:
-            release, deadline = task
-            windows.append((index(release), index(deadline)))
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"task {position} must be a (release, deadline) pair of integers, not {task!r}"
-            ) from None
-    return windows
-
-
-def _free_times(machines: int | Sequence[int], windows: list[tuple[int, int]]) -> list[int]:
-    if not isinstance(machines, Iterable):
-        count = integer(machines, "machines", least=1)
-        return [min(windows)[0]] * min(count, len(windows)) if windows else []
-    return free_times(machines)
+def _in_reach(
+    times: list[ClosedTimes] | None, free: list[int], problem: Problem
+) -> list[ClosedTimes] | None:
+    """Return the closed times, or None if all tasks would be done before any in any order."""
+    if not times:
+        return None
+    releases = [job[RELEASE] for job in problem.jobs]
+    first, last = min(releases), max(releases)
+    done = problem.earliest_starts([last] * len(releases))[-1] + problem.duration
+    coming = (each.after(max(time, first)) for each, time in zip(times, free, strict=True))
+    return times if any(closed and closed.start < done for closed in coming) else None

@@ -10,6 +10,7 @@ then copy any future of B, with the match in the place of each task that it has 
 """
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from heapq import heappop, heappush
@@ -25,8 +26,13 @@ from carlier._overload.layers import Incumbent, Move, Search, State, meet
 from carlier._problem import Budget, Problem
 
 
-def fewest_late(problem: Problem, keep: frozenset[int], budget: Budget) -> tuple[Slots, int]:
-    """Return a schedule of the on-time jobs of an infeasible problem, and a bound on the late."""
+def fewest_late(
+    problem: Problem, keep: frozenset[int], budget: Budget, hinted: Sequence[Job] = ()
+) -> tuple[Slots, int]:
+    """Return a schedule of the on-time jobs of an infeasible problem, and a bound on the late.
+
+    `hinted` holds jobs that are on time when started in this order.
+    """
     jobs = [job for job in problem.jobs if job[RELEASE] + problem.duration <= job[DEADLINE]]
     hopeless = len(problem.jobs) - len(jobs)
     problem = replace(problem, jobs=jobs)
@@ -42,6 +48,8 @@ def fewest_late(problem: Problem, keep: frozenset[int], budget: Budget) -> tuple
         as_told = decide(problem, [*kept.jobs, newest]) or as_told
     if as_told and len(as_told.order) >= len(order):
         order = as_told.order
+    if hinted:
+        order = max(order, [*hinted], key=lambda o: (len(o), sum(job[KEY] in keep for job in o)))
     best = Incumbent(order, len(jobs) - len(order), max(1, late_in_slots(problem)))
     if best.bound < best.cost:
         search = _LateCount(problem, [False] * len(jobs), budget)

@@ -1,0 +1,84 @@
+"""Orders: tasks that are on time together or count as late together."""
+
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+from carlier._model import DEADLINE, KEY, RELEASE, Job
+
+
+class Order(NamedTuple):
+    deadline: int
+    release: int
+    priority: int
+    kept: bool
+    parts: list[Job]
+
+
+class Span(NamedTuple):
+    """An order among numbered cells: each part needs one of its own in range(first, stop)."""
+
+    first: int
+    stop: int
+    parts: int
+    cost: int
+    """What it costs to leave the order out; 0 if it must stay."""
+
+
+def gather(
+    jobs: Iterable[Job],
+    labels: Sequence[Hashable],
+    priorities: Sequence[int],
+    keep: Collection[int],
+) -> list[Order]:
+    """Group jobs, given in order of urgency, into orders, likewise."""
+    groups: dict[Hashable, list[Job]] = {}
+    for job in jobs:
+        groups.setdefault(labels[job[KEY]], []).append(job)
+    kept = {labels[task] for task in keep}
+    return [
+        Order(job[DEADLINE], job[RELEASE], priorities[job[KEY]], label in kept, parts)
+        for label, parts in groups.items()
+        for job in parts[:1]
+    ]
+
+
+def stretches(orders: Sequence[Order]) -> Iterator[list[Order]]:
+    """Split orders, given by deadline, into groups whose windows do not meet."""
+    stop, earliest = len(orders), None
+    for index in reversed(range(len(orders))):
+        release = orders[index].release
+        earliest = release if earliest is None else min(earliest, release)
+        if not index or orders[index - 1].deadline <= earliest:
+            yield list(orders[index:stop])
+            stop = index
+
+
+class Tariff:
+    """One integer for a ranking: a digit for each priority's late count, and the last for `keep`."""
+
+    def __init__(self, orders: Sequence[Order]) -> None:
+        sizes = Counter(map(attrgetter("priority"), orders))
+        kept = sum(order.kept for order in orders)
+        # Where all are kept, keeping breaks no ties.
+        self.unit = weight = 1 if kept == len(orders) else kept + 1
+        """The cost of a late order of the lowest priority. Anything less is a matter of `keep`."""
+        self.weights: dict[int, int] = {}
+        """By priority, ascending."""
+        for priority in sorted(sizes):
+            self.weights[priority] = weight
+            weight *= sizes[priority] + 1
+
+    def cost(self, order: Order) -> int:
+        return self.weights[order.priority] + (order.kept and self.unit > 1)
+
+    def surely_late(self, bound: int, cost: int) -> int:
+        """Return how many orders are late, at least, at any cost from `bound` to `cost`."""
+        count = 0
+        for weight in reversed(self.weights.values()):
+            (least, bound), (most, cost) = divmod(bound, weight), divmod(cost, weight)
+            count += least
+            if least < most:
+                break
+        return count
