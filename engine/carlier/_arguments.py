@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from operator import index
 from typing import Any
 
+DEFAULT_BUDGET = 5_000_000
+"""Units of work that one question may spend by default: a second or two."""
+
 
 def integer(value: Any, name: str, least: int | None = None) -> int:
     try:

@@ -5,11 +5,14 @@ from copy import copy
 from operator import itemgetter
 from typing import Generic, TypeVar
 
-from carlier._arguments import free_times, integer
-from carlier._feasibility.decide import sequence
+from carlier._arguments import DEFAULT_BUDGET, free_times, integer
+from carlier._closed.machines import Machines
+from carlier._closed.switch import Switch
+from carlier._closed.times import Closed, ClosedTimes
 from carlier._model import DEADLINE, KEY, RELEASE, Job, NextStart
-from carlier._rolling.replanner import FIRST, Replanner
-from carlier._rolling.timeline import Blocked, Timeline
+from carlier._rolling.identical import IdenticalPlanner
+from carlier._rolling.planner import Planner
+from carlier._rolling.timeline import Blocked
 
 Key = TypeVar("Key", bound=Hashable)
 _key_of = itemgetter(KEY)
@@ -46,6 +49,7 @@ class RollingPlan(Generic[Key]):
 
     Every answer equals that of solving from scratch, and a change costs about what it disturbs.
     The schedule depends only on the tasks and the machines, not on the changes that led to it.
+    With `closed` neither is certain: a yes still has its schedule, and `proved` tells of a no.
     Keys are of one ordered type, such as `str` or `int`: among equal deadlines the smaller goes
     first. A key that is not in the plan raises `KeyError`, and a bad argument `ValueError`.
 
@@ -53,6 +57,8 @@ class RollingPlan(Generic[Key]):
         duration: How long every task takes. All times are integers in one unit.
         machines: How many there are, all free from 0; or the time from which each is free.
         next_start: Maps a time to the first time, at or after it, at which a task may start.
+        closed: For each machine, a `ClosedTimes` or its (start, end) pairs.
+        budget: The units of work that one question may spend, where closed times make it hard.
     """
 
     def __init__(
@@ -61,14 +67,21 @@ class RollingPlan(Generic[Key]):
         *,
         machines: int | Sequence[int] = 1,
         next_start: NextStart | None = None,
+        closed: Sequence[ClosedTimes | Iterable[tuple[int, int] | Closed]] | None = None,
+        budget: int = DEFAULT_BUDGET,
     ) -> None:
         if not isinstance(machines, Iterable):
             machines = [0] * integer(machines, "machines", least=1)
         duration = integer(duration, "duration", least=1)
-        self._replanner = Replanner(Timeline(duration, free_times(machines), next_start))
+        free, budget = free_times(machines), integer(budget, "budget", least=0)
+        self._planner: Planner
+        if closed is None:
+            self._planner = IdenticalPlanner(duration, free, next_start)
+        else:
+            self._planner = Switch(Machines(duration, closed, next_start), free, budget)
         self._jobs: dict[Key, Job] = {}
         self._refused: Job | None = None
-        """The job just refused, which tells `earliest_end` where to start looking."""
+        """The single job just refused, which tells `earliest_end` where to start looking."""
 
     def __len__(self) -> int:
         return len(self._jobs)
@@ -79,89 +92,127 @@ class RollingPlan(Generic[Key]):
     def copy(self) -> "RollingPlan[Key]":
         """Return a plan on which anything can be tried."""
         twin = copy(self)
-        twin._replanner, twin._jobs = self._replanner.copy(), self._jobs.copy()
+        twin._planner, twin._jobs = self._planner.copy(), self._jobs.copy()
         return twin
 
     # Asking
 
+    @property
+    def proved(self) -> bool:
+        """Whether the latest no, earliest end or room is proved. Only closed times can deny it."""
+        return self._planner.proved
+
     def why_not(self, release: int, deadline: int) -> Obstacle[Key] | None:
         """Return what would shut out one more task, or None if it would fit."""
-        job = (integer(deadline, "deadline"), FIRST, integer(release, "release"))
-        return self._refusal(job, self._replanner.obstacle(job))
+        deadline, release = integer(deadline, "deadline"), integer(release, "release")
+        return self._refusal((deadline, None, release), self._planner.obstacle(release, deadline))
 
-    def earliest_end(self, release: int) -> int:
-        """Return the earliest deadline with which one more task would fit."""
+    def earliest_end(self, release: int, count: int = 1) -> int:
+        """Return the earliest deadline with which `count` more tasks would fit."""
         missed = release = integer(release, "release")
         if self._refused and self._refused[RELEASE] == release:
             missed = self._refused[DEADLINE]
-        return self._replanner.earliest_end(release, missed)
+        return self._planner.earliest_end(release, integer(count, "count", least=1), missed)
+
+    def room(self, release: int, deadline: int, most: int) -> int:
+        """Return how many more tasks with this window would fit, up to `most`."""
+        release, deadline = integer(release, "release"), integer(deadline, "deadline")
+        return self._planner.room(release, deadline, integer(most, "most", least=0))
 
     def schedule(self, first: int = 0, stop: int | None = None) -> list[tuple[Key, int]]:
         """Return (key, start) in order of start, for all tasks or for a slice of them.
 
-        Give each in turn the machine that is free first.
+        Without closed times, give each in turn the machine that is free first. See also `runs`.
         """
-        timeline = self._replanner.timeline
-        keys = map(_key_of, timeline.order[first:stop])
-        return list(zip(keys, timeline.starts[first:stop], strict=True))
+        slots = self._planner.slots
+        keys = map(_key_of, slots.order[first:stop])
+        return list(zip(keys, slots.starts[first:stop], strict=True))
+
+    def runs(self, first: int = 0, stop: int | None = None) -> list[tuple[Key, int, int, int]]:
+        """Return (key, machine, start, end) for the same tasks as `schedule`, in the same order."""
+        first, stop, _ = slice(first, stop).indices(len(self))
+        runs = self._planner.runs(first, stop)
+        keys = map(_key_of, runs.order)
+        return list(zip(keys, runs.machines, runs.starts, runs.ends, strict=True))
 
     def tasks(self, first: int = 0, stop: int | None = None) -> list[tuple[Key, int, int]]:
         """Return (key, release, deadline) for the same tasks as `schedule`, in the same order."""
-        return list(map(_task_of, self._replanner.timeline.order[first:stop]))
+        return list(map(_task_of, self._planner.slots.order[first:stop]))
 
     def snapshot(self, count: int) -> object:
-        """Return a value that stays equal while the first `count` tasks and their starts do."""
-        timeline = self._replanner.timeline
-        return timeline.starts[:count], timeline.order[:count]
+        """Return a value that stays equal while the first `count` tasks and their starts do.
+
+        With closed times, their machines must stay too.
+        """
+        return self._planner.snapshot(count)
 
     def index(self, key: Key) -> int:
         """Return a task's position in `schedule()`."""
-        return self._replanner.timeline.index(self._jobs[key])
+        return self._planner.slots.index(self._jobs[key])
 
     @property
     def frontier(self) -> tuple[int, int]:
         """The most partial schedules that the latest change held, and Carlier's limit min(D, n)."""
-        return self._replanner.frontier
+        return self._planner.frontier
 
     # Changing
 
     def add(self, key: Key, release: int, deadline: int) -> Obstacle[Key] | None:
         """Take a task if all can then be on time. Otherwise change nothing, and return why not."""
         job = self._new_job(key, release, deadline)
-        blocked = self._replanner.insert(job)
+        blocked = self._planner.insert([job])
         if not blocked:
             self._jobs[key] = job
         return self._refusal(job, blocked)
 
-    def add_all(self, tasks: Iterable[tuple[Key, int, int]]) -> bool:
-        """Take every (key, release, deadline) in one solve, or none if they do not all fit."""
-        added = [self._new_job(*task) for task in tasks]
-        jobs = self._jobs | {job[KEY]: job for job in added}
-        if len(jobs) < len(self._jobs) + len(added):
-            raise ValueError("two of the tasks have the same key")
-        timeline = self._replanner.timeline
-        slots = sequence([*jobs.values()], timeline.duration, timeline.free, timeline.next_start)
-        if slots is None:
+    def add_many(self, keys: Sequence[Key], release: int, deadline: int) -> Obstacle[Key] | None:
+        """As `add`, for the parts of one order. They share a window, and all are taken or none."""
+        if len(keys) == 1:
+            return self.add(keys[0], release, deadline)
+        parts = self._new_jobs((key, release, deadline) for key in keys)
+        if parts and (blocked := self._planner.insert(sorted(parts.values()))):
+            return Obstacle(blocked)
+        self._jobs |= parts
+        return None
+
+    def add_all(
+        self, tasks: Iterable[tuple[Key, int, int]], hint: Iterable[tuple[Key, int]] = ()
+    ) -> bool:
+        """Take every (key, release, deadline) in one solve, or none if they do not all fit.
+
+        `hint` holds (key, machine) in order of start, from a schedule that was once valid. It may
+        name other tasks, and lack some. It is read only where closed times reach the plan.
+        """
+        jobs = self._jobs | self._new_jobs(tasks)
+        hinted = ((jobs[key], machine) for key, machine in hint if key in jobs)
+        if not self._planner.load([*jobs.values()], hinted):
             return False
-        self._replanner.load(slots)
         self._jobs, self._refused = jobs, None
         return True
 
     def remove(self, key: Key) -> None:
         """Drop a task. Those behind it move up."""
-        self._replanner.remove(self._jobs.pop(key))
+        self._planner.remove([self._jobs.pop(key)])
         self._refused = None
+
+    def remove_many(self, keys: Sequence[Key]) -> None:
+        """Drop several tasks."""
+        if jobs := self._held(keys):
+            self._planner.remove(jobs)
+            self._refused = None
+        for job in jobs:
+            del self._jobs[job[KEY]]
 
     def tighten(self, key: Key, deadline: int) -> Obstacle[Key] | None:
         """Give a task an earlier deadline. Otherwise change nothing, and return why not."""
-        old = self._jobs[key]
-        if integer(deadline, "deadline") > old[DEADLINE]:
-            raise ValueError(f"{deadline} is later than the deadline of {key!r}; remove and add it")
-        new = (deadline, key, old[RELEASE])
-        if blocked := self._replanner.tighten(old, new):
-            return Obstacle(blocked)
-        self._jobs[key], self._refused = new, None
-        return None
+        return self._tighten([self._jobs[key]], deadline)
+
+    def tighten_many(self, keys: Sequence[Key], deadline: int) -> Obstacle[Key] | None:
+        """As `tighten`, for tasks that share one release: all get the deadline, or none."""
+        old = sorted(self._held(keys), key=_key_of)
+        if len({job[RELEASE] for job in old}) > 1:
+            raise ValueError("tasks that are tightened together must have the same release")
+        return self._tighten(old, deadline) if old else None
 
     def advance(self, machines: Sequence[int], started: Collection[Key] = ()) -> bool:
         """Let time pass: these tasks have begun, and the machines are free from these times.
@@ -170,12 +221,37 @@ class RollingPlan(Generic[Key]):
         change nothing and return False.
         """
         jobs = {key: self._jobs[key] for key in started}
-        if not self._replanner.advance(sorted(free_times(machines)), set(jobs.values())):
+        if not self._planner.advance(free_times(machines), set(jobs.values())):
             return False
         for key in jobs:
             del self._jobs[key]
         self._refused = None
         return True
+
+    def _tighten(self, old: list[Job], deadline: int) -> Obstacle[Key] | None:
+        deadline, new = integer(deadline, "deadline"), []
+        for due, key, release in old:
+            if deadline > due:
+                raise ValueError(
+                    f"{deadline} is later than the deadline of {key!r}; remove and add it"
+                )
+            new.append((deadline, key, release))
+        if blocked := self._planner.tighten(old, new):
+            return Obstacle(blocked)
+        for job in new:
+            self._jobs[job[KEY]] = job
+        self._refused = None
+        return None
+
+    def _held(self, keys: Iterable[Key]) -> list[Job]:
+        return [self._jobs[key] for key in dict.fromkeys(keys)]
+
+    def _new_jobs(self, tasks: Iterable[tuple[Key, int, int]]) -> dict[Key, Job]:
+        added = [self._new_job(*task) for task in tasks]
+        jobs = {job[KEY]: job for job in added}
+        if len(jobs) < len(added):
+            raise ValueError("two of the tasks have the same key")
+        return jobs
 
     def _new_job(self, key: Key, release: int, deadline: int) -> Job:
         if key in self._jobs:

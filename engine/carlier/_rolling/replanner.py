@@ -19,9 +19,10 @@ handed it B's slot with no solving, and only B would have needed a new one.
 """
 
 from bisect import bisect_left, insort
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from copy import copy
-from itertools import count, filterfalse
+from itertools import compress, count, filterfalse
+from operator import itemgetter
 from typing import NamedTuple
 
 from carlier._feasibility.barriers import fill
@@ -90,7 +91,7 @@ class Replanner:
                 timeline.free = free
                 return True
             splice = hand_on(timeline, started, stop)
-        if not (splice := splice or self._solve_from(0, stop, None, started, free)):
+        if not (splice := splice or self._solve_from(0, stop, (), started, free)):
             return False
         timeline.free, self._refuter = free, None
         for job in started:
@@ -129,7 +130,7 @@ class Replanner:
             first = slot = self._sink(slot, tail)
         splice = None
         if first < tail:
-            splice = self._solve_from(first, slot + 1, None, {job})
+            splice = self._solve_from(first, slot + 1, (), {job})
             assert splice, "taking a task away cannot make the others late"
         del timeline.releases[bisect_left(timeline.releases, job[RELEASE])]
         if splice:
@@ -137,6 +138,32 @@ class Replanner:
         else:
             del timeline.order[slot], timeline.starts[-1]
             self._changed_in_tail()
+
+    def insert_together(self, parts: Sequence[Job]) -> Blocked | None:
+        """As `insert`, for many jobs with one window, in one solve of the stretch they reach."""
+        timeline = self.timeline
+        if self._is_hopeless(parts[0]):
+            return Blocked([], 0, 0)
+        first, stop = timeline.overlapping(parts[0])
+        outcome = self._widen(parts, first, stop, first + len(parts))
+        if isinstance(outcome, Blocked):
+            return outcome
+        release = parts[0][RELEASE]
+        place = bisect_left(timeline.releases, release)
+        timeline.releases[place:place] = [release] * len(parts)
+        self._apply(outcome)
+        return None
+
+    def remove_together(self, jobs: Set[Job]) -> None:
+        """As `remove`, for many jobs in one solve."""
+        timeline = self.timeline
+        stop = max(compress(count(1), map(jobs.__contains__, timeline.order)))
+        first = timeline.overlapping(min(jobs, key=itemgetter(RELEASE)))[0]
+        splice = self._solve_from(timeline.cut_before(first), stop, (), jobs)
+        assert splice, "taking tasks away cannot make the others late"
+        staying = filterfalse(jobs.__contains__, timeline.order)
+        timeline.releases = sorted(map(itemgetter(RELEASE), staying))
+        self._apply(splice)
 
     def tighten(self, old: Job, new: Job) -> Blocked | None:
         """Give a job an earlier deadline, or change nothing and return the proof that it cannot."""
@@ -224,19 +251,23 @@ class Replanner:
         if slot == arrival and any(job < other for other in timeline.order[first:arrival]):
             # A machine may do better to wait for this job, so the stretch begins before it.
             reach = timeline.reach(slot, release)
-            splice = self._solve_from(first, reach, job)
+            splice = self._solve_from(first, reach, (job,))
         else:
             splice, reach = self._displace(job, slot, gap)
         if splice:
             return splice
         if blocked := self._refute(job, reach):
             return blocked
-        # Take in more on each side, until it fits or that part alone shuts it out.
-        first, stop = timeline.cut_before(first), max(stop, reach)
-        while not (splice := self._solve_from(first, reach, job)):
-            if self._sequence([job, *timeline.order[first:stop]], timeline.free) is None:
+        return self._widen((job,), first, max(stop, reach), reach)
+
+    def _widen(self, jobs: Sequence[Job], first: int, stop: int, reach: int) -> Splice | Blocked:
+        """Take in more on each side, until the jobs fit or that part alone shuts them out."""
+        timeline = self.timeline
+        first = timeline.cut_before(first)
+        while not (splice := self._solve_from(first, reach, jobs)):
+            if self._sequence([*jobs, *timeline.order[first:stop]], timeline.free) is None:
                 return timeline.blocked(first, stop)
-            margin = max(2 * len(timeline.free), stop - first)
+            margin = max(2 * len(timeline.free), stop - first, len(jobs))
             first, stop = timeline.cut_before(max(0, first - margin)), stop + margin
         return splice
 
@@ -258,7 +289,7 @@ class Replanner:
                     return None, slot + index + 1
                 order[index], job = job, other
         reach = timeline.reach(gap, job[RELEASE])
-        if not (rest := self._solve_from(gap, reach, job)):
+        if not (rest := self._solve_from(gap, reach, (job,))):
             return None, reach
         slots = Slots(starts + rest.slots.starts, order + rest.slots.order, rest.slots.stored)
         return Splice(slot, rest.stop, slots), reach
@@ -305,7 +336,7 @@ class Replanner:
         self,
         first: int,
         stop: int,
-        arriving: Job | None,
+        arriving: Sequence[Job],
         leaving: Set[Job] = frozenset(),
         free: list[int] | None = None,
     ) -> Splice | None:
@@ -320,14 +351,13 @@ class Replanner:
             jobs = timeline.order[first:stop]
             if leaving:
                 jobs = list(filterfalse(leaving.__contains__, jobs))
-            if arriving:
-                jobs.append(arriving)
+            jobs += arriving
             slots = self._sequence(jobs, floor)
             if slots is None:
                 return None
             if stop == len(timeline.order) or self._joins(free, slots, stop):
                 return Splice(first, stop, slots)
-            stop += max(len(timeline.free), (stop - first) // 2)
+            stop += max(len(timeline.free), (stop - first) // 2, len(arriving))
 
     def _joins(self, free: list[int], slots: Slots, stop: int) -> bool:
         """Tell whether the jobs from `stop` on face the same problem behind these new slots."""
