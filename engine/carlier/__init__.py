@@ -13,12 +13,13 @@ _rolling      What changes with one arrival?
 _closed       What if each machine has closed times of its own?
 """
 
+from carlier._arguments import DEFAULT_BUDGET
 from carlier._closed.times import Closed, ClosedTimes
 from carlier._feasibility.preference import join, meet, preferable
 from carlier._feasibility.vectors import TooLargeError
 from carlier._result import Conflict, Result
 from carlier._rolling.plan import Obstacle, RollingPlan
-from carlier._solve import DEFAULT_BUDGET, earliest_end, solve
+from carlier._solve import earliest_end, solve
 
 __all__ = [
     "DEFAULT_BUDGET",

@@ -5,7 +5,7 @@ from operator import index
 from typing import TypeVar
 
 from carlier._arguments import free_times, integer
-from carlier._closed.times import Closed, ClosedTimes
+from carlier._closed.machines import Machines
 
 Entry = TypeVar("Entry")
 
@@ -25,21 +25,21 @@ def read_windows(tasks: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
 
 def read_machines(
     machines: int | Sequence[int],
-    closed: Sequence[ClosedTimes | Iterable[tuple[int, int] | Closed]] | None,
+    closed: Machines | None,
     windows: list[tuple[int, int]],
     more_tasks: int = 0,
-) -> tuple[list[int], list[ClosedTimes] | None]:
-    """Return each machine's free time and closed times."""
+) -> list[int]:
+    """Return each machine's free time."""
     if isinstance(machines, Iterable):
         free = free_times(machines)
-        times = closed_times(closed, len(free))
     else:
         count = integer(machines, "machines", least=1)
-        if not (times := closed_times(closed, count)):
-            # Machines that are alike are of no use beyond one for each task.
-            count = min(count, len(windows) + more_tasks)
-        free = [min(windows)[0]] * count if windows else []
-    return free, times
+        # Machines that are alike are of no use beyond one for each task.
+        count = count if closed else min(count, len(windows) + more_tasks)
+        free = [min(windows)[0] if windows else 0] * count
+    if closed:
+        closed.check(free)
+    return free
 
 
 def read_priorities(priorities: Iterable[int] | None, count: int) -> list[int] | None:

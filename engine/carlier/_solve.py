@@ -3,28 +3,26 @@
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Literal, get_args
 
-from carlier._arguments import choice, integer
-from carlier._inputs import read_hint, read_labels, read_machines, read_priorities, read_windows
+from carlier._arguments import DEFAULT_BUDGET, choice, integer
+from carlier._closed.machines import Machines
+from carlier._closed.times import Closed, ClosedTimes
 from carlier._feasibility.conflict import explain
 from carlier._feasibility.decide import decide
 from carlier._feasibility.vectors import check_size, tabulate
+from carlier._inputs import read_hint, read_labels, read_machines, read_priorities, read_windows
 from carlier._model import KEY, RELEASE, Job, NextStart, Slots
+from carlier._overload.fleet import Fleet
 from carlier._overload.late_count import fewest_late
 from carlier._overload.lateness import least_max_lateness
 from carlier._overload.placement import insert_late, name_machines
 from carlier._overload.tardiness import least_tardiness
 from carlier._problem import Budget, Problem
-from carlier._result import Conflict, Objective, Result
-from carlier._solve_by_machine import solve_by_machine
 from carlier._ranking.orders import gather
-from carlier._overload.machines import Machines
-from carlier._closed.times import Closed, ClosedTimes
+from carlier._result import Conflict, Objective, Result
 from carlier._rolling.plan import RollingPlan
+from carlier._solve_by_machine import solve_by_machine
 
 Method = Literal["auto", "carlier"]
-
-DEFAULT_BUDGET = 5_000_000
-"""Units of work that `solve` may spend by default: a second or two, which a person will wait."""
 
 
 def solve(
@@ -64,7 +62,8 @@ def solve(
     """
     windows = read_windows(tasks)
     duration = integer(duration, "duration", least=1)
-    free, times = read_machines(machines, closed, windows)
+    times = None if closed is None else Machines(duration, closed, next_start)
+    free = read_machines(machines, times, windows)
     choice(objective, "objective", get_args(Objective))
     choice(method, "method", get_args(Method))
     work = Budget(integer(budget, "budget", least=0))
@@ -78,12 +77,12 @@ def solve(
         return Result(objective, True, 0, 0, True, (), ())
 
     problem = _problem(windows, duration, free, next_start)
-    if times and method == "carlier" and any(map(ClosedTimes.after, times, free)):
+    if times and method == "carlier" and any(map(ClosedTimes.after, times.closed, free)):
         raise ValueError(
             'method="carlier" needs machines that are alike, and closed times make them differ; '
             'use method="auto"'
         )
-    named = Machines(duration, free, next_start, _in_reach(times, free, problem), turns)
+    fleet = Fleet(duration, free, next_start, _in_reach(times, free, problem), turns)
     is_ranked = objective == "late-count" and (
         (ranks and min(ranks) < max(ranks)) or (labels and len(set(labels)) < len(labels))
     )
@@ -91,12 +90,12 @@ def solve(
     if method == "carlier" and len(problem.free) > 1:
         check_size(len(problem.jobs), len(problem.free))
         test = tabulate
-    on_time = None if named.closed else test(problem, problem.jobs)
-    if named.closed or (is_ranked and on_time is None):
+    on_time = None if fleet.closed else test(problem, problem.jobs)
+    if fleet.closed or (is_ranked and on_time is None):
         grouped = gather(
             problem.jobs, labels or range(len(windows)), ranks or [0] * len(windows), kept
         )
-        return solve_by_machine(problem, named, objective, grouped, kept, work)
+        return solve_by_machine(problem, fleet, objective, grouped, kept, work)
 
     def probe(jobs: Sequence[Job]) -> Slots | None:
         return test(problem, jobs, work)
@@ -113,7 +112,7 @@ def solve(
     elif objective == "tardiness":
         slots, bound = least_tardiness(problem, kept, work)
     else:
-        hinted = sorted(named.timed(named.hinted(problem.jobs), drop_late=True)) if turns else []
+        hinted = sorted(fleet.timed(fleet.hinted(problem.jobs), drop_late=True)) if turns else []
         slots, bound = fewest_late(problem, kept, work, [job for *_, job in hinted])
 
     order = slots.order
@@ -156,8 +155,11 @@ def earliest_end(
     duration = integer(duration, "duration", least=1)
     release = integer(release, "release")
     count = integer(count, "count", least=1)
-    free, times = read_machines(machines, closed, [*windows, (release, release)], count - 1)
-    plan = RollingPlan[int](duration, machines=free, next_start=next_start, closed=times)
+    times = None if closed is None else Machines(duration, closed, next_start)
+    free = read_machines(machines, times, [*windows, (release, release)], count - 1)
+    plan = RollingPlan[int](
+        duration, machines=free, next_start=next_start, closed=times.closed if times else None
+    )
     if not plan.add_all((serial, *window) for serial, window in enumerate(windows)):
         finding = "cannot all be" if plan.proved else "were not found to be all"
         raise ValueError(f"the tasks {finding} on time, even without one more")
@@ -181,14 +183,12 @@ def _problem(
     return Problem(jobs, duration, tuple(free), next_start)
 
 
-def _in_reach(
-    times: list[ClosedTimes] | None, free: list[int], problem: Problem
-) -> list[ClosedTimes] | None:
+def _in_reach(times: Machines | None, free: list[int], problem: Problem) -> Machines | None:
     """Return the closed times, or None if all tasks would be done before any in any order."""
     if not times:
         return None
     releases = [job[RELEASE] for job in problem.jobs]
     first, last = min(releases), max(releases)
     done = problem.earliest_starts([last] * len(releases))[-1] + problem.duration
-    coming = (each.after(max(time, first)) for each, time in zip(times, free, strict=True))
-    return times if any(closed and closed.start < done for closed in coming) else None
+    closes = min(times.closes(machine, max(time, first)) for machine, time in enumerate(free))
+    return times if closes < done else None

@@ -1,9 +1,10 @@
 """The part of `solve` for closed times, and for orders or priorities that do not all fit."""
 
+from carlier._closed.runs import Run
 from carlier._model import DEADLINE, KEY, RELEASE, Job, Slots
 from carlier._overload import closures
+from carlier._overload.fleet import Fleet, Verdict
 from carlier._overload.lanes import place_late
-from carlier._overload.machines import Machines, Run, Verdict
 from carlier._overload.placement import insert_late
 from carlier._problem import Budget, Problem
 from carlier._ranking.orders import Order
@@ -13,7 +14,7 @@ from carlier._result import Conflict, Objective, Result
 
 def solve_by_machine(
     problem: Problem,
-    machines: Machines,
+    fleet: Fleet,
     objective: Objective,
     orders: list[Order],
     keep: frozenset[int],
@@ -21,25 +22,25 @@ def solve_by_machine(
 ) -> Result:
     """Without closed times, the jobs must be known not to fit."""
     verdict = Verdict(None, True)
-    if machines.closed:
-        verdict = machines.test(problem.jobs, budget, insist=True)
+    if fleet.closed:
+        verdict = fleet.test(problem.jobs, budget, insist=True)
 
     is_best = True
     if objective == "max-lateness":
-        runs, bound = closures.max_lateness(problem, machines, verdict, budget)
+        runs, bound = closures.max_lateness(problem, fleet, verdict, budget)
     elif verdict.runs is not None:
         runs, bound = verdict.runs, 0
     elif objective == "feasible":
         if not verdict.proved:
             return Result(objective, False, 1, 0, False, (), (), feasible_proved=False)
-        jobs, minimal = closures.conflict(problem, machines, budget)
+        jobs, minimal = closures.conflict(problem, fleet, budget)
         conflict = Conflict(tuple(sorted(job[KEY] for job in jobs)), minimal)
         return Result(objective, False, 1, 1, True, (), (), conflict)
     elif objective == "tardiness":
-        runs, bound = closures.tardiness(problem, machines, keep, verdict.proved, budget)
+        runs, bound = closures.tardiness(problem, fleet, keep, verdict.proved, budget)
     else:
-        runs, bound, is_best = fewest_late_orders(machines, orders, budget)
-        runs = _with_late_orders(problem, machines, orders, runs)
+        runs, bound, is_best = fewest_late_orders(fleet, orders, budget)
+        runs = _with_late_orders(problem, fleet, orders, runs)
 
     runs.sort(key=lambda run: run[3][KEY])
     starts, ends, names, _ = zip(*runs, strict=True)
@@ -62,7 +63,7 @@ def solve_by_machine(
 
 
 def _with_late_orders(
-    problem: Problem, machines: Machines, orders: list[Order], on_time: list[Run]
+    problem: Problem, fleet: Fleet, orders: list[Order], on_time: list[Run]
 ) -> list[Run]:
     """Add the late orders, by priority and then by deadline, as early as the rest can afford."""
     placed = [job for *_, job in on_time]
@@ -73,9 +74,9 @@ def _with_late_orders(
         if order.parts[0] not in taken
         for job in order.parts
     ]
-    if machines.closed:
-        return place_late(machines, on_time, late)
+    if fleet.closed:
+        return place_late(fleet, on_time, late)
     # `insert_late` goes by deadline, so each late job's turn stands in for that.
     turns: dict[Job, Job] = {(turn, job[KEY], job[RELEASE]): job for turn, job in enumerate(late)}
     slots = Slots([run[0] for run in on_time], placed)
-    return machines.listed(turns.get(job, job) for job in insert_late(problem, slots, [*turns]))
+    return fleet.listed(turns.get(job, job) for job in insert_late(problem, slots, [*turns]))

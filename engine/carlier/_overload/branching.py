@@ -9,8 +9,9 @@ from collections.abc import Collection, Iterable, Sequence
 from heapq import heapify, heapreplace
 from operator import le
 
+from carlier._closed.runs import Run
 from carlier._model import DEADLINE, KEY, RELEASE, Job
-from carlier._overload.machines import Machines, Run
+from carlier._overload.fleet import Fleet
 from carlier._problem import Budget, ExhaustedError
 
 # With more jobs than this, a search of them all is seldom finished.
@@ -33,33 +34,31 @@ def tardiness_of(runs: Iterable[Run], keep: Collection[int]) -> tuple[int, int]:
 
 
 def search_tardiness(
-    machines: Machines, runs: list[Run], bound: int, keep: Collection[int], budget: Budget
+    fleet: Fleet, runs: list[Run], bound: int, keep: Collection[int], budget: Budget
 ) -> tuple[list[Run], int]:
     """Return a schedule no worse than `runs`, and a bound no lower than `bound`."""
     if tardiness_of(runs, keep) <= (bound, 0):
         return runs, bound
     if len(runs) > _WINDOW and tardiness_of(runs, keep)[0] > bound:
-        runs = _polish(machines, sorted(runs), keep, budget)
+        runs = _polish(fleet, sorted(runs), keep, budget)
     if len(runs) > _MOST_JOBS:
         return runs, bound
-    search = _Search(machines, runs, keep, budget, (bound, 0))
-    if search.finish(machines.free):
+    search = _Search(fleet, runs, keep, budget, (bound, 0))
+    if search.finish(fleet.free):
         bound = search.cost[0]
     return search.best, bound
 
 
-def _polish(
-    machines: Machines, runs: list[Run], keep: Collection[int], budget: Budget
-) -> list[Run]:
+def _polish(fleet: Fleet, runs: list[Run], keep: Collection[int], budget: Budget) -> list[Run]:
     """Solve each window again, and take the result if what follows it is no worse off."""
-    free = list(machines.free)
+    free = list(fleet.free)
     for first in range(0, len(runs) - 1, _WINDOW // 2):
         if budget.left <= 0:
             break
         stop = first + _WINDOW
         if tardiness_of(window := runs[first:stop], keep)[0]:
             share = Budget(allowance := min(budget.left, _WINDOW_WORK))
-            search = _Search(machines, window, keep, share, (0, 0))
+            search = _Search(fleet, window, keep, share, (0, 0))
             search.finish(free)
             budget.left -= allowance - share.left
             if search.best is not window:
@@ -67,7 +66,7 @@ def _polish(
                 ends = free.copy()
                 for _, end, machine, _ in search.best:
                     ends[machine] = end
-                behind = Machines(machines.duration, ends, machines.next_start, machines.closed)
+                behind = Fleet(fleet.duration, ends, fleet.next_start, fleet.closed)
                 trial = head + behind.listed(job for *_, job in runs[stop:])
                 budget.left -= 2 * _STEP_WORK * len(runs)
                 if tardiness_of(trial, keep) < tardiness_of(runs, keep):
@@ -82,13 +81,13 @@ class _Search:
 
     def __init__(
         self,
-        machines: Machines,
+        fleet: Fleet,
         best: list[Run],
         keep: Collection[int],
         budget: Budget,
         floor: tuple[int, int],
     ) -> None:
-        self.machines, self.keep, self.budget, self.floor = machines, keep, budget, floor
+        self.fleet, self.keep, self.budget, self.floor = fleet, keep, budget, floor
         self.best, self.cost = best, tardiness_of(best, keep)
         self._path: list[Run] = []
         self._seen: dict[tuple[Job, ...], list[tuple[tuple[int, int], list[int]]]] = {}
@@ -110,7 +109,7 @@ class _Search:
             return
         if self.budget.left <= 0:
             raise ExhaustedError
-        run, keep = self.machines.run, self.keep
+        run, keep = self.fleet.run, self.keep
         soonest = min(job[RELEASE] for job in left)
         firsts = [run(machine, max(time, soonest)) for machine, time in enumerate(free)]
         free = [start for start, _ in firsts]
@@ -153,7 +152,7 @@ class _Search:
 
     def _still_to_pay(self, left: tuple[Job, ...], firsts: list[tuple[int, int]]) -> int:
         """Bound the tardiness: fill the earliest ends by urgency, or run each job alone."""
-        run, duration = self.machines.run, self.machines.duration
+        run, duration = self.fleet.run, self.fleet.duration
         coming = [(end, machine) for machine, (_, end) in enumerate(firsts)]
         heapify(coming)
         total = alone = 0

@@ -1,7 +1,7 @@
 """The objectives "feasible", "tardiness" and "max-lateness" on machines with closed times.
 
 Each has two relaxations for its bound: the same tasks with no closed times, and the cells of
-`grid`. Their orders of tasks, given to the real machines, are also the first plans.
+`grid`. Their orders of tasks, given to the real fleet, are also the first plans.
 """
 
 from collections import Counter
@@ -10,14 +10,15 @@ from dataclasses import replace
 from heapq import heappop, heappush
 from operator import itemgetter
 
+from carlier._closed.runs import Run
 from carlier._feasibility.conflict import explain
 from carlier._feasibility.decide import decide
 from carlier._model import DEADLINE, KEY, RELEASE, Job, Slots
 from carlier._overload.branching import search_tardiness, tardiness_of
+from carlier._overload.fleet import Fleet, Verdict
 from carlier._overload.grid import cut_cells
 from carlier._overload.lanes import weave
 from carlier._overload.lateness import least_max_lateness
-from carlier._overload.machines import Machines, Run, Verdict
 from carlier._overload.tardiness import least_tardiness
 from carlier._problem import Budget, ExhaustedError, Problem
 
@@ -25,16 +26,16 @@ from carlier._problem import Budget, ExhaustedError, Problem
 _RELAXED_SHARE = 8
 
 
-def conflict(problem: Problem, machines: Machines, budget: Budget) -> tuple[list[Job], bool]:
+def conflict(problem: Problem, fleet: Fleet, budget: Budget) -> tuple[list[Job], bool]:
     """Return jobs that cannot all be on time, and whether each is proved to be needed."""
     for job in problem.jobs:
-        if not machines.capacity(job[RELEASE], job[DEADLINE], 1):
+        if not fleet.capacity(job[RELEASE], job[DEADLINE], 1):
             return [job], True
     is_unsure = False
 
     def probe(jobs: Sequence[Job]) -> Slots | None:
         nonlocal is_unsure
-        runs, proved = machines.test(jobs, budget)
+        runs, proved = fleet.test(jobs, budget)
         if runs is None and proved:
             return None
         # Without a proof the jobs left out stay in, as if they were needed.
@@ -50,13 +51,13 @@ def conflict(problem: Problem, machines: Machines, budget: Budget) -> tuple[list
 
 
 def tardiness(
-    problem: Problem, machines: Machines, keep: frozenset[int], proved: bool, budget: Budget
+    problem: Problem, fleet: Fleet, keep: frozenset[int], proved: bool, budget: Budget
 ) -> tuple[list[Run], int]:
     """Return a schedule and a bound, for jobs not all on time (`proved`: that they cannot be)."""
     jobs = problem.jobs
-    cells = _in_cells(machines, jobs)
+    cells = _in_cells(fleet, jobs)
     bound = max(int(proved), sum(max(0, end - job[DEADLINE]) for end, job in cells))
-    plans = _first_plans(machines, jobs, cells)
+    plans = _first_plans(fleet, jobs, cells)
 
     def cost(runs: list[Run]) -> tuple[int, int]:
         return tardiness_of(runs, keep)
@@ -67,19 +68,19 @@ def tardiness(
             slots, relaxed = least_tardiness(problem, keep, share)
             budget.left -= allowance - share.left
             bound = max(bound, relaxed)
-        plans.append(machines.listed(slots.order))
-    return search_tardiness(machines, min(plans, key=cost), bound, keep, budget)
+        plans.append(fleet.listed(slots.order))
+    return search_tardiness(fleet, min(plans, key=cost), bound, keep, budget)
 
 
 def max_lateness(
-    problem: Problem, machines: Machines, on_time: Verdict, budget: Budget
+    problem: Problem, fleet: Fleet, on_time: Verdict, budget: Budget
 ) -> tuple[list[Run], int]:
     """Return a schedule and a bound. The probes are those of `lateness`."""
     jobs = problem.jobs
     by_key = {job[KEY]: job for job in jobs}
-    cells = _in_cells(machines, jobs)
+    cells = _in_cells(fleet, jobs)
     bound = max(end - job[DEADLINE] for end, job in cells)
-    plans = _first_plans(machines, jobs, cells)
+    plans = _first_plans(fleet, jobs, cells)
     if on_time.runs:
         plans.append(on_time.runs)
     elif on_time.proved:
@@ -91,7 +92,7 @@ def max_lateness(
         )
         budget.left -= allowance - share.left
         bound = max(bound, relaxed)
-        plans.append(machines.listed(slots.order))
+        plans.append(fleet.listed(slots.order))
 
     best = min(plans, key=_lateness)
     # Below `tried` no schedule was found, which need not be a proof.
@@ -100,7 +101,7 @@ def max_lateness(
         shift = (tried + value - 1) // 2 if halve else value - 1
         hint = {job[KEY]: (turn, machine) for turn, (_, _, machine, job) in enumerate(sorted(best))}
         shifted = [(due + shift, key, release) for due, key, release in jobs]
-        runs, proved = replace(machines, hint=hint).test(shifted, budget, insist=True)
+        runs, proved = replace(fleet, hint=hint).test(shifted, budget, insist=True)
         if runs:
             best = [(start, end, m, by_key[job[KEY]]) for start, end, m, job in runs]
         else:
@@ -114,9 +115,9 @@ def _lateness(runs: list[Run]) -> int:
     return max(end - job[DEADLINE] for _, end, _, job in runs)
 
 
-def _in_cells(machines: Machines, jobs: list[Job]) -> list[tuple[int, Job]]:
+def _in_cells(fleet: Fleet, jobs: list[Job]) -> list[tuple[int, Job]]:
     """Fill the cells by urgency, which is best there for both objectives. Return the ends."""
-    grid = cut_cells(machines, Counter(map(itemgetter(RELEASE), jobs)))
+    grid = cut_cells(fleet, Counter(map(itemgetter(RELEASE), jobs)))
     arrivals = sorted(jobs, key=itemgetter(RELEASE), reverse=True)
     ready: list[Job] = []
     filled = []
@@ -127,10 +128,8 @@ def _in_cells(machines: Machines, jobs: list[Job]) -> list[tuple[int, Job]]:
     return filled
 
 
-def _first_plans(
-    machines: Machines, jobs: list[Job], cells: list[tuple[int, Job]]
-) -> list[list[Run]]:
-    plans = [machines.listed(job for _, job in cells), weave(machines, [], jobs)]
-    if len(hinted := machines.hinted(jobs)) == len(jobs):
-        plans.append(machines.timed(hinted))
+def _first_plans(fleet: Fleet, jobs: list[Job], cells: list[tuple[int, Job]]) -> list[list[Run]]:
+    plans = [fleet.listed(job for _, job in cells), weave(fleet, [], jobs)]
+    if len(hinted := fleet.hinted(jobs)) == len(jobs):
+        plans.append(fleet.timed(hinted))
     return plans

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from heapq import heapify, heapreplace
 from typing import NamedTuple
 
-from carlier._overload.machines import Machines
+from carlier._overload.fleet import Fleet
 
 
 class Grid(NamedTuple):
@@ -21,9 +21,9 @@ class Grid(NamedTuple):
     """By release: the first cell that a task could use."""
 
 
-def cut_cells(machines: Machines, arrivals: Mapping[int, int]) -> Grid:
+def cut_cells(fleet: Fleet, arrivals: Mapping[int, int]) -> Grid:
     """Return the cells for some tasks, given how many are released at each time."""
-    run = machines.run
+    run = fleet.run
     ends: list[int] = []
     first = {}
     coming: list[tuple[int, int, int]] = []
@@ -33,7 +33,7 @@ def cut_cells(machines: Machines, arrivals: Mapping[int, int]) -> Grid:
     for release in sorted(arrivals):
         if not ends or release >= ends[-1]:
             # All earlier work could be done by now, so the cuts may begin afresh.
-            runs = [run(m, max(free, release)) for m, free in enumerate(machines.free)]
+            runs = [run(m, max(free, release)) for m, free in enumerate(fleet.free)]
             coming = [(end, start, machine) for machine, (start, end) in enumerate(runs)]
             heapify(coming)
             starts, numbers = [[] for _ in runs], [[] for _ in runs]

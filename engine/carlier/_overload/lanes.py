@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from heapq import heapify, heappop, heappush, heapreplace
 from operator import itemgetter
 
+from carlier._closed.runs import Run
 from carlier._model import DEADLINE, KEY, RELEASE, Job
-from carlier._overload.machines import Machines, Run
+from carlier._overload.fleet import Fleet
 
 # Up to this many late jobs times all jobs, each late one is worth a question to a rolling plan.
 _FEW = 2_000
@@ -13,22 +14,22 @@ _FEW = 2_000
 _QUESTION = 20_000
 
 
-def place_late(machines: Machines, on_time: list[Run], late: list[Job]) -> list[Run]:
+def place_late(fleet: Fleet, on_time: list[Run], late: list[Job]) -> list[Run]:
     """Return a schedule of all jobs, each late one in turn as early as those before can afford."""
     if not late or len(late) * (len(late) + len(on_time)) > _FEW:
-        return weave(machines, on_time, late)
-    plan = machines.plan(_QUESTION)
+        return weave(fleet, on_time, late)
+    plan = fleet.plan(_QUESTION)
     jobs = [job for *_, job in on_time]
     hint = [(job[KEY], machine) for _, _, machine, job in sorted(on_time)]
     loaded = plan.add_all(((key, release, due) for due, key, release in jobs), hint)
     assert loaded, "the hint is a witness"
     for _, key, release in late:
         plan.add(key, release, plan.earliest_end(release))
-    return machines.read(plan, jobs + late)
+    return fleet.read(plan, jobs + late)
 
 
 def weave(
-    machines: Machines, on_time: list[Run], others: Sequence[Job], *, drop_late: bool = False
+    fleet: Fleet, on_time: list[Run], others: Sequence[Job], *, drop_late: bool = False
 ) -> list[Run]:
     """Whenever a machine has time to spare, give it the first of the `others` that is released.
 
@@ -36,15 +37,15 @@ def weave(
     """
     if not others:
         return on_time
-    lanes = _lanes(machines, on_time, others)
+    lanes = _lanes(fleet, on_time, others)
     arrivals = sorted(((job[RELEASE], rank) for rank, job in enumerate(others)), reverse=True)
     ready: list[int] = []
     turns: list[tuple[int, Job]] = []
-    clock = [(free, machine) for machine, free in enumerate(machines.free)]
+    clock = [(free, machine) for machine, free in enumerate(fleet.free)]
     heapify(clock)
     while arrivals or ready:
         time, machine = clock[0]
-        start, end = machines.run(machine, time)
+        start, end = fleet.run(machine, time)
         if start > time:
             heapreplace(clock, (start, machine))
             continue
@@ -65,33 +66,31 @@ def weave(
         heapreplace(clock, (end, machine))
     for machine, lane in enumerate(lanes):
         turns += [(machine, job) for _, job in reversed(lane)]
-    return machines.timed(turns)
+    return fleet.timed(turns)
 
 
-def _lanes(
-    machines: Machines, on_time: list[Run], others: Sequence[Job]
-) -> list[list[tuple[int, Job]]]:
+def _lanes(fleet: Fleet, on_time: list[Run], others: Sequence[Job]) -> list[list[tuple[int, Job]]]:
     """Return each machine's jobs with their latest starts, the last job first."""
-    lanes: list[list[tuple[int, Job]]] = [[] for _ in machines.free]
+    lanes: list[list[tuple[int, Job]]] = [[] for _ in fleet.free]
     if not on_time:
         return lanes
     # Closed times may be endless, so a far deadline is cut to a time by which all could be done.
     last = max(max(map(itemgetter(1), on_time)), max(map(itemgetter(RELEASE), others)))
-    horizon = machines.listed([(last, 0, last)] * (len(others) + len(lanes)))[-1][1]
+    horizon = fleet.listed([(last, 0, last)] * (len(others) + len(lanes)))[-1][1]
     for start, _, machine, job in reversed(on_time):
         lane = lanes[machine]
-        limit = min(job[DEADLINE], lane[-1][0] if lane else horizon + machines.duration)
-        lane.append((_latest_start(machines, machine, start, limit), job))
+        limit = min(job[DEADLINE], lane[-1][0] if lane else horizon + fleet.duration)
+        lane.append((_latest_start(fleet, machine, start, limit), job))
     return lanes
 
 
-def _latest_start(machines: Machines, machine: int, early: int, limit: int) -> int:
+def _latest_start(fleet: Fleet, machine: int, early: int, limit: int) -> int:
     """Return the last start that ends by `limit`, given an `early` one that does."""
-    late = limit - machines.duration
-    if machines.run(machine, late)[1] <= limit:
+    late = limit - fleet.duration
+    if fleet.run(machine, late)[1] <= limit:
         return late
     while late - early > 1:
         middle = (early + late) // 2
-        start, end = machines.run(machine, middle)
+        start, end = fleet.run(machine, middle)
         early, late = (start, late) if end <= limit else (early, middle)
     return early

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from carlier._overload.machines import Machines, Verdict
+from carlier._overload.fleet import Fleet, Verdict
 from carlier._problem import Budget, ExhaustedError
 from carlier._ranking.orders import Order
 
@@ -24,8 +24,8 @@ class Cut(NamedTuple):
 class Examiner:
     """Tests sets of orders. Each is given by its position in `orders`, which ascend by deadline."""
 
-    def __init__(self, machines: Machines, orders: Sequence[Order], budget: Budget) -> None:
-        self._machines, self._orders, self._budget = machines, orders, budget
+    def __init__(self, fleet: Fleet, orders: Sequence[Order], budget: Budget) -> None:
+        self._fleet, self._orders, self._budget = fleet, orders, budget
         self._known: dict[tuple[int, ...], bool] = {}
         self.is_sure = True
         """Every "no" behind a conflict so far was proved."""
@@ -34,7 +34,7 @@ class Examiner:
         if not chosen:
             return Verdict([], True)
         jobs = [job for order in chosen for job in self._orders[order].parts]
-        return self._machines.test(jobs, self._budget, insist=insist)
+        return self._fleet.test(jobs, self._budget, insist=insist)
 
     def conflicts(self, chosen: list[int], verdict: Verdict) -> list[list[int]]:
         """Return sets that do not fit, from all over a choice that was found not to."""
@@ -85,7 +85,7 @@ class Examiner:
         release = min(order.release for order in orders)
         deadline = max(order.deadline for order in orders)
         parts = sum(len(order.parts) for order in orders)
-        room = self._machines.capacity(release, deadline, parts)
+        room = self._fleet.capacity(release, deadline, parts)
         return (release, deadline, room) if room < parts else None
 
     def cut(self, conflict: list[int], costs: Sequence[int]) -> Cut:

@@ -56,7 +56,7 @@ def stretches(orders: Sequence[Order]) -> Iterator[list[Order]]:
 
 
 class Tariff:
-    """One integer for a ranking: a digit for each priority's late count, and the last for `keep`."""
+    """A ranking as one integer: a digit for each late count by priority, the last for `keep`."""
 
     def __init__(self, orders: Sequence[Order]) -> None:
         sizes = Counter(map(attrgetter("priority"), orders))

@@ -210,5 +210,3 @@ class Selector:
         if len(leaders) > cap:
             return [leaders[turn * (len(leaders) - 1) // (cap - 1)] for turn in range(cap)]
         return [states[i] for i in sorted(range(len(states)), key=places.__getitem__)[:cap]]
-
-

@@ -1,6 +1,6 @@
 """Fewest late orders, the highest priority first.
 
-The cells of `grid` relax the machines. The best choice there is a bound, and is the answer if it
+The cells of `grid` relax the fleet. The best choice there is a bound, and is the answer if it
 passes the feasibility test. If it fails, the conflicts become cuts, and the choice is made again.
 Each round rules out its own choice and no feasible one, so the rounds end at the optimum.
 """
@@ -15,10 +15,11 @@ from itertools import accumulate
 from math import ceil
 from typing import NamedTuple
 
+from carlier._closed.runs import Run
 from carlier._model import KEY, Job
+from carlier._overload.fleet import Fleet, Verdict
 from carlier._overload.grid import cut_cells
 from carlier._overload.lanes import weave
-from carlier._overload.machines import Machines, Run, Verdict
 from carlier._problem import Budget, ExhaustedError
 from carlier._ranking.cuts import Cut, Examiner
 from carlier._ranking.orders import Order, Span, Tariff, stretches
@@ -45,12 +46,12 @@ class Ranked(NamedTuple):
     """No choice is better, apart from `keep`."""
 
 
-def fewest_late_orders(machines: Machines, orders: Sequence[Order], budget: Budget) -> Ranked:
+def fewest_late_orders(fleet: Fleet, orders: Sequence[Order], budget: Budget) -> Ranked:
     """Choose among orders, given by deadline, that were not found to fit all together."""
     hopeful = [
         order
         for order in orders
-        if machines.capacity(order.release, order.deadline, len(order.parts)) == len(order.parts)
+        if fleet.capacity(order.release, order.deadline, len(order.parts)) == len(order.parts)
     ]
     late, is_best = len(orders) - len(hopeful), True
     runs: list[Run] = []
@@ -61,7 +62,7 @@ def fewest_late_orders(machines: Machines, orders: Sequence[Order], budget: Budg
     for done, group in enumerate(groups):
         even = max(budget.left * len(group) // waiting, budget.left // (len(groups) - done))
         share = Budget(allowance := max(0, even, min(budget.left // 2, patience)))
-        ranked = _Stretch(machines, group, share).solve(patience)
+        ranked = _Stretch(fleet, group, share).solve(patience)
         budget.left -= allowance - share.left
         waiting -= len(group)
         runs += ranked.runs
@@ -73,9 +74,9 @@ def fewest_late_orders(machines: Machines, orders: Sequence[Order], budget: Budg
 class _Stretch:
     """Orders are named by position. Invariant: `runs` has all but `late` on time, at `cost`."""
 
-    def __init__(self, machines: Machines, orders: list[Order], budget: Budget) -> None:
-        self.machines, self.orders, self.budget = machines, orders, budget
-        self.examiner = Examiner(machines, orders, budget)
+    def __init__(self, fleet: Fleet, orders: list[Order], budget: Budget) -> None:
+        self.fleet, self.orders, self.budget = fleet, orders, budget
+        self.examiner = Examiner(fleet, orders, budget)
         self.tariff = Tariff(orders)
         self.costs = list(map(self.tariff.cost, orders))
         """0 for an order that is known to be on time in the best choice."""
@@ -92,10 +93,10 @@ class _Stretch:
         arrivals: Counter[int] = Counter()
         for order in self.orders:
             arrivals[order.release] += len(order.parts)
-        grid = cut_cells(self.machines, arrivals)
+        grid = cut_cells(self.fleet, arrivals)
         spans = self._spans(grid.ends, [grid.first[order.release] for order in self.orders])
         shed_whole = self._shed(spans, whole=True)
-        verdict = self._try(shed_whole, insist=not self.machines.closed and not shed_whole)
+        verdict = self._try(shed_whole, insist=not self.fleet.closed and not shed_whole)
         if not self.late:
             return Ranked(self.runs, 0, True)
         self._settle_top(shed_whole)
@@ -144,7 +145,7 @@ class _Stretch:
         priorities = list(self.tariff.weights)
         # An order is shed only where its own priority and those above it overflow.
         overflowing = max((orders[order].priority for order in shed_whole), default=priorities[0])
-        low = bisect_right(priorities, overflowing) - (not shed_whole and bool(self.machines.closed))
+        low = bisect_right(priorities, overflowing) - (not shed_whole and bool(self.fleet.closed))
         high = bisect_right(priorities, max(orders[order].priority for order in self.late))
         middle = low
         while low < high:
@@ -180,9 +181,9 @@ class _Stretch:
 
     def _start_from_what_is_known(self) -> None:
         """Do no worse than the hint, or than the kept orders alone."""
-        if self.bound < self.cost and self.machines.hint:
-            hinted = self.machines.hinted(self._jobs(range(len(self.orders))))
-            self._take(self.machines.timed(hinted, drop_late=True))
+        if self.bound < self.cost and self.fleet.hint:
+            hinted = self.fleet.hinted(self._jobs(range(len(self.orders))))
+            self._take(self.fleet.timed(hinted, drop_late=True))
         if self.bound < self.cost and self.tariff.unit > 1:
             others = [o for o, order in enumerate(self.orders) if not order.kept and self.costs[o]]
             if sum(self.costs[order] for order in others) < self.cost:
@@ -191,7 +192,7 @@ class _Stretch:
     def _fill_in(self) -> None:
         """Fill the plan's idle time with late orders' parts, and share out those runs anew."""
         others = self._jobs(sorted(self.late))
-        woven = sorted(weave(self.machines, self.runs, others, drop_late=True))
+        woven = sorted(weave(self.fleet, self.runs, others, drop_late=True))
         self._take(woven)
         starts = [run[0] for run in woven]
         ends = list(accumulate((run[1] for run in woven), max))
@@ -218,7 +219,7 @@ class _Stretch:
                     heappush(ready, job)
             if ready:
                 turns.append((machine, heappop(ready)))
-        return self.machines.timed(turns, drop_late=True)
+        return self.fleet.timed(turns, drop_late=True)
 
     # The search
 
@@ -261,7 +262,7 @@ class _Stretch:
         budget = self.budget
         if self.bound // self.tariff.unit == self.cost // self.tariff.unit or budget.left <= 0:
             return
-        plan = self.machines.plan(budget.left // len(self.late))
+        plan = self.fleet.plan(budget.left // len(self.late))
         hint = [(job[KEY], machine) for _, _, machine, job in sorted(self.runs)]
         loaded = plan.add_all(((key, release, due) for *_, (due, key, release) in self.runs), hint)
         assert loaded, "the hint is a witness"
@@ -271,7 +272,7 @@ class _Stretch:
             budget.left -= _OFFER_WORK * len(order.parts) + len(plan) // 4
             plan.add_many([job[KEY] for job in order.parts], order.release, order.deadline)
         if len(plan) > len(self.runs):
-            self._take(self.machines.read(plan, self._jobs(range(len(self.orders)))))
+            self._take(self.fleet.read(plan, self._jobs(range(len(self.orders)))))
 
     # The plan in hand
 
@@ -292,7 +293,7 @@ class _Stretch:
         placed = {job for *_, job in runs}
         late = [o for o, order in enumerate(self.orders) if not placed.issuperset(order.parts)]
         placed.difference_update(self._jobs(late))
-        whole = self.machines.timed((machine, job) for _, _, machine, job in runs if job in placed)
+        whole = self.fleet.timed((machine, job) for _, _, machine, job in runs if job in placed)
         self._adopt(whole, frozenset(late))
 
     def _adopt(self, runs: list[Run], late: frozenset[int]) -> None:

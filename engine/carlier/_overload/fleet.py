@@ -3,16 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from heapq import heapify, heapreplace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-from carlier._closed.times import ClosedTimes
+from carlier._closed.machines import Machines
+from carlier._closed.runs import Run
 from carlier._feasibility.decide import sequence
 from carlier._model import DEADLINE, KEY, RELEASE, Job, NextStart
 from carlier._problem import Budget, ExhaustedError
 from carlier._rolling.plan import RollingPlan
-
-Run: TypeAlias = tuple[int, int, int, Job]
-"""(start, end, machine, job). A schedule is a list of them, ascending on each machine."""
 
 # Units of work for each task in a test with closed times, if it needs no search.
 _TEST_WORK = 24
@@ -27,18 +25,18 @@ class Verdict(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Machines:
+class Fleet:
     duration: int
     free: Sequence[int]
     next_start: NextStart | None
-    closed: Sequence[ClosedTimes] | None
+    closed: Machines | None
     hint: Mapping[int, tuple[int, int]] = field(default_factory=dict)
     """By task: its position in the caller's hint, and its machine there."""
 
     def run(self, machine: int, time: int) -> tuple[int, int]:
         """Return the start and end of a task begun as soon as possible, at or after `time`."""
         if self.closed:
-            return self.closed[machine].first_run(time, self.duration, self.next_start)
+            return self.closed.run(machine, time)
         start = self.next_start(time) if self.next_start else time
         return start, start + self.duration
 
@@ -95,7 +93,7 @@ class Machines:
             self.duration,
             machines=self.free,
             next_start=self.next_start,
-            closed=self.closed,
+            closed=self.closed.closed if self.closed else None,
             budget=budget,
         )
 
