@@ -5,34 +5,37 @@ which machine meets its next closed time in which phase.
 """
 
 from collections.abc import Iterable, Mapping
-from heapq import heapify, heappop, heappush
+from heapq import heappop, heappush
 from operator import itemgetter
+from typing import NamedTuple
 
 from carlier._closed.machines import Machines
-from carlier._closed.runs import Runs
-from carlier._feasibility.barriers import patience_for
+from carlier._closed.runs import Runs, pop_due_from
 from carlier._model import DEADLINE, Job
-from carlier._problem import Budget
 
-# Units of work for filling one slot.
-_STEP_WORK = 6
 # A machine that closes within this many durations is used first: later it will be of no use.
 _SOON = 2
-# There is no count of cells to cut a slow case short, so barriers get more time than usual.
-_PATIENCE = 8
+# Barriers for each machine that may be set without getting any further. More seldom help.
+_TRIES = 3
+
+
+class Stuck(NamedTuple):
+    """The furthest that barriers came: these runs are on time, and then a deadline was missed."""
+
+    runs: Runs
+    deadline: int
 
 
 def fill_machines(
-    machines: Machines, jobs: Iterable[Job], free: list[int], homes: Mapping[Job, int], work: Budget
-) -> Runs | int:
-    """Return runs with every job on time, or the deadline that was missed last.
+    machines: Machines, jobs: Iterable[Job], free: list[int], homes: Mapping[Job, int]
+) -> Runs | Stuck:
+    """Return runs with every job on time, if barriers find them.
 
     `homes` holds the machine that a job keeps if it may as well.
     """
     arrivals = sorted(jobs, key=itemgetter(2))
     count, run, duration = len(arrivals), machines.run, machines.duration
-    patience = _PATIENCE * patience_for(arrivals)
-    work.left -= _STEP_WORK * count
+    stuck: Stuck | None = None
     starts: list[int] = []
     ends: list[int] = []
     names: list[int] = []
@@ -40,7 +43,7 @@ def fill_machines(
     barriers: dict[int, int] = {}
     ready: list[Job] = []
     free_now = free.copy()
-    released = slot = 0
+    released = slot = tries = 0
     floor = min(free)
     while slot < count:
         if not ready and arrivals[released][2] > floor:
@@ -63,12 +66,9 @@ def fill_machines(
         job = heappop(ready)
         if end > start + duration and end > job[0] >= start + duration:
             # The run would pause. Another job may have time for that, or else the machine rests.
-            ready.append(job)
-            patient = [other for other in ready if other[0] >= end]
-            if patient:
-                ready.remove(job := min(patient))
-            heapify(ready)
-            if not patient:
+            heappush(ready, job)
+            if (job := pop_due_from(ready, end))[0] < end:
+                heappush(ready, job)
                 free_now[machine] = int(machines.closes(machine, start))
                 continue
         if end <= job[0]:
@@ -86,10 +86,11 @@ def fill_machines(
         while pulled >= 0 and order[pulled][0] <= job[0]:
             barrier = min(barrier, order[pulled][2])
             pulled -= 1
-        patience -= slot - pulled
-        work.left -= _STEP_WORK * (slot - pulled)
-        if pulled < 0 or patience < 0 or barrier <= starts[pulled]:
-            return job[DEADLINE]
+        if not stuck or slot > len(stuck.runs.order):
+            stuck, tries = Stuck(Runs(starts, ends, names, order)[:], job[DEADLINE]), 0
+        tries += 1
+        if pulled < 0 or tries > _TRIES * len(free) or barrier <= starts[pulled]:
+            return stuck
         barriers[pulled] = floor = barrier
         while released and arrivals[released - 1][2] > barrier:
             released -= 1

@@ -43,7 +43,7 @@ class Layers:
             horizon = machines.run(0, horizon)[1]
         horizon = min(horizon, jobs[-1][DEADLINE])
         self._closed = [[*machines.between(m, first, horizon)] for m in range(len(free))]
-        self._pauses = any(closed.pauses for times in self._closed for closed in times)
+        self.pauses = any(closed.pauses for times in self._closed for closed in times)
         self.complete = False
         """Whether the latest search left nothing out, so that finding nothing is a proof."""
 
@@ -119,7 +119,7 @@ class Layers:
         """
         releases = self._releases
         while arrived < len(releases) and (release := releases[arrived]) < end:
-            if self._pauses:
+            if self.pauses:
                 return release
             urgent = self._released[arrived] & ~begun & ((1 << self._ranks[arrived]) - 1)
             ahead = urgent.bit_count()

@@ -52,6 +52,15 @@ class Machines:
             yield closed
             start = closed.end
 
+    def most_runs(self, free: list[int], release: int, deadline: int, most: int) -> int:
+        """Return how many tasks with this window the machines could run alone, up to `most`."""
+        count = 0
+        for machine, time in enumerate(free):
+            time = max(time, release)
+            while count < most and (time := self.run(machine, time)[1]) <= deadline:
+                count += 1
+        return count
+
     def follow(self, lists: Iterable[tuple[Job, int]], free: list[int]) -> Iterator[Run]:
         """Run each (job, machine) in turn, as early as it can. It may be late."""
         free = free.copy()

@@ -1,30 +1,47 @@
-"""The planner for machines with closed times."""
+"""The planner for machines with closed times. A yes has its runs; a no is proved, or says so."""
 
 from bisect import bisect_left
 from collections.abc import Set
 from copy import copy
-from functools import partial
-from typing import Self
+from itertools import compress, count, filterfalse
+from typing import NamedTuple, Self
 
-from carlier._closed.barriers import fill_machines
-from carlier._closed.layers import Layers
+from carlier._closed.builder import Builder, Failure
 from carlier._closed.machines import Machines
-from carlier._closed.runs import Runs
-from carlier._feasibility.decide import sequence
-from carlier._model import DEADLINE, KEY, RELEASE, Job
+from carlier._closed.runs import NO_RUNS, Runs
+from carlier._closed.trial import LAST, behind_all, fit_of, reseat, try_order
+from carlier._model import DEADLINE, RELEASE, Job
 from carlier._problem import Budget
 from carlier._rolling.planner import Hint
 from carlier._rolling.probing import Fit, earliest_deadline, most_parts
-from carlier._rolling.replanner import FIRST
 from carlier._rolling.timeline import Blocked
+
+# A plan that is loaded may have many hard places, so it gets a budget for each so many jobs.
+_JOBS_PER_BUDGET = 250
+# Closing up behind a job that left is a nicety, and gets this fraction of the budget.
+_TIDY_SHARE = 200
+
+
+class _Offer(NamedTuple):
+    """An earliest end for `count` parts with this release, and the runs that meet it."""
+
+    release: int
+    parts: int
+    end: int
+    runs: Runs
+    proved: bool
 
 
 class ClosedPlanner:
+    """A `Planner`. Invariant: `slots` is a valid schedule from `free`, with every job on time."""
+
     frontier = (0, 0)
 
     def __init__(self, machines: Machines, free: list[int], runs: Runs, budget: int) -> None:
         self._machines, self.free, self.slots, self._budget = machines, free, runs, budget
         self.proved = True
+        self._offer: _Offer | None = None
+        """The latest one, until the plan changes. It would be found again, at a cost."""
 
     def copy(self) -> Self:
         return copy(self)
@@ -35,104 +52,164 @@ class ClosedPlanner:
     def snapshot(self, count: int) -> object:
         return self.slots[:count]
 
-    def obstacle(self, release: int, deadline: int) -> Blocked | None:
-        return self.copy_of_insert([(deadline, FIRST, release)])
+    # Asking
 
-    def copy_of_insert(self, parts: list[Job]) -> Blocked | None:
-        trial = self.copy()
-        blocked, self.proved = trial.insert(parts), trial.proved
-        return blocked
+    def obstacle(self, release: int, deadline: int) -> Blocked | None:
+        outcome = self._fit(release, deadline, 1)
+        return self._blocked(outcome) if isinstance(outcome, Failure) else None
 
     def earliest_end(self, release: int, count: int, missed: int) -> int:
-        self.proved = True
-        self._offer = self._behind(release, count)
-        trial = partial(self._trial, release)
-        fit = self._fit(self._offer, release)
-        return earliest_deadline(trial, count, release, fit, self._machines.duration)
+        offer = self._earliest(release, count)
+        self.proved = offer.proved
+        return offer.end
 
     def room(self, release: int, deadline: int, most: int) -> int:
-        self.proved = True
-        return most_parts(partial(self._trial, release), deadline, most, 1)
+        work, self.proved = Budget(self._budget), True
+
+        def trial(deadline: int, count: int) -> Fit | None:
+            outcome = self._try(release, deadline, count, work)
+            if isinstance(outcome, Runs):
+                return fit_of(outcome, release)
+            self.proved = outcome.proved
+            return None
+
+        guess = most = self._machines.most_runs(self.free, release, deadline, most)
+        if most > 1:
+            guess = fit_of(self._unhurried(release, most), release).room_by(deadline)
+        return most_parts(trial, deadline, most, guess)
+
+    # Changing
 
     def load(self, jobs: list[Job], hint: Hint) -> bool:
-        self.proved = True
-        hinted = [*dict(hint).items()]
-        runs = Runs.of(self._machines.follow(hinted, self.free))
-        if len(hinted) == len(jobs) and all(e <= j[0] for _, e, _, j in runs.rows()):
-            self.slots = runs
-            return True
-        found = self._solve(jobs, self.free)
-        self.slots = found or self.slots
-        return bool(found)
+        budget = self._budget * (1 + len(jobs) // _JOBS_PER_BUDGET)
+        outcome = self._builder(0).build(NO_RUNS, jobs)
+        if isinstance(outcome, Failure) and not outcome.proved:
+            hinted = {job: m for job, m in hint if m in range(len(self.free))}
+            head = Runs.of(self._machines.follow(hinted.items(), self.free))
+            if not head.all_on_time():
+                head, hinted = self.slots, dict.fromkeys(self.slots.order, 0)
+            elif len(hinted) < len(self.slots.order) < len(jobs):
+                head, hinted = self.slots, dict.fromkeys(self.slots.order, 0)
+            rest = [*filterfalse(hinted.__contains__, jobs)]
+            if hinted:
+                outcome = self._builder(0).build(head, rest)
+            if isinstance(outcome, Failure) and not outcome.proved:
+                outcome = self._builder(budget).build(NO_RUNS, jobs)
+        return self._take(outcome, self.free)
 
     def insert(self, parts: list[Job]) -> Blocked | None:
-        self.proved = True
-        runs = self._solve(self.slots.order + parts, self.free)
-        if not runs and not self.proved:
-            if self.earliest_end(parts[0][RELEASE], len(parts), 0) <= parts[0][DEADLINE]:
-                names, offer = iter(parts), self._offer
-                order = [next(names) if job[KEY] is FIRST else job for job in offer.order]
-                runs = Runs(offer.starts, offer.ends, offer.machines, order)
-            self.proved = bool(runs)
-        if runs:
-            self.slots = runs
-            return None
-        slots = self.slots
-        return Blocked(slots.order, min(slots.starts, default=0), max(slots.ends, default=0))
+        outcome = self._fit(parts[0][RELEASE], parts[0][DEADLINE], len(parts))
+        if isinstance(outcome, Failure):
+            return self._blocked(outcome)
+        runs = reseat(outcome, parts)
+        assert runs, "the parts on trial were due no later"
+        self._take(runs, self.free)
+        return None
 
     def remove(self, jobs: list[Job]) -> None:
-        followed = self.advance(self.free, set(jobs))
-        assert followed
+        first = self.slots.index(jobs[0]) if len(jobs) == 1 else self._span(set(jobs))[0]
+        # A machine may have waited for them.
+        first = bisect_left(self.slots.starts, self.slots.starts[first] - self._machines.duration)
+        follows = self._go_on(first, self.free, set(jobs))
+        assert follows, "taking a job away cannot make the others late"
 
     def tighten(self, old: list[Job], parts: list[Job]) -> Blocked | None:
+        deadline, _, release = parts[0]
+        gone = set(old)
+        order = [(deadline + 1, LAST, release) if job in gone else job for job in self.slots.order]
+        if runs := reseat(self.slots.with_order(order), parts):
+            self._take(runs, self.free)
+            return None
         trial = self.copy()
         trial.remove(old)
         blocked, self.proved = trial.insert(parts), trial.proved
         if not blocked:
-            self.slots = trial.slots
+            self._take(trial.slots, self.free)
         return blocked
 
     def advance(self, free: list[int], started: Set[Job]) -> bool:
-        trial = ClosedPlanner(self._machines, free, self.slots, self._budget)
-        lists = [(job, m) for _, _, m, job in self.slots.rows() if job not in started]
-        follows, self.proved = trial.load([job for job, _ in lists], lists), trial.proved
-        if follows:
-            self.free, self.slots = free, trial.slots
-        return follows
+        return self._go_on(0, free, started)
 
-    def _behind(self, release: int, count: int) -> Runs:
-        free, rows = self.slots.free_at(len(self.slots.order), self.free), [*self.slots.rows()]
-        for _ in range(count):
-            run = self._machines.run
-            (start, end), m = min((run(m, max(t, release)), m) for m, t in enumerate(free))
-            free[m] = end
-            rows.append((start, end, m, (end, FIRST, release)))
-        return Runs.of(rows)
+    def _go_on(self, first: int, free: list[int], leaving: Set[Job]) -> bool:
+        """Plan again from slot `first` on, from these free times and without these jobs."""
+        old, stop = self.slots, max(first, self._span(leaving)[1])
+        staying = [row for row in old[first:stop].rows() if row[3] not in leaving]
+        builder = Builder(self._machines, free, Budget(self._budget // _TIDY_SHARE), self.free)
+        if not staying and builder.joins(old[:first], old, stop):
+            return self._take(old[:first] + old[stop:], free)
+        outcome = builder.build(old[:first], [row[3] for row in staying], old, stop)
+        if isinstance(outcome, Failure) and not outcome.proved:
+            lists = [(job, machine) for _, _, machine, job in old.rows() if job not in leaving]
+            runs = Runs.of(self._machines.follow(lists, free))
+            if runs.all_on_time():
+                return self._take(runs.seat(runs.order), free)
+            builder = Builder(self._machines, free, Budget(self._budget), self.free)
+            outcome = builder.build(old[:first], [row[3] for row in staying], old, stop)
+        return self._take(outcome, free)
 
-    def _fit(self, runs: Runs, release: int) -> Fit:
-        end = max(end for _, end, _, job in runs.rows() if job[KEY] is FIRST)
-        rows = [row for row in runs[bisect_left(runs.starts, release) :].rows() if row[1] <= end]
-        others = sorted(row[3][DEADLINE] for row in rows if row[3][KEY] is not FIRST)
-        return Fit(sorted(row[1] for row in rows), others)
+    def _span(self, jobs: Set[Job]) -> tuple[int, int]:
+        """Return the range of slots from the first of these jobs to the last."""
+        found = compress(count(), map(jobs.__contains__, self.slots.order))
+        slots = [next(found) for _ in jobs]
+        return (slots[0], slots[-1] + 1) if slots else (0, 0)
 
-    def _trial(self, release: int, deadline: int, count: int) -> Fit | None:
-        runs = self._solve(self.slots.order + [(deadline, FIRST, release)] * count, self.free)
-        if not runs:
-            return None
-        self._offer = runs
-        return self._fit(runs, release)
+    def _take(self, outcome: Runs | Failure, free: list[int]) -> bool:
+        if isinstance(outcome, Failure):
+            self.proved = outcome.proved
+            return False
+        self.slots, self.free, self.proved, self._offer = outcome, free, True, None
+        return True
 
-    def _solve(self, jobs: list[Job], free: list[int]) -> Runs | None:
-        machines, work = self._machines, Budget(self._budget)
-        runs = fill_machines(machines, jobs, free, {}, work)
-        if isinstance(runs, Runs):
-            return runs
-        if sequence(jobs, machines.duration, free, machines.next_start) is None:
-            return None
-        layers, width = Layers(machines, jobs, free, work), 16
-        while work.left > 0:
-            if (found := layers.search(width)) or layers.complete:
-                return found
-            width *= 8
-        self.proved = False
-        return None
+    def _builder(self, budget: int) -> Builder:
+        return Builder(self._machines, self.free, Budget(budget))
+
+    def _fit(self, release: int, deadline: int, count: int) -> Runs | Failure:
+        """Try an order. It is never refused a deadline that `earliest_end` would offer it."""
+        self.proved = True
+        if self._offer and self._offer[:3] == (release, count, deadline):
+            return self._offer.runs
+        outcome = self._try(release, deadline, count, Budget(self._budget))
+        if isinstance(outcome, Failure) and not outcome.proved:
+            offer = self._earliest(release, count)
+            if offer.end <= deadline:
+                return offer.runs
+            return Failure(self.slots.order, True) if offer.proved else outcome
+        return outcome
+
+    def _earliest(self, release: int, count: int) -> _Offer:
+        if self._offer and self._offer[:2] == (release, count):
+            return self._offer
+        work, proved, best = Budget(self._budget), True, self._unhurried(release, count)
+        fit = fit_of(best, release)
+
+        def trial(deadline: int, count: int) -> Fit | None:
+            nonlocal proved, best, fit
+            parts = [(deadline, LAST, release)] * count
+            outcome = deadline >= fit.soonest_end() and reseat(best, parts)
+            outcome = outcome or self._try(release, deadline, count, work)
+            if isinstance(outcome, Failure):
+                proved = outcome.proved
+                return None
+            best, fit = outcome, fit_of(outcome, release)
+            return fit
+
+        end = earliest_deadline(trial, count, release, fit, self._machines.duration)
+        self._offer = _Offer(release, count, end, best, proved)
+        return self._offer
+
+    def _unhurried(self, release: int, count: int) -> Runs:
+        """Add parts that are due so late that they are sure to fit."""
+        behind = behind_all(self._machines, self.free, self.slots, release, count)
+        outcome = self._try(release, max(behind.ends), count, Budget(0))
+        return outcome if isinstance(outcome, Runs) else behind
+
+    def _try(self, release: int, deadline: int, count: int, work: Budget) -> Runs | Failure:
+        part = (deadline, LAST, release)
+        return try_order(self._machines, self.free, self.slots, part, count, work)
+
+    def _blocked(self, failure: Failure) -> Blocked:
+        self.proved, runs, jobs = failure.proved, self.slots, set(failure.jobs)
+        if not (slots := [*compress(count(), map(jobs.__contains__, runs.order))]):
+            return Blocked([], 0, 0)
+        end = max(map(runs.ends.__getitem__, slots))
+        return Blocked([*map(runs.order.__getitem__, slots)], runs.starts[slots[0]], end)
