@@ -22,7 +22,7 @@ stops, never what is true. Changing one changes replays that run out of budget.
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 from operator import itemgetter, lt
@@ -65,9 +65,9 @@ class Incumbent:
 
 
 class Search(ABC):
-    """One objective's search. `prized` flags, by rank, tasks that are worth more than the rest."""
+    """One objective's search. `prized` is, by rank, higher for tasks that are worth more."""
 
-    def __init__(self, problem: Problem, prized: list[bool], budget: Budget) -> None:
+    def __init__(self, problem: Problem, prized: Sequence[int], budget: Budget) -> None:
         self.problem = problem
         self.prized = prized
         self.budget = budget
@@ -75,7 +75,7 @@ class Search(ABC):
         releases = [job[2] for job in problem.jobs]
         self.arrivals = sorted(range(len(releases)), key=releases.__getitem__)
         self.releases = sorted(releases)
-        self.base = 0
+        self.base = self.placed = 0
         self.prized_span = len(prized) * any(prized)
         self.look_ahead = 0
         """How much further than usual this round's guesses look."""
@@ -155,7 +155,7 @@ class Search(ABC):
                 base = self.base = base + shift
                 floor_released >>= shift
                 layer = [(s[0], s[1], s[2] >> shift, s[3], s[4]) for s in layer]
-            released, arrived = floor_released, floor_arrived
+            self.placed, released, arrived = placed, floor_released, floor_arrived
             children: list[State] = []
             for state in layer:
                 now = state[3][0]
@@ -278,9 +278,9 @@ class Search(ABC):
             position += 1
         self.budget.left -= position - arrived >> 1
         if len(moves) > (at_hand or 1) and len(state[3]) > 1 and state[3][1] < moves[-1][0]:
-            moves[:] = self._worth_idling(moves, state[3], arrived)
+            moves[:] = self.worth_idling(moves, state[3], arrived)
 
-    def _worth_idling(self, moves: list[Move], free: tuple[int, ...], arrived: int) -> list[Move]:
+    def worth_idling(self, moves: list[Move], free: tuple[int, ...], arrived: int) -> list[Move]:
         """Keep a wait only if every machine that it leaves idle has a better task coming.
 
         Otherwise that machine could take the first move's task, and nothing would be worse.

@@ -59,7 +59,7 @@ class Tariff:
     """A ranking as one integer: a digit for each late count by priority, the last for `keep`."""
 
     def __init__(self, orders: Sequence[Order]) -> None:
-        sizes = Counter(map(attrgetter("priority"), orders))
+        self.sizes = sizes = Counter(map(attrgetter("priority"), orders))
         kept = sum(order.kept for order in orders)
         # Where all are kept, keeping breaks no ties.
         self.unit = weight = 1 if kept == len(orders) else kept + 1
@@ -72,6 +72,16 @@ class Tariff:
 
     def cost(self, order: Order) -> int:
         return self.weights[order.priority] + (order.kept and self.unit > 1)
+
+    def raised(self, bound: int, priority: int, late: int) -> int:
+        """Return a bound that also knows of `late` late orders at this priority and above."""
+        weight, rest = self.weights[priority], bound
+        for higher in reversed(self.weights.values()):
+            digit, rest = divmod(rest, higher)
+            if higher == weight:
+                return max(bound, bound - rest + (min(late, self.sizes[priority]) - digit) * weight)
+            late -= digit
+        return bound
 
     def surely_late(self, bound: int, cost: int) -> int:
         """Return how many orders are late, at least, at any cost from `bound` to `cost`."""

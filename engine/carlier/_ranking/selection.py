@@ -15,6 +15,7 @@ compare them all.
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from heapq import heappop, heappush
+from math import inf
 from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
@@ -48,6 +49,8 @@ class _Step(NamedTuple):
 
     fields: int
     floors: int
+    havens: list[int]
+    """For each level, the floors if all cheaper orders to come are left out."""
     ceilings: int
     own: int
     """The position of the order's own first cell."""
@@ -58,8 +61,9 @@ class _Step(NamedTuple):
 class Selector:
     """Chooses among `spans`, which ascend by `stop`."""
 
-    def __init__(self, spans: Sequence[Span], budget: Budget) -> None:
-        self._spans, self._budget = spans, budget
+    def __init__(self, spans: Sequence[Span], levels: Sequence[int], budget: Budget) -> None:
+        """Each of `levels` is a cost above that of all the cheaper orders together."""
+        self._spans, self._levels, self._budget = spans, levels, budget
         # Spare bits keep the sum of the fields, which ranks a cut layer, within one field.
         self._width = (spans[-1].stop + sum(span.parts for span in spans)).bit_length() + 3
         self._steps = self._look_ahead()
@@ -67,26 +71,28 @@ class Selector:
     def _look_ahead(self) -> list[_Step]:
         """Go back from the last order, and find what later ones leave of each first cell."""
         spans, width = self._spans, self._width
-        never = spans[-1].stop
+        # For all orders, for those of each level and above, and for those that must stay.
+        levels = [0, *self._levels, inf]
+        rooms: list[list[int]] = [[] for _ in levels]
         firsts: list[int] = []
-        floors: list[int] = []
-        ceilings: list[int] = []
         steps = []
         for first, stop, parts, cost in reversed(spans):
             own = bisect_left(firsts, first)
             if is_last := first not in firsts[own : own + 1]:
                 firsts.insert(own, first)
-                for limits in (floors, ceilings):
-                    limits.insert(own, limits[own] if own < len(limits) else never)
-            for limits in (floors,) if cost else (floors, ceilings):
-                limits[: own + 1] = [(x if x < stop else stop) - parts for x in limits[: own + 1]]
+                for room in rooms:
+                    room.insert(own, room[own] if own < len(room) else spans[-1].stop)
             fields = max(own + 1, bisect_left(firsts, stop))
-            low = high = 0
-            for field in reversed(range(fields)):
-                low = low << width | max(floors[field], firsts[field])
-                high = high << width | max(ceilings[field], 0)
-            steps.append(_Step(fields, low, high, own, is_last))
-            self._budget.left -= 10 + fields * (2 + (fields * width >> _FIELD_BITS))
+            limits = []
+            for level, room in zip(levels, rooms, strict=True):
+                if not cost or cost >= level:
+                    room[: own + 1] = [(x if x < stop else stop) - parts for x in room[: own + 1]]
+                packed = 0
+                for least, limit in zip(firsts[fields - 1 :: -1], room[fields - 1 :: -1], strict=True):
+                    packed = packed << width | (limit if limit > least else least)
+                limits.append(packed)
+            steps.append(_Step(fields, limits[0], limits[1:-1], limits[-1], own, is_last))
+            self._budget.left -= len(rooms) * (4 + fields * (2 + (fields * width >> _FIELD_BITS)) // 2)
             if self._budget.left < 0:
                 raise ExhaustedError
         return steps[::-1]
@@ -118,6 +124,9 @@ class Selector:
                 if (ceilings - fields) & guards == guards:
                     raised.append((cost, fields, chain))
             budget.left -= 10 + len(states) * (_STATE_WORK + stride)
+            for level, haven in zip(self._levels, step.havens, strict=True):
+                if len(raised) > 1:
+                    raised = _not_outranked(raised, level, haven << base | guards, guards)
             states = self._undominated(raised, guards, stride) if len(raised) > 1 else raised
             if budget.left < 0:
                 raise ExhaustedError
@@ -210,3 +219,15 @@ class Selector:
         if len(leaders) > cap:
             return [leaders[turn * (len(leaders) - 1) // (cap - 1)] for turn in range(cap)]
         return [states[i] for i in sorted(range(len(states)), key=places.__getitem__)[:cap]]
+
+
+def _not_outranked(states: list[_State], level: int, haven: int, guards: int) -> list[_State]:
+    """Drop the choices that have lost more at this level than one that is within the haven.
+
+    That one can copy any other's future at this level, if it leaves out all cheaper orders.
+    """
+    safe = [cost for cost, fields, _ in states if (haven - fields) & guards == guards]
+    if not safe:
+        return states
+    limit = (min(safe) // level + 1) * level
+    return [state for state in states if state[0] < limit]

@@ -9,6 +9,9 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from carlier._feasibility.decide import decide
+from carlier._overload.late_count import fewest_late
 from fractions import Fraction
 from heapq import heappop, heappush
 from itertools import accumulate
@@ -16,18 +19,24 @@ from math import ceil
 from typing import NamedTuple
 
 from carlier._closed.runs import Run
-from carlier._model import KEY, Job
+from carlier._model import DEADLINE, KEY, Job
 from carlier._overload.fleet import Fleet, Verdict
 from carlier._overload.grid import cut_cells
 from carlier._overload.lanes import weave
-from carlier._problem import Budget, ExhaustedError
+from carlier._problem import Budget, ExhaustedError, Problem
+from carlier._overload.layers import Incumbent
+from carlier._ranking.weighted import WeightedSearch
 from carlier._ranking.cuts import Cut, Examiner
 from carlier._ranking.orders import Order, Span, Tariff, stretches
 from carlier._ranking.selection import Selector
 from carlier._ranking.shedding import shed
 
+TRACE=0
 _FIRST_CAP = 16
 _GROWTH = 4
+_MOST_COSTS = 16
+# Only this many of the highest priorities prune by themselves, as each costs work at every step.
+_MOST_LEVELS = 3
 # A stretch is left alone once this part of the whole budget has brought no progress.
 _PATIENCE = 12
 # This part of a stretch's share is held back, to offer each late order the room that is left.
@@ -113,6 +122,7 @@ class _Stretch:
         reserve = max(0, self.budget.left) // _RESERVE
         self.budget.left -= reserve
         with suppress(ExhaustedError):
+            self._search_layers(patience)
             self._search(spans, patience)
         self.budget.left += reserve
         self._offer_room()
@@ -223,11 +233,46 @@ class _Stretch:
 
     # The search
 
+    def _search_layers(self, patience: int) -> None:
+        """Where only single tasks can give way, and machines are alike, `layers` applies."""
+        fleet, orders = self.fleet, self.orders
+        is_plain = not fleet.closed and all(len(orders[o].parts) == 1 for o in self.victims)
+        if self.bound >= self.cost or not is_plain or len(set(self.costs)) > _MOST_COSTS:
+            return
+        must = sum(self.costs) + 1
+        costs = {
+            job[KEY]: cost or must
+            for order, cost in zip(orders, self.costs, strict=True)
+            for job in order.parts
+        }
+        jobs = sorted(self._jobs(range(len(orders))), key=lambda j: (j[DEADLINE], -costs[j[KEY]]))
+        first = min(order.release for order in orders)
+        free = sorted(fleet.run(m, max(time, first))[0] for m, time in enumerate(fleet.free))
+        problem = Problem(jobs, fleet.duration, tuple(free), fleet.next_start)
+        for priority in sorted({orders[order].priority for order in self.victims}, reverse=True):
+            # The fewest late among these, if all counted alike.
+            upper = sorted(self._jobs(o for o, x in enumerate(orders) if x.priority >= priority))
+            if decide(problem, upper, self.budget) is None:
+                share = Budget(allowance := min(self.budget.left // 4, patience))
+                slots, late = fewest_late(replace(problem, jobs=upper), frozenset(), share)
+                self.budget.left -= allowance - share.left + _SHED_WORK * len(upper)
+                self.bound = self.tariff.raised(self.bound, priority, late)
+                print('count',priority,late,len(upper)-len(slots.order),self.bound) if TRACE else 0
+        best = Incumbent([], self.cost, self.bound)
+        share = Budget(allowance := self.budget.left * 2 // 3)
+        WeightedSearch(problem, costs, share).improve(best)
+        self.budget.left -= allowance - share.left
+        print('layers',best.cost,best.bound,self.budget.left) if TRACE else 0
+        self._take(fleet.listed(best.order))
+        self.bound = best.bound
+
     def _search(self, spans: list[Span], patience: int) -> None:
         if self.bound >= self.cost:
             return
         budget, examiner = self.budget, self.examiner
-        selector = Selector(spans, budget)
+        ranks = sorted({self.orders[order].priority for order in self.victims})
+        levels = [self.tariff.weights[priority] for priority in ranks[1:][-_MOST_LEVELS:]]
+        selector = Selector(spans, levels, budget)
         cuts: list[Cut] = []
         cap, progress, since = _FIRST_CAP, (self.bound, self.cost), budget.left
         while self.bound < self.cost:
@@ -236,6 +281,7 @@ class _Stretch:
             elif since - budget.left > patience:
                 return
             late, cost, is_best = selector.select(cuts, self.cost, cap)
+            print('sel',cap,len(cuts),is_best,late and len(late),cost,self.bound,self.cost,budget.left) if TRACE else 0
             if is_best and examiner.is_sure:
                 self.bound = max(self.bound, cost)
             if late is None and is_best:
