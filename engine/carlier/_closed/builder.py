@@ -45,7 +45,7 @@ class Builder:
     ) -> None:
         """`free_before` is what an older schedule started from, if that was not `free`."""
         self._machines, self._free, self._free_before = machines, free, free_before or free
-        self._search = Search(machines, work)
+        self._work, self._search = work, Search(machines, work)
         self._ahead = _AHEAD * machines.duration
 
     def build(self, done: Runs, jobs: list[Job], old: Runs = NO_RUNS, stop: int = 0) -> Runs | Failure:
@@ -104,6 +104,9 @@ class Builder:
             return done[:first] + runs[:stop], runs.order[stop:] + later
 
         for n, first in enumerate(firsts):
+            if not first and lacks_phase(machines, crowd(0), free, self._work):
+                STATS['phase']+=1
+                return Failure(crowd(0), True)
             if lacks_capacity(machines, crowd(first), free):
                 STATS['cap',n]+=1
                 return Failure(crowd(first), True)
@@ -112,9 +115,6 @@ class Builder:
               if isinstance(runs, Runs):
                 STATS['fill',n]+=1
                 return mended(first, runs)
-        if lacks_phase(machines, crowd(0), free, self._work):
-            STATS['phase']+=1
-            return Failure(crowd(0), True)
         # Short stretches and narrow searches first, until the budget is spent.
         tries = [(first, width) for width in _WIDTHS for first in firsts]
         tries.sort(key=lambda entry: (len(done.order) - entry[0] + len(due)) * entry[1])
@@ -144,7 +144,7 @@ class Builder:
     def _looks(self, slots: int) -> Iterator[int]:
         """Yield the first slots of ever longer stretches that end at `slots`."""
         look = _FIRST_LOOK * len(self._free)
-        while 2 * look < slots:
+        while _LOOK_GROWTH * look < slots:
             yield slots - look
             look *= _LOOK_GROWTH
         yield 0

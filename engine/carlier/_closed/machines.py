@@ -41,6 +41,24 @@ class Machines:
         self._open[machine] = time, closed.start - self.duration if closed else float("inf")
         return times.first_run(time, self.duration, self.next_start)
 
+    def stream(self, machine: int, start: int, until: int) -> list[int] | None:
+        """Return the starts of runs back to back, from an allowed one to the first from `until` on.
+
+        Return None if one of the runs would pause.
+        """
+        starts, duration = [start], self.duration
+        while start < until:
+            end = self.run(machine, start)[1]
+            if end > start + duration:
+                return None
+            first, last = self._open[machine]
+            if not self.next_start and first <= end <= last:
+                starts += range(end, int(min(last, until + duration - 1)) + 1, duration)
+                start = starts[-1]
+            else:
+                starts.append(start := self.run(machine, end)[0])
+        return starts
+
     def closes(self, machine: int, time: int) -> float:
         """Return the start of the machine's first closed time that ends after `time`."""
         closed = self.closed[machine].after(time)

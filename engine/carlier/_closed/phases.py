@@ -5,8 +5,10 @@ k-th start of any of them, which no real schedule can beat, so each barrier hold
 part only where a slot is held back. In a full stretch that is seldom, and they stay few.
 """
 
+from bisect import bisect_left
 from heapq import heappop, heappush
-from operator import itemgetter, le
+from itertools import chain, compress
+from operator import getitem, itemgetter, le, lt
 from typing import TypeAlias
 
 from carlier._closed.machines import Machines
@@ -19,11 +21,10 @@ _Way: TypeAlias = tuple[int, ...]
 
 # With more ways than this the stretch is not full, and other methods do better.
 _MOST_WAYS = 200
-# Ways also merge behind a closed time. That is looked for after so many slots.
-_MERGE_EVERY = 32
 # Units of work for one slot in one way.
 _STEP_WORK = 4
-import collections; ST=collections.Counter()
+# Where no slot is held back, the ways are followed for up to this many rounds at once.
+_COAST = 16
 
 
 def lacks_phase(machines: Machines, jobs: list[Job], free: list[int], work: Budget) -> bool:
@@ -33,58 +34,94 @@ def lacks_phase(machines: Machines, jobs: list[Job], free: list[int], work: Budg
     # No k-th start is before the k-th release, or too late for the k-th deadline.
     floors = [job[RELEASE] for job in arrivals] + [arrivals[-1][RELEASE]] * len(free)
     latest = sorted([job[DEADLINE] - duration for job in jobs])
-    ways = [[tuple(machines.run(machine, time)[0] for machine, time in enumerate(free))]]
+    first = tuple(machines.run(machine, time)[0] for machine, time in enumerate(free))
+    trail = [(0, [first])]
+    """Slots that filling can resume from, each with the ways before it."""
     order: list[Job] = []
     ready: list[Job] = []
-    released = slot = 0
-    while slot < count:
-        held = floors[slot + len(free) - 1]
-        start, following = _fill_slot(machines, ways[slot], floors[slot], held, latest[slot])
+    released = 0
+    while len(order) < count:
+        slot, ways = trail[-1]
+        starts, following = _coast(machines, ways, floors, latest, slot)
+        if not starts:
+            held = floors[slot + len(free) - 1]
+            starts, following = _fill_slot(machines, ways, floors[slot], held, latest[slot])
+        work.left -= _STEP_WORK * len(starts) + len(following) * (_STEP_WORK + len(following))
         if not following:
             return True
-        work.left -= _STEP_WORK * len(following)
-        ST['steps']+=1; ST['ways']+=len(following)
-        if len(following) > len(ways[slot]) or not slot % _MERGE_EVERY:
-            work.left -= len(following) ** 2 // 2
+        if len(following) > len(ways) or len(starts) > 1:
             following = _unbeaten(following)
-            ST['merges']+=1
-            if len(following) > _MOST_WAYS or work.left < 0:
-                return False
-        while released < count and arrivals[released][2] <= start:
-            heappush(ready, arrivals[released])
-            released += 1
-        job = heappop(ready)
-        if start + duration <= job[0]:
+        if len(following) > _MOST_WAYS or work.left < 0:
+            return False
+        for start in starts:
+            while released < count and arrivals[released][2] <= start:
+                heappush(ready, arrivals[released])
+                released += 1
+            job = heappop(ready)
+            if start + duration > job[0]:
+                break
             order.append(job)
-            ways.append(following)
-            slot += 1
+        else:
+            trail.append((len(order), following))
             continue
 
-        barrier, pulled = job[2], slot - 1
+        barrier, pulled = job[2], len(order) - 1
         while pulled >= 0 and order[pulled][0] <= job[0]:
             barrier = min(barrier, order[pulled][2])
             pulled -= 1
-        ST['barriers']+=1
-        patience -= slot - pulled
+        patience -= len(order) - pulled
         if pulled < 0 or patience < 0:
             return pulled < 0
-        for later in range(pulled, len(floors)):
-            if floors[later] >= barrier:
-                break
-            floors[later] = barrier
+        raised = bisect_left(floors, barrier, pulled)
+        floors[pulled:raised] = [barrier] * (raised - pulled)
         # The round before the barrier settles which machine is left to wait for it.
-        slot = max(0, pulled - len(free) + 1)
-        since = max(floors[slot], min(map(min, ways[slot])))
+        while trail[-1][0] > max(0, pulled - len(free) + 1):
+            trail.pop()
+        slot, ways = trail[-1]
+        since = max(floors[slot], min(map(min, ways)))
         while released and arrivals[released - 1][2] > since:
             released -= 1
         ready = sorted(other for other in (*ready, *order[slot:], job) if other[2] <= since)
-        del order[slot:], ways[slot + 1 :]
+        del order[slot:]
     return False
+
+
+def _coast(
+    machines: Machines, ways: list[_Way], floors: list[int], latest: list[int], slot: int
+) -> tuple[list[int], list[_Way]]:
+    """Fill slots for as long as none is held back. Return their starts, and the ways after them."""
+    soonest, size = min(map(min, ways)), len(ways[0])
+    if soonest < floors[slot + size - 1]:
+        return [], ways
+    until = soonest + _COAST * machines.duration
+    streams = {}
+    for machine, start in {entry for way in ways for entry in enumerate(way)}:
+        if not (stream := machines.stream(machine, start, until)):
+            return [], ways
+        streams[machine, start] = stream
+    merged = [sorted(chain(*map(streams.__getitem__, enumerate(way)))) for way in ways]
+    starts = [*map(min, *merged)] if len(ways) > 1 else merged[0]
+    steps = min(len(latest) - slot, *(bisect_left(times, until) for times in merged))
+    held = floors[slot + size - 1 : slot + size - 1 + steps]
+    steps = next(compress(range(steps), map(lt, starts, held)), steps)
+    if not steps:
+        return [], ways
+    following, limits = [], latest[slot : slot + steps]
+    for way, times in zip(ways, merged, strict=True):
+        if all(map(le, times, limits)):
+            # Of the machines that tie for the last of these starts, any may be the ones that went.
+            time, own = times[steps - 1], [*map(streams.__getitem__, enumerate(way))]
+            after = [bisect_left(stream, time) for stream in own]
+            tied = [m for m, stream in enumerate(own) if stream[after[m]] == time]
+            for machine in tied[: steps - sum(after)]:
+                after[machine] += 1
+            following.append(tuple(map(getitem, own, after)))
+    return starts[:steps], following
 
 
 def _fill_slot(
     machines: Machines, ways: list[_Way], floor: int, held: int, latest: int
-) -> tuple[int, list[_Way]]:
+) -> tuple[list[int], list[_Way]]:
     """Return the slot's earliest start, and the ways after it.
 
     No slot of the coming round is held back beyond `held`. A machine that is ready before then may
@@ -110,7 +147,7 @@ def _fill_slot(
                     other = [t if t >= time else run(m, time)[0] for m, t in enumerate(way)]
                     other[machine] = run(machine, run(machine, time)[1])[0]
                     following.append(tuple(other))
-    return earliest, following
+    return [earliest], following
 
 
 def _unbeaten(ways: list[_Way]) -> list[_Way]:

@@ -69,13 +69,13 @@ class ClosedPlanner:
         def trial(deadline: int, count: int) -> Fit | None:
             outcome = self._try(release, deadline, count, work)
             if isinstance(outcome, Runs):
-                return fit_of(outcome, release)
+                return fit_of(outcome, release, count)
             self.proved = outcome.proved
             return None
 
         guess = most = self._machines.most_runs(self.free, release, deadline, most)
         if most > 1:
-            guess = fit_of(self._unhurried(release, most), release).room_by(deadline)
+            guess = fit_of(self._unhurried(release, most), release, most).room_by(deadline)
         return most_parts(trial, deadline, most, guess)
 
     # Changing
@@ -180,7 +180,7 @@ class ClosedPlanner:
         if self._offer and self._offer[:2] == (release, count):
             return self._offer
         work, proved, best = Budget(self._budget), True, self._unhurried(release, count)
-        fit = fit_of(best, release)
+        fit = fit_of(best, release, count)
 
         def trial(deadline: int, count: int) -> Fit | None:
             nonlocal proved, best, fit
@@ -190,7 +190,7 @@ class ClosedPlanner:
             if isinstance(outcome, Failure):
                 proved = outcome.proved
                 return None
-            best, fit = outcome, fit_of(outcome, release)
+            best, fit = outcome, fit_of(outcome, release, count)
             return fit
 
         end = earliest_deadline(trial, count, release, fit, self._machines.duration)
