@@ -7,9 +7,9 @@ import json
 import random
 from collections import Counter, deque
 from contextlib import closing
-from itertools import count
+from itertools import count, product
 
-from support.floor import MINUTE, T0
+from support.floor import MINUTE, T0, ms
 from support.model_broker import HangUpError, ModelBroker
 from taktd.adapters.recordings.export import export_journal
 from taktd.adapters.recordings.replay import Replay
@@ -36,7 +36,7 @@ class World:
         )
         self.lines = {name: self.random_line() for name in ("oven", "kiln")[: 1 + seed % 2]}
         self.now, self.stepped, self.store = T0, 0, scratch_store()
-        self.calm = False
+        self.calm, self.offsets = False, {0}
         self.broker, self.seconds, self.probes = ModelBroker(self.rng), 0, count()
         self.published, self.decided, self.submitted = [], Counter(), set()
         self.unsettled = set()
@@ -196,6 +196,7 @@ class World:
     def step_clock(self):
         step = self.rng.choice([-60, 60]) * MINUTE
         self.now, self.stepped = self.now + step, self.stepped + step
+        self.offsets.add(self.stepped)
 
     def reconfigure(self):
         self.lines[self.rng.choice(list(self.lines))] = self.random_line()
@@ -288,13 +289,13 @@ class World:
             elif kind == "assignments":
                 newest[topic] = max(newest.get(topic, 0), fields.get("seq", 0))
                 listed |= {
-                    (line, fields["machine"], t["id"], t["start"]) for t in fields.get("tasks", ())
+                    (line, fields["machine"], t["id"], ms(t["start"]))
+                    for t in fields.get("tasks", ())
                 }
             elif kind == "decision" and is_change(fields):
                 assert decisions.setdefault((line, fields["seq"]), fields) == fields, "taken back"
-                ran = (line, fields.get("machine"), fields["id"], fields.get("start"))
-                by_the_clock = fields["status"] == "done" and not self.tracking
-                assert not by_the_clock or ran in listed, "done, and never published"
+                if fields["status"] == "done" and not self.tracking:
+                    self.check_listed(line, fields, listed)
         asked = {json.loads(m.payload)["request_id"] for m in self.published if "get" in m.topic}
         assert plans == asked, "a plan was never sent"
         for topic, seq in newest.items():
@@ -317,6 +318,12 @@ class World:
                 ends[line, decision["id"]] -= 1
         assert first == ends == Counter(self.submitted), "a task did not begin and end exactly once"
         self.check_export(decisions)
+
+    def check_listed(self, line, done, listed):
+        """A running task's start moves with a step of the clock. It was listed by the old one."""
+        starts = {ms(done["start"]) + then - now for then, now in product(self.offsets, repeat=2)}
+        told = {(line, done["machine"], done["id"], start) for start in starts}
+        assert told & listed, "done, and never published"
 
     def check_export(self, decisions):
         """A replay of the export decides as the run did, from wherever pruning has left it."""

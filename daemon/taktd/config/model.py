@@ -28,7 +28,9 @@ from taktd.formats.text import decode
 from taktd.formats.zones import parse_zone
 
 _MEBIBYTE = 1 << 20
-_RANGE_OF_DATES = re.compile(r"\s*\.\.\.?\s*|\s+(?:to|-)\s+|\s*[–—]\s*|(?<=\d{4}-\d\d-\d\d)/(?=\d{4}-)")
+_RANGE_OF_DATES = re.compile(
+    r"\s*\.\.\.?\s*|\s+(?:to|-)\s+|\s*[–—]\s*|(?<=\d{4}-\d\d-\d\d)/(?=\d{4}-)"
+)
 # A longer one is more likely a wrong year.
 _LONGEST_RANGE_DAYS = 366
 
@@ -272,7 +274,9 @@ class LineConfig(Section):
     budget: Count = 1_000_000
     timezone: Annotated[str, AfterValidator(lambda name: parse_zone(name).key)] = "UTC"
     shifts: Shifts = ()
-    machine_shifts: Annotated[dict[str, Shifts], BeforeValidator(_table)] = Field(default_factory=dict)
+    machine_shifts: Annotated[dict[str, Shifts], BeforeValidator(_table)] = Field(
+        default_factory=dict
+    )
     closed: Annotated[tuple[Days, ...], _list_of(",")] = ()
     breaks: Annotated[Breaks, Keyword] = "pause"
     margin: Span = 0

@@ -114,7 +114,9 @@ class Withdrawn(NamedTuple):
     machine: str | None = None
 
 
-Event: TypeAlias = Decision | Refusal | Assignments | Summary | WholePlan | Entries | Preview | Withdrawn
+Event: TypeAlias = (
+    Decision | Refusal | Assignments | Summary | WholePlan | Entries | Preview | Withdrawn
+)
 
 
 @dataclass(slots=True)

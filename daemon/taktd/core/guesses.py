@@ -11,7 +11,9 @@ from taktd.core.timekeeper import WorkingTime
 _MOST_LOOKS = 100
 
 
-def harmless_guess(shop: Shop, time: WorkingTime, more: int, machine_at: Callable[[int], Machine]) -> int:
+def harmless_guess(
+    shop: Shop, time: WorkingTime, more: int, machine_at: Callable[[int], Machine]
+) -> int:
     """Return when to expect a delay to end: after `more` working time, or sooner if need be.
 
     `machine_at` gives the machine as it would be with that end. If not even the shortest guess

@@ -113,6 +113,7 @@ class Line:
         shop = self._shop
         steps.pass_time(shop, reports.own_time(shop, report) or now)
         reports.report_in_gap(shop, report)
+        steps.unlist_ended(shop)
         shop.output.place(lambda task: (task, task.ran))
         return shop.take_step()
 

@@ -32,7 +32,9 @@ class Output:
         """Tell of a change that nobody asked about."""
         self.events.append(Decision(task, cause, task.seq, broken=broken))
 
-    def refuse(self, code: ErrorCode, message: str, task_id: str | None, request_id: RequestId) -> None:
+    def refuse(
+        self, code: ErrorCode, message: str, task_id: str | None, request_id: RequestId
+    ) -> None:
         self.events.append(Refusal(code, message, task_id, request_id))
 
     def answered(self) -> set[str]:

@@ -14,7 +14,14 @@ Cause = Literal[
     "breakdown", "overrun", "outage", "reconfigured", "calendar", "displaced",
     "restored", "replanned", "finished",
 ]  # fmt: skip
-FAULTS: tuple[Cause, ...] = ("breakdown", "overrun", "outage", "reconfigured", "calendar", "displaced")
+FAULTS: tuple[Cause, ...] = (
+    "breakdown",
+    "overrun",
+    "outage",
+    "reconfigured",
+    "calendar",
+    "displaced",
+)
 """The only causes that may make a promise later."""
 ReasonCode = Literal["window_too_short", "closed", "machine_down", "overloaded"]
 ENDED: tuple[Status, ...] = ("rejected", "cancelled", "done")
@@ -38,7 +45,9 @@ class Reason(NamedTuple):
     """Why a deadline could not be promised, as of the decision. Facts only: others word them."""
 
     code: ReasonCode
-    kind: Literal["no_machine", "held_up", "too_short", "closed", "booked", "gave_way", "displaced", "worded"]
+    kind: Literal[
+        "no_machine", "held_up", "too_short", "closed", "booked", "gave_way", "displaced", "worded"
+    ]
     """Which sentence tells it. Each uses only some of the fields."""
     start: int = 0
     end: int = 0

@@ -26,6 +26,14 @@ def fix_due(shop: Shop) -> None:
             _fix_due_on(shop, machine)
 
 
+def unlist_ended(shop: Shop) -> None:
+    """For a step that makes no new lists. After one was lost, two machines can list one task."""
+    for machine in shop.machines.all():
+        upcoming = tuple(run for run in machine.upcoming if shop.orders.of_part(run.id))
+        if upcoming != machine.upcoming:
+            shop.machines.put(machine._replace(upcoming=upcoming))
+
+
 def catch_up(shop: Shop) -> None:
     """Make the plan true to the floor as it is now."""
     stops.guess_again(shop)

@@ -5,7 +5,17 @@ from typing import Any
 
 import orjson
 
-from taktd.core.events import Assignments, Decision, Entries, Event, Preview, Refusal, Summary, WholePlan, Withdrawn
+from taktd.core.events import (
+    Assignments,
+    Decision,
+    Entries,
+    Event,
+    Preview,
+    Refusal,
+    Summary,
+    WholePlan,
+    Withdrawn,
+)
 from taktd.core.records import UNNAMED, CalendarEntry, Reason
 from taktd.formats.times import format_time
 from taktd.protocol.fitting import in_parts
@@ -150,7 +160,11 @@ def _reason_fields(reason: Reason) -> dict[str, Any]:
 
 def _entry_fields(entry: CalendarEntry) -> dict[str, Any]:
     span = {"from": format_time(entry.start), "to": format_time(entry.end)}
-    return {"id": entry.id, "kind": entry.kind} | span | _present(machine=entry.machine, note=entry.note)
+    return (
+        {"id": entry.id, "kind": entry.kind}
+        | span
+        | _present(machine=entry.machine, note=entry.note)
+    )
 
 
 def _present(**fields: Any) -> dict[str, Any]:

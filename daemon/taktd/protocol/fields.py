@@ -111,7 +111,11 @@ def fingerprint(payload: Payload, fields: dict[str, Any], now: int, keys: tuple[
         for key in keys
     ]
     # Keys that came later count only when they are given.
-    content += [[key, getattr(payload, key)] for key in _LATER_KEYS if key in fields and getattr(payload, key) is not None]
+    content += [
+        [key, getattr(payload, key)]
+        for key in _LATER_KEYS
+        if key in fields and getattr(payload, key) is not None
+    ]
     text = json.dumps([content, fields.get("data")], sort_keys=True)
     return blake2b(text.encode(), digest_size=12).hexdigest()
 

@@ -62,11 +62,13 @@ def _orders(kind: str, document: Any, context: Context) -> tuple[Request | None,
             refusals.append(error.refusal._replace(message=where + error.refusal.message))
             continue
         digest = fingerprint(task, fields, context.now, ("deadline", "release"))
-        dates, extras = (task.deadline, task.release), (task.quantity, task.priority, task.rush)
         tasks.append(task)
-        orders.append(requests.Order(task.id, *dates, task.data, digest, task.request_id, *extras))
+        order = task.id, task.deadline, task.release, task.data, digest, task.request_id
+        orders.append(requests.Order(*order, task.quantity, task.priority, task.rush))
         if kind == "put":
-            floats = task.deadline == "asap" or any(is_relative(fields.get(key)) for key in ("deadline", "release"))
+            floats = task.deadline == "asap" or any(
+                is_relative(fields.get(key)) for key in ("deadline", "release")
+            )
             key = once(kind, task, fields, context.now, ("id", "deadline", "release"))
             records.append(requests.Record(orders[-1], emptied(element), floats, key))
     if not tasks:
@@ -90,8 +92,8 @@ def _amend(document: Any, context: Context) -> Request:
         message = "nothing to change: give release, deadline, data, quantity, priority or rush"
         raise RefusedError(Refusal("bad_request", message, amend.id, amend.request_id))
     key = once("amend", amend, fields, context.now, ("id", "deadline", "release"))
-    dates, extras = (amend.release, amend.deadline), (amend.quantity, amend.priority, amend.rush)
-    return _as_asked(requests.Amend(amend.id, *dates, amend.data, amend.request_id, key, *extras), amend)
+    change = amend.id, amend.release, amend.deadline, amend.data, amend.request_id, key
+    return _as_asked(requests.Amend(*change, amend.quantity, amend.priority, amend.rush), amend)
 
 
 def _cancel(document: Any, context: Context) -> Request:
@@ -117,11 +119,15 @@ def _calendar(document: Any, context: Context) -> Request:
 def _entry(change: payloads.CalendarPayload, fields: dict[str, Any]) -> CalendarEntry:
     kind, start, end = change.kind, change.start, change.end
     if not (kind and start and end):
-        problem = "; ".join(f"{key} is missing" for key in ("kind", "from", "to") if key not in fields)
+        problem = "; ".join(
+            f"{key} is missing" for key in ("kind", "from", "to") if key not in fields
+        )
     elif end < start:
         problem = f"to ({format_time(end)}) is before from ({format_time(start)})"
     elif end == start:
-        problem = "to is the same as from. A date alone is 00:00, so a whole day ends on the next date"
+        problem = (
+            "to is the same as from. A date alone is 00:00, so a whole day ends on the next date"
+        )
     else:
         return CalendarEntry(change.id, kind, start, end, change.machine, change.note)
     raise RefusedError(Refusal("bad_request", problem, change.id, change.request_id))

@@ -10,7 +10,9 @@ _NO_ANSWERS = re.compile(
     r"[+#\0\ufffd]|^\$|/in/(submit|quote|put|amend|cancel|get|report|calendar)(/|$)"
     r"|/out/(assignments|summary|calendar)(/|$)"
 )
-_OWN_TOPIC = re.compile(r"/out/(?:(decision|quote|error|plan|summary|calendar|preview)|(assignments)/[^/]+)$")
+_OWN_TOPIC = re.compile(
+    r"/out/(?:(decision|quote|error|plan|summary|calendar|preview)|(assignments)/[^/]+)$"
+)
 # Mosquitto hangs up on a client that publishes on more.
 _MOST_LEVELS = 200
 _LONGEST_QUOTED = 500

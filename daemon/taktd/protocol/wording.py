@@ -79,7 +79,9 @@ def _obstacle(reason: Reason, when: Callable[[int], str]) -> str:
             rush = reason.tasks[0]
             return f"The rush order {rush}, which has a higher priority, needed its place."
         case "booked" if not reason.total and reason.parts > 1:
-            return f"Its {reason.parts} cycles of {takes} do not all fit between {first} and {last}."
+            return (
+                f"Its {reason.parts} cycles of {takes} do not all fit between {first} and {last}."
+            )
         case "booked" if not reason.total and (reason.entries or reason.short_hours):
             return f"No machine is both open and free for a whole {takes} from {first} to {last}."
         case "booked" if not reason.total:

@@ -64,12 +64,15 @@ def _set_fields(record: Task | Reason) -> Json:
 
 def _load_reason(stored: Json) -> Reason:
     # Format 1 has no kind, and null for a time that is absent.
-    fields: Json = {"kind": "worded"} | {name: value for name, value in stored.items() if value is not None}
+    fields: Json = {"kind": "worded"} | {
+        name: value for name, value in stored.items() if value is not None
+    }
     for name in ("tasks", "silent", "short_hours"):
         fields[name] = tuple(fields.get(name, ()))
     for name in ("down", "closures"):
         fields[name] = tuple(map(tuple, fields.get(name, ())))
-    return Reason(**fields | {"entries": load_calendar(fields.get("entries", ()))})
+    fields["entries"] = load_calendar(fields.get("entries", ()))
+    return Reason(**fields)
 
 
 def dump_calendar(entries: Iterable[CalendarEntry]) -> list[Json]:
@@ -110,8 +113,9 @@ def dump_settings(settings: Settings) -> Json:
 
 def load_settings(fields: Json) -> Settings:
     lists: Json = {name: tuple(fields[name]) for name in ("machines", "shifts", "closed")}
-    own = tuple((name, tuple(shifts)) for name, shifts in fields.get("machine_shifts", ()))
-    return Settings(**fields | lists | {"machine_shifts": own})
+    own = fields.get("machine_shifts", ())
+    lists["machine_shifts"] = tuple((name, tuple(shifts)) for name, shifts in own)
+    return Settings(**fields | lists)
 
 
 def dump_history_entry(entry: HistoryEntry) -> Json:

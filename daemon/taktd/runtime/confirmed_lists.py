@@ -41,5 +41,9 @@ def _head(payload: bytes) -> bytes:
 def _starts(payload: bytes) -> Starts:
     tasks = json.loads(payload)["tasks"]
     return tuple(
-        (part_id(task["id"], task.get("part", 1)), to_milliseconds(datetime.fromisoformat(task["start"]))) for task in tasks
+        (
+            part_id(task["id"], task.get("part", 1)),
+            to_milliseconds(datetime.fromisoformat(task["start"])),
+        )
+        for task in tasks
     )

@@ -7,7 +7,16 @@ from threading import Lock
 import orjson
 
 from taktd.config.model import Limits
-from taktd.core.events import Assignments, Decision, Entries, Event, Preview, Refusal, Step, WholePlan
+from taktd.core.events import (
+    Assignments,
+    Decision,
+    Entries,
+    Event,
+    Preview,
+    Refusal,
+    Step,
+    WholePlan,
+)
 from taktd.core.line import Line
 from taktd.core.records import HistoryEntry, State
 from taktd.core.requests import DryRun, Report, Request, Resume, Tick
@@ -132,7 +141,7 @@ class Endpoint:
         outcome = self._outcome(self.line.resume(request, now), self.line.now)
         kind = "checkpoint" if checkpoint else "resume"
         outcome.entry = JournalEntry(outcome.at, kind, orjson.dumps(fields))
-        outcome.replaces_lists = request.connected or request.reports_follow
+        outcome.replaces_lists = request.connected
         return outcome
 
     def retire(self, now: int) -> Outcome:

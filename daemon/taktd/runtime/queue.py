@@ -115,7 +115,10 @@ class LineQueue:
         if self._reports_ahead:
             first = Resume(confirmed_lists=request.confirmed_lists, reports_follow=True)
             self.pending_resume = replace(request, confirmed_lists={})
-            self._finish(self.endpoint.resume(first, reading.now))
+            outcome = self.endpoint.resume(first, reading.now)
+            # Only a new connection has settled which lists got out.
+            outcome.replaces_lists = request.connected
+            self._finish(outcome)
             return
         checkpoint = self._checkpoint_due(reading.now)
         outcome = self.endpoint.resume(request, reading.now, checkpoint=checkpoint)

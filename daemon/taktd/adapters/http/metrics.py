@@ -87,7 +87,9 @@ class Metrics(Collector):
         yield GaugeMetricFamily("taktd_outbox_messages", "Stored and not yet sent.", unsent)
 
         by_line = ["line"]
-        open_tasks = GaugeMetricFamily("taktd_open_tasks", "Cycles accepted, not ended.", labels=by_line)
+        open_tasks = GaugeMetricFamily(
+            "taktd_open_tasks", "Cycles accepted, not ended.", labels=by_line
+        )
         queued = GaugeMetricFamily("taktd_queued_requests", "Not yet decided.", labels=by_line)
         size = GaugeMetricFamily("taktd_frontier_size", "Peak, latest replan.", labels=by_line)
         limit = GaugeMetricFamily("taktd_frontier_limit", "min(D, n).", labels=by_line)

@@ -7,7 +7,20 @@ from typing import Any
 from taktd.core import steps
 from taktd.core.events import Assignments, Decision, Preview, Refusal
 from taktd.core.handlers import amendments, calendar, orders, reports, views
-from taktd.core.requests import Amend, Cancel, ChangeCalendar, DryRun, Get, GetPlan, Put, Quote, Report, Request, Submit, Tick
+from taktd.core.requests import (
+    Amend,
+    Cancel,
+    ChangeCalendar,
+    DryRun,
+    Get,
+    GetPlan,
+    Put,
+    Quote,
+    Report,
+    Request,
+    Submit,
+    Tick,
+)
 from taktd.core.shop import Shop
 
 

@@ -5,7 +5,7 @@ from taktd.core.handlers import orders, refusals
 from taktd.core.lots import cycles_for
 from taktd.core.policies import policy_of
 from taktd.core.records import ENDED, Task
-from taktd.core.requests import Amend, Put, Record
+from taktd.core.requests import Amend, Deadline, Put, Record
 from taktd.core.shop import Shop
 
 
@@ -124,7 +124,7 @@ def _moved(shop: Shop, task: Task, changed: Task, request: Amend) -> Task | None
         return None
     # A put that takes a release away sends the present time, which no deadline need follow.
     release = request.release if request.release != shop.now else None
-    deadline = "asap" if changed.asap else changed.deadline
+    deadline: Deadline = "asap" if changed.asap else changed.deadline
     if refusals.dates_refused(shop, release or changed.release, deadline, request):
         return None
     if _asks_for_more(task, changed):

@@ -7,7 +7,9 @@ from taktd.core.shop import Shop
 from taktd.formats.times import format_time
 
 
-def dates_refused(shop: Shop, release: int | None, deadline: Deadline, asked: Order | Amend) -> bool:
+def dates_refused(
+    shop: Shop, release: int | None, deadline: Deadline, asked: Order | Amend
+) -> bool:
     if release is None or deadline == "asap" or release <= deadline:
         return False
     message = f"the deadline {format_time(deadline)} is before the release {format_time(release)}"

@@ -63,7 +63,9 @@ def _make_room(places: list[Place], tasks: list[Window], first: int, last: int) 
     for slot in range(first + 1, last + 1):
         task = waiting
         if slot < last:
-            task, waiting = (task, tasks[slot]) if task[2] <= tasks[slot][2] else (tasks[slot], task)
+            task, waiting = (
+                (task, tasks[slot]) if task[2] <= tasks[slot][2] else (tasks[slot], task)
+            )
         if not _fits(task, places[slot]):
             return slot
         moved.append(task)

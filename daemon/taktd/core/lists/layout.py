@@ -49,7 +49,11 @@ class Layout:
     """How many slots that is, if the plan has so many."""
 
     def follows_from(self, plan: Plan) -> bool:
-        return self.lists.keys() == plan.free.keys() and (self.turns is None) == plan.names_machines and self.source == plan.snapshot(self.depth)
+        return (
+            self.lists.keys() == plan.free.keys()
+            and (self.turns is None) == plan.names_machines
+            and self.source == plan.snapshot(self.depth)
+        )
 
     def place(self, plan: Plan, key: int) -> tuple[str, int]:
         """Return the machine and the start of a part in the plan."""

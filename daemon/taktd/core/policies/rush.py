@@ -32,7 +32,9 @@ def make_way(shop: Shop, rush: Task) -> bool:
     ranks |= {task.serial: task.priority for task in lower}
     solution = solver.solve(firm + plan.promises(lower), "late-count", ranks=ranks)
     ends = solution.ends()
-    late = {task.serial for task in lower if ends[task.serial] > plan.window(task, task.promised)[1]}
+    late = {
+        task.serial for task in lower if ends[task.serial] > plan.window(task, task.promised)[1]
+    }
     displaced = [task for task in lower if task.serial in late]
     displaced.sort(key=lambda task: (-task.priority, task.promised, task.serial))
 

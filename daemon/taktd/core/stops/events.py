@@ -89,7 +89,9 @@ def _hold_running(shop: Shop, machine: Machine, at: int) -> Machine:
         return machine._replace(stop=Stop(at))
     # A late report shows that what looked like an overrun was this stop.
     due = machine.overdue_since if at < (machine.overdue_since or 0) else None
-    stop = Stop(at, work_left=max(0, shop.time.under_way_on(machine.name).worked(at, due or run.end)))
+    stop = Stop(
+        at, work_left=max(0, shop.time.under_way_on(machine.name).worked(at, due or run.end))
+    )
     fixed = (run._replace(started=True), *machine.fixed[1:])
     return machine._replace(stop=stop, fixed=fixed, overdue_since=None)
 

@@ -36,7 +36,9 @@ def retime_held(shop: Shop, machine: Machine, back: int) -> Machine:
     """Let the task that kept its progress go on from `back`."""
     if not machine.stop or machine.stop.work_left is None:
         return machine
-    run = machine.fixed[0]._replace(end=shop.time.under_way_on(machine.name).after(back, machine.stop.work_left))
+    run = machine.fixed[0]._replace(
+        end=shop.time.under_way_on(machine.name).after(back, machine.stop.work_left)
+    )
     return machine._replace(fixed=(run, *machine.fixed[1:]))
 
 

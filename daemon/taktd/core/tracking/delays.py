@@ -83,7 +83,9 @@ def _offer_work(shop: Shop, machine: Machine) -> None:
         run
         for other in shop.machines.all()
         for run in other.upcoming
-        if run.start >= end and (task := shop.orders.of_part(run.id)) and (task.release or 0) <= start
+        if run.start >= end
+        and (task := shop.orders.of_part(run.id))
+        and (task.release or 0) <= start
     ]
     if waiting and start <= time.axis.first_span(time.floor)[0]:
         part = max(waiting, key=lambda run: run.start).id

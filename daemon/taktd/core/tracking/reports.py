@@ -35,4 +35,6 @@ class Finishes(Reports):
 
     def wake(self, shop: Shop, machine: Machine) -> int | None:
         runs = machine.fixed or machine.upcoming
-        return shop.time.on(machine.name).after(runs[0].end, shop.settings.grace + 1) if runs else None
+        return (
+            shop.time.on(machine.name).after(runs[0].end, shop.settings.grace + 1) if runs else None
+        )

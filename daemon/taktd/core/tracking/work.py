@@ -155,7 +155,10 @@ def _start(shop: Shop, machine: Machine, part: Part, at: int) -> None:
 
     shop.machines.put(machine)
     shop.machines.unlist(part.id)
-    machine, run = shop.machines[machine.name], Run(part.id, at, _end_of(shop, machine, at), started=True)
+    machine, run = (
+        shop.machines[machine.name],
+        Run(part.id, at, _end_of(shop, machine, at), started=True),
+    )
     if (task := parts.listed(shop, part.id).task).asap and task.open_parts == 1:
         # It was waiting for a machine, and so has no deadline yet.
         shop.orders.revise(task._replace(deadline=run.end, asap=False), "restored")
@@ -268,9 +271,9 @@ def _running_elsewhere(shop: Shop, report: Report, part: Part) -> Machine | None
 
 def _refuse_second_machine(shop: Shop, report: Report, part: Part, first: Machine) -> None:
     message = (
-        f"{report.machine} reports {report.event} for task {part.task.id!r}, but {first.name} has been "
-        f"running it since {format_time(first.began)}. If that is wrong, report it as failed on "
-        f"{first.name}, and send this again"
+        f"{report.machine} reports {report.event} for task {part.task.id!r}, but {first.name} "
+        f"has been running it since {format_time(first.began)}. If that is wrong, report it as "
+        f"failed on {first.name}, and send this again"
     )
     shop.output.refuse("already_fixed", message, part.task.id, report.request_id)
 
