@@ -1,6 +1,7 @@
 """An instance in the form that the optimising algorithms share, and the budget they spend."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from heapq import heapreplace
 from typing import TypeAlias
@@ -20,6 +21,15 @@ class Budget:
     """Units of work left. A unit is about one step of an inner loop."""
 
     left: int
+
+    @contextmanager
+    def share(self, most: int) -> Iterator["Budget"]:
+        """Lend up to `most` units, and take back what is not spent."""
+        share = Budget(lent := max(0, min(most, self.left)))
+        try:
+            yield share
+        finally:
+            self.left -= lent - share.left
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,6 +6,7 @@ search branches only on which job that is.
 """
 
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from heapq import heapify, heapreplace
 from operator import le
 
@@ -57,16 +58,15 @@ def _polish(fleet: Fleet, runs: list[Run], keep: Collection[int], budget: Budget
             break
         stop = first + _WINDOW
         if tardiness_of(window := runs[first:stop], keep)[0]:
-            share = Budget(allowance := min(budget.left, _WINDOW_WORK))
-            search = _Search(fleet, window, keep, share, (0, 0))
-            search.finish(free)
-            budget.left -= allowance - share.left
+            with budget.share(_WINDOW_WORK) as share:
+                search = _Search(fleet, window, keep, share, (0, 0))
+                search.finish(free)
             if search.best is not window:
                 head = runs[:first] + search.best
                 ends = free.copy()
                 for _, end, machine, _ in search.best:
                     ends[machine] = end
-                behind = Fleet(fleet.duration, ends, fleet.next_start, fleet.closed)
+                behind = replace(fleet, free=ends)
                 trial = head + behind.listed(job for *_, job in runs[stop:])
                 budget.left -= 2 * _STEP_WORK * len(runs)
                 if tardiness_of(trial, keep) < tardiness_of(runs, keep):

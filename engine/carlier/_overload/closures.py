@@ -7,6 +7,7 @@ Each has two relaxations for its bound: the same tasks with no closed times, and
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from heapq import heappop, heappush
 from operator import itemgetter
 
@@ -64,9 +65,8 @@ def tardiness(
 
     if min(map(cost, plans))[0] > bound:
         if (slots := decide(problem, jobs)) is None:
-            share = Budget(allowance := max(0, budget.left) // _RELAXED_SHARE)
-            slots, relaxed = least_tardiness(problem, keep, share)
-            budget.left -= allowance - share.left
+            with budget.share(budget.left // _RELAXED_SHARE) as share:
+                slots, relaxed = least_tardiness(problem, keep, share)
             bound = max(bound, relaxed)
         plans.append(fleet.listed(slots.order))
     return search_tardiness(fleet, min(plans, key=cost), bound, keep, budget)
@@ -86,11 +86,9 @@ def max_lateness(
     elif on_time.proved:
         bound = max(bound, 1)
     if min(map(_lateness, plans)) > bound:
-        share = Budget(allowance := max(0, budget.left) // _RELAXED_SHARE)
-        slots, relaxed = least_max_lateness(
-            problem, decide(problem, jobs), lambda some: decide(problem, some, share), share
-        )
-        budget.left -= allowance - share.left
+        with budget.share(budget.left // _RELAXED_SHARE) as share:
+            probe = partial(decide, problem, budget=share)
+            slots, relaxed = least_max_lateness(problem, decide(problem, jobs), probe, share)
         bound = max(bound, relaxed)
         plans.append(fleet.listed(slots.order))
 

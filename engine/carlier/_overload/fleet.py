@@ -87,7 +87,7 @@ class Fleet:
         named = sorted((hint[job[KEY]], job) for job in jobs if job[KEY] in hint) if hint else []
         return [(machine, job) for (_, machine), job in named]
 
-    def plan(self, budget: int) -> RollingPlan[int]:
+    def _plan(self, budget: int) -> RollingPlan[int]:
         """Return an empty plan that may spend `budget` on each question."""
         return RollingPlan(
             self.duration,
@@ -96,6 +96,14 @@ class Fleet:
             closed=self.closed.closed if self.closed else None,
             budget=budget,
         )
+
+    def holding(self, runs: list[Run], budget: int) -> RollingPlan[int]:
+        """Return such a plan with the jobs of an on-time schedule in it."""
+        plan = self._plan(budget)
+        hint = [(job[KEY], machine) for _, _, machine, job in sorted(runs)]
+        loaded = plan.add_all(((key, release, due) for *_, (due, key, release) in runs), hint)
+        assert loaded, "the hint is a witness"
+        return plan
 
     def test(self, jobs: Sequence[Job], budget: Budget, *, insist: bool = False) -> Verdict:
         """Tell whether the jobs can all be on time.
@@ -112,7 +120,7 @@ class Fleet:
             return Verdict(self.listed(slots.order) if slots else None, True)
 
         allowance = max(0, budget.left) // (4 if insist else _TEST_SHARE)
-        plan = self.plan(allowance)
+        plan = self._plan(allowance)
         hint = [(job[KEY], machine) for machine, job in self.hinted(jobs)]
         fits = plan.add_all(((key, release, due) for due, key, release in jobs), hint)
         budget.left -= _TEST_WORK * len(jobs) + (0 if fits or plan.proved else allowance)

@@ -5,7 +5,7 @@ from heapq import heapify, heappop, heappush, heapreplace
 from operator import itemgetter
 
 from carlier._closed.runs import Run
-from carlier._model import DEADLINE, KEY, RELEASE, Job
+from carlier._model import DEADLINE, RELEASE, Job
 from carlier._overload.fleet import Fleet
 
 # Up to this many late jobs times all jobs, each late one is worth a question to a rolling plan.
@@ -18,14 +18,10 @@ def place_late(fleet: Fleet, on_time: list[Run], late: list[Job]) -> list[Run]:
     """Return a schedule of all jobs, each late one in turn as early as those before can afford."""
     if not late or len(late) * (len(late) + len(on_time)) > _FEW:
         return weave(fleet, on_time, late)
-    plan = fleet.plan(_QUESTION)
-    jobs = [job for *_, job in on_time]
-    hint = [(job[KEY], machine) for _, _, machine, job in sorted(on_time)]
-    loaded = plan.add_all(((key, release, due) for due, key, release in jobs), hint)
-    assert loaded, "the hint is a witness"
+    plan = fleet.holding(on_time, _QUESTION)
     for _, key, release in late:
         plan.add(key, release, plan.earliest_end(release))
-    return fleet.read(plan, jobs + late)
+    return fleet.read(plan, [*(job for *_, job in on_time), *late])
 
 
 def weave(

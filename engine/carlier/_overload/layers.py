@@ -77,6 +77,8 @@ class Search(ABC):
         self.releases = sorted(releases)
         self.base = self.placed = 0
         self.prized_span = len(prized) * any(prized)
+        self.bears_peaks = len(problem.free) == 1
+        """Layers are wide only in places, and bearing with those saves whole rounds."""
         self.look_ahead = 0
         """How much further than usual this round's guesses look."""
         self.stride = 1
@@ -146,8 +148,7 @@ class Search(ABC):
         layer: list[State] = [(sum(free), 0, 0, free, None)]
         base = self.base = placed = floor_released = floor_arrived = 0
         exact = True
-        # One machine's layers are wide only in places: bearing with those saves whole rounds.
-        peak, reserve = _PEAK if len(free) == 1 else 0, budget.left // _RESERVE
+        peak, reserve = _PEAK if self.bears_peaks else 0, budget.left // _RESERVE
         while True:
             if len(free) > 1:
                 layer.sort(key=_FREE_TIMES)

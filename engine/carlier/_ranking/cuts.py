@@ -1,15 +1,17 @@
 """Finds where a choice of orders that fits the cells does not fit the machines."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from carlier._overload.fleet import Fleet, Verdict
-from carlier._problem import Budget, ExhaustedError
-from carlier._ranking.orders import Order
+from carlier._overload.fleet import Verdict
+from carlier._problem import ExhaustedError
+from carlier._ranking.choice import Choice
 
 # A conflict of at most this many orders is worth a test without each of them.
 _FEW = 24
+# Conflicts are looked for among this many consecutive orders, and then among more and more.
+_SHORT = 36
+_GROWTH = 4
 # Units of work for any test, however small.
 _TEST_WORK = 40
 
@@ -22,37 +24,37 @@ class Cut(NamedTuple):
 
 
 class Examiner:
-    """Tests sets of orders. Each is given by its position in `orders`, which ascend by deadline."""
+    """Tests parts of a choice. The parts repeat from round to round, so it keeps the answers."""
 
-    def __init__(self, fleet: Fleet, orders: Sequence[Order], budget: Budget) -> None:
-        self._fleet, self._orders, self._budget = fleet, orders, budget
+    def __init__(self, choice: Choice) -> None:
+        self._choice, self._orders, self._budget = choice, choice.orders, choice.budget
         self._known: dict[tuple[int, ...], bool] = {}
         self.is_sure = True
         """Every "no" behind a conflict so far was proved."""
 
-    def test(self, chosen: Sequence[int], *, insist: bool = False) -> Verdict:
-        if not chosen:
-            return Verdict([], True)
-        jobs = [job for order in chosen for job in self._orders[order].parts]
-        return self._fleet.test(jobs, self._budget, insist=insist)
-
     def conflicts(self, chosen: list[int], verdict: Verdict) -> list[list[int]]:
         """Return sets that do not fit, from all over a choice that was found not to."""
-        self.is_sure &= verdict.proved
-        self._known[tuple(chosen)] = False
-        return self._conflicts(chosen, 0, len(self._orders))
+        size = _SHORT
+        while size < len(self._orders):
+            if found := self._conflicts(chosen, size):
+                return found
+            size *= _GROWTH
+        conflict = self._narrow(chosen)
+        self.is_sure &= verdict.proved or len(conflict) < len(chosen)
+        return [conflict]
 
-    def _conflicts(self, chosen: list[int], first: int, stop: int) -> list[list[int]]:
-        # The halves are those of all the orders, so that they repeat from one choice to the next.
-        inside = chosen[bisect_left(chosen, first) : bisect_left(chosen, stop)]
-        if self._fits(inside):
-            return []
-        middle, quarter = (first + stop) // 2, (stop - first) // 4
-        found = []
-        if quarter > 1:
-            found = self._conflicts(inside, first, middle) + self._conflicts(inside, middle, stop)
-            found = found or self._conflicts(inside, first + quarter, stop - quarter)
-        return found or [self._narrow(inside)]
+    def short_conflicts(self, chosen: list[int]) -> list[list[int]]:
+        """Return some sets that do not fit. There may be others even if there are none."""
+        return self._conflicts(chosen, _SHORT) if len(self._orders) > _SHORT else []
+
+    def _conflicts(self, chosen: list[int], size: int) -> list[list[int]]:
+        found: list[list[int]] = []
+        for first in range(0, len(self._orders) - size // 3, size - size // 3):
+            inside = chosen[bisect_left(chosen, first) : bisect_left(chosen, first + size)]
+            # A conflict in the overlap has been found already.
+            if not (found and set(inside).issuperset(found[-1])) and not self._fits(inside):
+                found.append(self._narrow(inside))
+        return found
 
     def _narrow(self, chosen: list[int]) -> list[int]:
         """Keep the earliest deadlines that do not fit, and of those the latest releases."""
@@ -74,7 +76,7 @@ class Examiner:
             if self._budget.left < 0:
                 raise ExhaustedError
             self._budget.left -= _TEST_WORK
-            runs, proved = self.test(key)
+            runs, proved = self._choice.test(key)
             # An unproved "no" would make a false cut. The larger set stands in its place.
             self._known[key] = runs is not None or not proved
         return self._known[key]
@@ -85,11 +87,12 @@ class Examiner:
         release = min(order.release for order in orders)
         deadline = max(order.deadline for order in orders)
         parts = sum(len(order.parts) for order in orders)
-        room = self._fleet.capacity(release, deadline, parts)
+        room = self._choice.fleet.capacity(release, deadline, parts)
         return (release, deadline, room) if room < parts else None
 
-    def cut(self, conflict: list[int], costs: Sequence[int]) -> Cut:
+    def cut(self, conflict: list[int]) -> Cut:
         """Return a cut that rules out the conflict. Orders with no cost are never left out."""
+        costs = self._choice.costs
         if not (overflow := self._overflow(conflict)):
             return Cut({order: 1 for order in conflict if costs[order]}, 1)
         release, deadline, room = overflow

@@ -61,8 +61,9 @@ class Tariff:
     def __init__(self, orders: Sequence[Order]) -> None:
         self.sizes = sizes = Counter(map(attrgetter("priority"), orders))
         kept = sum(order.kept for order in orders)
-        # Where all are kept, keeping breaks no ties.
-        self.unit = weight = 1 if kept == len(orders) else kept + 1
+        # Unless some priority has both kept orders and others, keeping breaks no ties.
+        is_mixed = len({(order.priority, order.kept) for order in orders}) > len(sizes)
+        self.unit = weight = kept + 1 if is_mixed else 1
         """The cost of a late order of the lowest priority. Anything less is a matter of `keep`."""
         self.weights: dict[int, int] = {}
         """By priority, ascending."""

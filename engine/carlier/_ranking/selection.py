@@ -32,6 +32,10 @@ _SORT_KEY = itemgetter(0, 1)
 # Units of work for one state in one step, and the comparisons that make one unit.
 _STATE_WORK = 4
 _COMPARISONS = 3
+# An uncut pass is a proof, so it bears with this many choices until it is down to this part of
+# the budget that it began with.
+_PEAK = 256
+_RESERVE = 2
 # Operations on the fields slow down with their length: by about a unit for each 2**10 bits.
 _FIELD_BITS = 10
 
@@ -88,11 +92,15 @@ class Selector:
                 if not cost or cost >= level:
                     room[: own + 1] = [(x if x < stop else stop) - parts for x in room[: own + 1]]
                 packed = 0
-                for least, limit in zip(firsts[fields - 1 :: -1], room[fields - 1 :: -1], strict=True):
+                for least, limit in zip(
+                    firsts[fields - 1 :: -1], room[fields - 1 :: -1], strict=True
+                ):
                     packed = packed << width | (limit if limit > least else least)
                 limits.append(packed)
             steps.append(_Step(fields, limits[0], limits[1:-1], limits[-1], own, is_last))
-            self._budget.left -= len(rooms) * (4 + fields * (2 + (fields * width >> _FIELD_BITS)) // 2)
+            self._budget.left -= len(rooms) * (
+                4 + fields * (2 + (fields * width >> _FIELD_BITS)) // 2
+            )
             if self._budget.left < 0:
                 raise ExhaustedError
         return steps[::-1]
@@ -104,7 +112,7 @@ class Selector:
         lanes, opened, gains = self._lay_out(cuts)
         base = lanes * width
         states: list[_State] = [(0, 0, None)]
-        is_best, within_reach = True, 0
+        is_best, within_reach, reserve = True, 0, budget.left // _RESERVE
         for order, (span, step) in enumerate(zip(self._spans, self._steps, strict=True)):
             ones = ((1 << base + step.fields * width) - 1) // field
             guards, shift = ones << top, base + step.own * width
@@ -130,7 +138,9 @@ class Selector:
             states = self._undominated(raised, guards, stride) if len(raised) > 1 else raised
             if budget.left < 0:
                 raise ExhaustedError
-            if len(states) > cap:
+            if len(states) > cap and not (
+                is_best and len(states) <= _PEAK and budget.left > reserve
+            ):
                 states, is_best = self._narrow(states, cap, floors), False
 
             _, stop, parts, price = span

@@ -1,49 +1,30 @@
-"""Fewest late orders, the highest priority first.
+"""Fewest late orders, the highest priority first: the steps for each stretch of time."""
 
-The cells of `grid` relax the fleet. The best choice there is a bound, and is the answer if it
-passes the feasibility test. If it fails, the conflicts become cuts, and the choice is made again.
-Each round rules out its own choice and no feasible one, so the rounds end at the optimum.
-"""
-
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from carlier._feasibility.decide import decide
-from carlier._overload.late_count import fewest_late
 from fractions import Fraction
-from heapq import heappop, heappush
-from itertools import accumulate
 from math import ceil
 from typing import NamedTuple
 
 from carlier._closed.runs import Run
-from carlier._model import DEADLINE, KEY, Job
-from carlier._overload.fleet import Fleet, Verdict
+from carlier._overload.fleet import Fleet
 from carlier._overload.grid import cut_cells
-from carlier._overload.lanes import weave
-from carlier._problem import Budget, ExhaustedError, Problem
-from carlier._overload.layers import Incumbent
-from carlier._ranking.weighted import WeightedSearch
-from carlier._ranking.cuts import Cut, Examiner
-from carlier._ranking.orders import Order, Span, Tariff, stretches
-from carlier._ranking.selection import Selector
+from carlier._problem import Budget, ExhaustedError
+from carlier._ranking.choice import Choice
+from carlier._ranking.filling import offer_room, share_out
+from carlier._ranking.orders import Order, Span, stretches
+from carlier._ranking.rounds import search_rounds
 from carlier._ranking.shedding import shed
+from carlier._ranking.singles import are_singles, count_by_priority, search_layers
 
-TRACE=0
-_FIRST_CAP = 16
-_GROWTH = 4
-_MOST_COSTS = 16
-# Only this many of the highest priorities prune by themselves, as each costs work at every step.
-_MOST_LEVELS = 3
-# A stretch is left alone once this part of the whole budget has brought no progress.
+# A search is given up once this part of the whole budget has brought no progress.
 _PATIENCE = 12
 # This part of a stretch's share is held back, to offer each late order the room that is left.
-_RESERVE = 4
-# Units of work for one order in one quick choice, and for one part offered to a rolling plan.
-_SHED_WORK = 25
-_OFFER_WORK = 150
+_RESERVE = 5
+# With at most this many late orders, the trouble is likely to be in one place.
+_FEW_LATE = 40
 
 
 class Ranked(NamedTuple):
@@ -68,11 +49,10 @@ def fewest_late_orders(fleet: Fleet, orders: Sequence[Order], budget: Budget) ->
     # The short ones go first, and leave what they do not spend to the long ones.
     groups = sorted(stretches(hopeful), key=len)
     waiting = len(hopeful)
-    for done, group in enumerate(groups):
-        even = max(budget.left * len(group) // waiting, budget.left // (len(groups) - done))
-        share = Budget(allowance := max(0, even, min(budget.left // 2, patience)))
-        ranked = _Stretch(fleet, group, share).solve(patience)
-        budget.left -= allowance - share.left
+    for group in groups:
+        allowance = max(budget.left * len(group) // waiting, min(budget.left // 4, patience))
+        with budget.share(allowance) as share:
+            ranked = _solve(Choice(fleet, group, share), patience)
         waiting -= len(group)
         runs += ranked.runs
         late += ranked.surely_late
@@ -80,268 +60,110 @@ def fewest_late_orders(fleet: Fleet, orders: Sequence[Order], budget: Budget) ->
     return Ranked(sorted(runs), late, is_best)
 
 
-class _Stretch:
-    """Orders are named by position. Invariant: `runs` has all but `late` on time, at `cost`."""
+def _solve(choice: Choice, patience: int) -> Ranked:
+    spans, budget = _spans(choice), choice.budget
+    overflow = _shed(spans, choice.victims, whole=True)
+    verdict = choice.attempt(overflow, insist=not overflow)
+    if not choice.late:
+        return Ranked(choice.runs, 0, True)
+    _protect_top(choice, overflow)
+    spans = [span._replace(cost=cost) for span, cost in zip(spans, choice.costs, strict=True)]
+    choice.bound = _linear_bound(choice, spans)
+    if not overflow and verdict.proved:
+        choice.bound = max(choice.bound, min(filter(None, choice.costs)))
+    _start_from_what_is_known(choice)
+    if verdict.runs is None:
+        share_out(choice)
 
-    def __init__(self, fleet: Fleet, orders: list[Order], budget: Budget) -> None:
-        self.fleet, self.orders, self.budget = fleet, orders, budget
-        self.examiner = Examiner(fleet, orders, budget)
-        self.tariff = Tariff(orders)
-        self.costs = list(map(self.tariff.cost, orders))
-        """0 for an order that is known to be on time in the best choice."""
-        self.runs: list[Run] = []
-        self.late = frozenset(range(len(orders)))
-        self.cost, self.bound = sum(self.costs), 0
-        self.victims = sorted(
-            self.late,
-            key=lambda o: (orders[o].priority, -len(orders[o].parts), orders[o].kept, -o),
-        )
-        """The first to give way is first."""
+    reserve = max(0, budget.left) // _RESERVE
+    budget.left -= reserve
+    with suppress(ExhaustedError):
+        _search(choice, spans, patience, is_local=len(overflow) <= _FEW_LATE)
+    budget.left = max(0, budget.left) + reserve
+    if not choice.is_best:
+        offer_room(choice)
 
-    def solve(self, patience: int) -> Ranked:
-        arrivals: Counter[int] = Counter()
-        for order in self.orders:
-            arrivals[order.release] += len(order.parts)
-        grid = cut_cells(self.fleet, arrivals)
-        spans = self._spans(grid.ends, [grid.first[order.release] for order in self.orders])
-        shed_whole = self._shed(spans, whole=True)
-        verdict = self._try(shed_whole, insist=not self.fleet.closed and not shed_whole)
-        if not self.late:
-            return Ranked(self.runs, 0, True)
-        self._settle_top(shed_whole)
-        if not self.late:
-            return Ranked(self.runs, 0, True)
-        spans = [span._replace(cost=cost) for span, cost in zip(spans, self.costs, strict=True)]
-        self.bound = self._linear_bound(spans)
-        if not shed_whole and verdict.proved:
-            self.bound = max(self.bound, min(filter(None, self.costs)))
-        self._start_from_what_is_known()
-        if verdict.runs is None:
-            self._fill_in()
+    surely_late = choice.tariff.surely_late(choice.bound, choice.cost)
+    if not choice.is_best:
+        by_size = sorted(choice.victims, key=lambda order: -spans[order].parts)
+        lost = _shed(spans, by_size, whole=False)
+        shares = sum(Fraction(parts, spans[order].parts) for order, parts in lost.items())
+        surely_late = max(surely_late, ceil(shares))
+    return Ranked(choice.runs, surely_late, choice.is_best)
 
-        reserve = max(0, self.budget.left) // _RESERVE
-        self.budget.left -= reserve
-        with suppress(ExhaustedError):
-            self._search_layers(patience)
-            self._search(spans, patience)
-        self.budget.left += reserve
-        self._offer_room()
 
-        unit = self.tariff.unit
-        surely_late = self.tariff.surely_late(self.bound, self.cost)
-        if not (is_best := self.bound // unit == self.cost // unit):
-            by_size = sorted(self.victims, key=lambda order: -spans[order].parts)
-            lost = shed(spans, by_size, whole=False) or {}
-            shares = sum(Fraction(parts, spans[order].parts) for order, parts in lost.items())
-            surely_late = max(surely_late, ceil(shares))
-        return Ranked(self.runs, surely_late, is_best)
+def _search(choice: Choice, spans: list[Span], patience: int, *, is_local: bool) -> None:
+    budget = choice.budget
+    if not are_singles(choice):
+        search_rounds(choice, spans, patience)
+        return
+    count_by_priority(choice, patience)
+    if is_local:
+        search_rounds(choice, spans, patience // 2)
+    search_layers(choice, min(budget.left * 2 // 3, 5 * patience), is_local=is_local)
+    if not is_local:
+        search_rounds(choice, spans, patience // 2)
 
-    # The first plans, which need no budget
 
-    def _spans(self, ends: list[int], firsts: Iterable[int]) -> list[Span]:
-        return [
-            Span(first, bisect_right(ends, order.deadline), len(order.parts), cost)
-            for first, order, cost in zip(firsts, self.orders, self.costs, strict=True)
-        ]
+def _spans(choice: Choice) -> list[Span]:
+    arrivals: Counter[int] = Counter()
+    for order in choice.orders:
+        arrivals[order.release] += len(order.parts)
+    ends, first = cut_cells(choice.fleet, arrivals)
+    return [
+        Span(first[order.release], bisect_right(ends, order.deadline), len(order.parts), cost)
+        for order, cost in zip(choice.orders, choice.costs, strict=True)
+    ]
 
-    def _shed(self, spans: list[Span], *, whole: bool) -> dict[int, int]:
-        lost = shed(spans, self.victims, whole=whole)
-        assert lost is not None, "orders that fit the machines fit the cells"
-        return lost
 
-    def _settle_top(self, shed_whole: Collection[int]) -> None:
-        """Find the highest priorities that fit together. The best choice has them all on time."""
-        orders = self.orders
-        priorities = list(self.tariff.weights)
-        # An order is shed only where its own priority and those above it overflow.
-        overflowing = max((orders[order].priority for order in shed_whole), default=priorities[0])
-        low = bisect_right(priorities, overflowing) - (not shed_whole and bool(self.fleet.closed))
-        high = bisect_right(priorities, max(orders[order].priority for order in self.late))
-        middle = low
-        while low < high:
-            lower = [o for o, order in enumerate(orders) if order.priority < priorities[middle]]
-            verdict = self._try(lower, insist=True)
-            if verdict.runs is not None:
-                high = middle
-            else:
-                low = middle + 1
-            middle = (low + high) // 2
-        if high < len(priorities):
-            for position, order in enumerate(orders):
-                if order.priority >= priorities[high]:
-                    self.costs[position] = 0
-            self.victims = [order for order in self.victims if self.costs[order]]
+def _shed(spans: list[Span], victims: list[int], *, whole: bool) -> dict[int, int]:
+    lost = shed(spans, victims, whole=whole)
+    assert lost is not None, "orders that fit the machines fit the cells"
+    return lost
 
-    def _linear_bound(self, spans: list[Span]) -> int:
-        """Return the cost when an order counts as late only by the share of its parts that are."""
-        shares: dict[int, Fraction | int] = dict.fromkeys(reversed(self.tariff.weights), 0)
-        kept: Fraction | int = 0
-        for position, parts in self._shed(spans, whole=False).items():
-            order = self.orders[position]
-            share = 1 if parts == len(order.parts) else Fraction(parts, len(order.parts))
-            shares[order.priority] += share
-            kept += share * order.kept
-        bound = 0
-        for priority, late in shares.items():
-            bound += ceil(late) * self.tariff.weights[priority]
-            if late != ceil(late):
-                # Rounding up frees room, so nothing is known of the lower priorities.
-                return bound
-        return bound + (ceil(kept) if self.tariff.unit > 1 else 0)
 
-    def _start_from_what_is_known(self) -> None:
-        """Do no worse than the hint, or than the kept orders alone."""
-        if self.bound < self.cost and self.fleet.hint:
-            hinted = self.fleet.hinted(self._jobs(range(len(self.orders))))
-            self._take(self.fleet.timed(hinted, drop_late=True))
-        if self.bound < self.cost and self.tariff.unit > 1:
-            others = [o for o, order in enumerate(self.orders) if not order.kept and self.costs[o]]
-            if sum(self.costs[order] for order in others) < self.cost:
-                self._try(others, insist=True)
+def _protect_top(choice: Choice, overflow: Collection[int]) -> None:
+    """Find the highest priorities that fit together, whatever the budget."""
+    orders, priorities = choice.orders, list(choice.tariff.weights)
+    # An order is shed only where its own priority and those above it overflow.
+    overflowing = max((orders[order].priority for order in overflow), default=priorities[0])
+    low = middle = bisect_right(priorities, overflowing)
+    high = bisect_right(priorities, max(orders[order].priority for order in choice.late))
+    while low < high:
+        lower = [o for o, order in enumerate(orders) if order.priority < priorities[middle]]
+        if choice.attempt(lower, insist=True).runs is None:
+            low = middle + 1
+        else:
+            high = middle
+        middle = (low + high) // 2
+    if high < len(priorities):
+        choice.protect(priorities[high])
 
-    def _fill_in(self) -> None:
-        """Fill the plan's idle time with late orders' parts, and share out those runs anew."""
-        others = self._jobs(sorted(self.late))
-        woven = sorted(weave(self.fleet, self.runs, others, drop_late=True))
-        self._take(woven)
-        starts = [run[0] for run in woven]
-        ends = list(accumulate((run[1] for run in woven), max))
-        spans = self._spans(ends, [bisect_left(starts, order.release) for order in self.orders])
-        self.budget.left -= _SHED_WORK * (len(spans) + len(woven))
-        # An order with too few runs in its window would only push others out before it went.
-        able = [o for o, span in enumerate(spans) if span.stop - span.first >= span.parts]
-        places = {order: place for place, order in enumerate(able)}
-        victims = [places[order] for order in self.victims if order in places]
-        if not able or (lost := shed([spans[o] for o in able], victims, whole=True)) is None:
-            return
-        chosen = [order for place, order in enumerate(able) if place not in lost]
-        if sum(self.costs) - sum(self.costs[order] for order in chosen) < self.cost:
-            self._take(self._hand_out(woven, chosen, spans))
 
-    def _hand_out(self, runs: list[Run], chosen: list[int], spans: list[Span]) -> list[Run]:
-        """Give each run to the most urgent part that may have it."""
-        arrivals = sorted(chosen, key=lambda order: -spans[order].first)
-        ready: list[Job] = []
-        turns = []
-        for cell, (_, _, machine, _) in enumerate(runs):
-            while arrivals and spans[arrivals[-1]].first <= cell:
-                for job in self.orders[arrivals.pop()].parts:
-                    heappush(ready, job)
-            if ready:
-                turns.append((machine, heappop(ready)))
-        return self.fleet.timed(turns, drop_late=True)
+def _linear_bound(choice: Choice, spans: list[Span]) -> int:
+    """Return the cost when an order counts as late only by the share of its parts that are."""
+    tariff = choice.tariff
+    shares: dict[int, Fraction | int] = dict.fromkeys(reversed(tariff.weights), 0)
+    kept: Fraction | int = 0
+    for position, parts in _shed(spans, choice.victims, whole=False).items():
+        order = choice.orders[position]
+        share = 1 if parts == len(order.parts) else Fraction(parts, len(order.parts))
+        shares[order.priority] += share
+        kept += share * order.kept
+    bound = 0
+    for priority, late in shares.items():
+        bound += ceil(late) * tariff.weights[priority]
+        if late != ceil(late):
+            # Rounding up frees room, so nothing is known of the lower priorities.
+            return bound
+    return bound + (ceil(kept) if tariff.unit > 1 else 0)
 
-    # The search
 
-    def _search_layers(self, patience: int) -> None:
-        """Where only single tasks can give way, and machines are alike, `layers` applies."""
-        fleet, orders = self.fleet, self.orders
-        is_plain = not fleet.closed and all(len(orders[o].parts) == 1 for o in self.victims)
-        if self.bound >= self.cost or not is_plain or len(set(self.costs)) > _MOST_COSTS:
-            return
-        must = sum(self.costs) + 1
-        costs = {
-            job[KEY]: cost or must
-            for order, cost in zip(orders, self.costs, strict=True)
-            for job in order.parts
-        }
-        jobs = sorted(self._jobs(range(len(orders))), key=lambda j: (j[DEADLINE], -costs[j[KEY]]))
-        first = min(order.release for order in orders)
-        free = sorted(fleet.run(m, max(time, first))[0] for m, time in enumerate(fleet.free))
-        problem = Problem(jobs, fleet.duration, tuple(free), fleet.next_start)
-        for priority in sorted({orders[order].priority for order in self.victims}, reverse=True):
-            # The fewest late among these, if all counted alike.
-            upper = sorted(self._jobs(o for o, x in enumerate(orders) if x.priority >= priority))
-            if decide(problem, upper, self.budget) is None:
-                share = Budget(allowance := min(self.budget.left // 4, patience))
-                slots, late = fewest_late(replace(problem, jobs=upper), frozenset(), share)
-                self.budget.left -= allowance - share.left + _SHED_WORK * len(upper)
-                self.bound = self.tariff.raised(self.bound, priority, late)
-                print('count',priority,late,len(upper)-len(slots.order),self.bound) if TRACE else 0
-        best = Incumbent([], self.cost, self.bound)
-        share = Budget(allowance := self.budget.left * 2 // 3)
-        WeightedSearch(problem, costs, share).improve(best)
-        self.budget.left -= allowance - share.left
-        print('layers',best.cost,best.bound,self.budget.left) if TRACE else 0
-        self._take(fleet.listed(best.order))
-        self.bound = best.bound
-
-    def _search(self, spans: list[Span], patience: int) -> None:
-        if self.bound >= self.cost:
-            return
-        budget, examiner = self.budget, self.examiner
-        ranks = sorted({self.orders[order].priority for order in self.victims})
-        levels = [self.tariff.weights[priority] for priority in ranks[1:][-_MOST_LEVELS:]]
-        selector = Selector(spans, levels, budget)
-        cuts: list[Cut] = []
-        cap, progress, since = _FIRST_CAP, (self.bound, self.cost), budget.left
-        while self.bound < self.cost:
-            if progress != (self.bound, self.cost):
-                progress, since = (self.bound, self.cost), budget.left
-            elif since - budget.left > patience:
-                return
-            late, cost, is_best = selector.select(cuts, self.cost, cap)
-            print('sel',cap,len(cuts),is_best,late and len(late),cost,self.bound,self.cost,budget.left) if TRACE else 0
-            if is_best and examiner.is_sure:
-                self.bound = max(self.bound, cost)
-            if late is None and is_best:
-                return
-            if late is None or (verdict := self._try(late)).runs is not None:
-                cap *= _GROWTH
-            else:
-                self._repair(late, verdict, cuts)
-
-    def _repair(self, late: frozenset[int], verdict: Verdict, cuts: list[Cut]) -> None:
-        """Learn a cut from each conflict, and leave out one more order from each until all fit."""
-        ranks = {order: rank for rank, order in enumerate(self.victims)}
-        while verdict.runs is None:
-            for conflict in self.examiner.conflicts(self._without(late), verdict):
-                if not (movable := [order for order in conflict if order in ranks]):
-                    raise ExhaustedError
-                cuts.append(self.examiner.cut(conflict, self.costs))
-                if late.isdisjoint(conflict):
-                    late |= {min(movable, key=ranks.__getitem__)}
-            verdict = self._try(late)
-
-    def _offer_room(self) -> None:
-        """Put each late order on time that fits beside those that are."""
-        budget = self.budget
-        if self.bound // self.tariff.unit == self.cost // self.tariff.unit or budget.left <= 0:
-            return
-        plan = self.fleet.plan(budget.left // len(self.late))
-        hint = [(job[KEY], machine) for _, _, machine, job in sorted(self.runs)]
-        loaded = plan.add_all(((key, release, due) for *_, (due, key, release) in self.runs), hint)
-        assert loaded, "the hint is a witness"
-        for order in (self.orders[o] for o in reversed(self.victims) if o in self.late):
-            if budget.left <= 0:
-                break
-            budget.left -= _OFFER_WORK * len(order.parts) + len(plan) // 4
-            plan.add_many([job[KEY] for job in order.parts], order.release, order.deadline)
-        if len(plan) > len(self.runs):
-            self._take(self.fleet.read(plan, self._jobs(range(len(self.orders)))))
-
-    # The plan in hand
-
-    def _jobs(self, chosen: Iterable[int]) -> list[Job]:
-        return [job for order in chosen for job in self.orders[order].parts]
-
-    def _without(self, late: Iterable[int]) -> list[int]:
-        return sorted(set(range(len(self.orders))).difference(late))
-
-    def _try(self, late: Collection[int], *, insist: bool = False) -> Verdict:
-        verdict = self.examiner.test(self._without(late), insist=insist)
-        if verdict.runs is not None:
-            self._adopt(verdict.runs, frozenset(late))
-        return verdict
-
-    def _take(self, runs: list[Run]) -> None:
-        """Consider the orders that have all their parts among these on-time runs."""
-        placed = {job for *_, job in runs}
-        late = [o for o, order in enumerate(self.orders) if not placed.issuperset(order.parts)]
-        placed.difference_update(self._jobs(late))
-        whole = self.fleet.timed((machine, job) for _, _, machine, job in runs if job in placed)
-        self._adopt(whole, frozenset(late))
-
-    def _adopt(self, runs: list[Run], late: frozenset[int]) -> None:
-        if (cost := sum(self.tariff.cost(self.orders[order]) for order in late)) < self.cost:
-            self.runs, self.late, self.cost = runs, late, cost
+def _start_from_what_is_known(choice: Choice) -> None:
+    """Do no worse than the hint, or than the kept orders alone."""
+    fleet, orders = choice.fleet, choice.orders
+    if choice.is_open and fleet.hint:
+        choice.take(fleet.timed(fleet.hinted(choice.jobs(range(len(orders)))), drop_late=True))
+    others = [order for order in choice.victims if not orders[order].kept]
+    if others and choice.bound <= sum(choice.costs[order] for order in others) < choice.cost:
+        choice.attempt(others, insist=True)

@@ -1,0 +1,74 @@
+"""Gives late orders the room that the plan in hand leaves."""
+
+from bisect import bisect_left, bisect_right
+from heapq import heappop, heappush
+from itertools import accumulate
+
+from carlier._closed.runs import Run
+from carlier._model import KEY, Job
+from carlier._overload.lanes import weave
+from carlier._ranking.choice import LARGE, Choice
+from carlier._ranking.orders import Span
+from carlier._ranking.shedding import shed
+
+# Units of work for one run that is shared out, and for one part offered to a rolling plan.
+_RUN_WORK = 12
+_OFFER_WORK = 150
+
+
+def share_out(choice: Choice) -> None:
+    """Fill idle time with late orders' parts, and share all those runs out anew. Needs no test."""
+    orders = choice.orders
+    woven = sorted(
+        weave(choice.fleet, choice.runs, choice.jobs(sorted(choice.late)), drop_late=True)
+    )
+    choice.take(woven)
+    choice.budget.left -= _RUN_WORK * (len(orders) + len(woven))
+    starts = [run[0] for run in woven]
+    ends = list(accumulate((run[1] for run in woven), max))
+    spans = {
+        position: Span(first, stop, len(order.parts), choice.costs[position])
+        for position, order in enumerate(orders)
+        for first, stop in [
+            (bisect_left(starts, order.release), bisect_right(ends, order.deadline))
+        ]
+        # An order with too few runs in its window would only push others out before it went.
+        if stop - first >= len(order.parts)
+    }
+    places = {order: place for place, order in enumerate(spans)}
+    victims = [places[order] for order in choice.victims if order in places]
+    if spans and (lost := shed([*spans.values()], victims, whole=True)) is not None:
+        chosen = {order: span for order, span in spans.items() if places[order] not in lost}
+        choice.take(_hand_out(choice, woven, chosen))
+
+
+def _hand_out(choice: Choice, runs: list[Run], chosen: dict[int, Span]) -> list[Run]:
+    """Give each run to the most urgent part that may have it."""
+    arrivals = sorted(chosen, key=chosen.__getitem__, reverse=True)
+    ready: list[Job] = []
+    turns = []
+    for cell, (_, _, machine, _) in enumerate(runs):
+        while arrivals and chosen[arrivals[-1]].first <= cell:
+            for job in choice.orders[arrivals.pop()].parts:
+                heappush(ready, job)
+        if ready:
+            turns.append((machine, heappop(ready)))
+    return choice.fleet.timed(turns, drop_late=True)
+
+
+def offer_room(choice: Choice) -> None:
+    """Put each late order on time that fits beside those that are, the most deserving first."""
+    budget, orders = choice.budget, choice.orders
+    waiting = [order for order in reversed(choice.victims) if order in choice.late]
+    if any(len(order.parts) > LARGE for order in orders):
+        for position in waiting:
+            if budget.left > 0:
+                choice.attempt(choice.late - {position})
+    elif budget.left > 0:
+        plan = choice.fleet.holding(choice.runs, budget.left // len(waiting))
+        for order in map(orders.__getitem__, waiting):
+            if budget.left > 0:
+                budget.left -= _OFFER_WORK * len(order.parts)
+                plan.add_many([job[KEY] for job in order.parts], order.release, order.deadline)
+        if len(plan) > len(choice.runs):
+            choice.take(choice.fleet.read(plan, choice.jobs(range(len(orders)))))
