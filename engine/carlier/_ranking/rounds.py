@@ -37,17 +37,6 @@ def search_rounds(choice: Choice, spans: Sequence[Span], patience: int) -> None:
         before = budget.left
         late, cost, is_best = selector.select(cuts, choice.cost, cap)
         is_cheap, known = (before - budget.left) * _GROWTH < patience, len(cuts)
-        print(
-            "sel",
-            cap,
-            len(cuts),
-            is_best,
-            late and len(late),
-            cost,
-            choice.bound,
-            choice.cost,
-            before,
-            budget.left,
         if is_best and examiner.is_sure:
             choice.bound = max(choice.bound, cost)
         if late is not None:
