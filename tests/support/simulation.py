@@ -16,6 +16,7 @@ from taktd.adapters.recordings.replay import Replay
 from taktd.adapters.sqlite.journal import SqliteJournal
 from taktd.adapters.stores import scratch_store
 from taktd.config.model import Config
+from taktd.core.lots import split_part_id
 from taktd.protocol.topics import Inbound
 from taktd.runtime.clock import Reading
 from taktd.runtime.plant import Plant
@@ -31,6 +32,8 @@ class World:
     def __init__(self, seed, *, acknowledge_early=False):
         self.rng, self.acknowledge_early = random.Random(seed), acknowledge_early
         self.keep = self.rng.choice(["30d", "2h"])
+        self.has_orders = seed % 4 >= 2
+        """Whether it sends quantities, priorities, rush orders, puts, bookings and dry runs."""
         self.tracking = self.rng.choice(
             [{}, {}, {"tracking": "reports", "confidence": 0.6}, {"tracking": "finishes"}]
         )
@@ -39,7 +42,7 @@ class World:
         self.calm, self.offsets = False, {0}
         self.broker, self.seconds, self.probes = ModelBroker(self.rng), 0, count()
         self.published, self.decided, self.submitted = [], Counter(), set()
-        self.unsettled = set()
+        self.puts, self.unsettled = Counter(), set()
         """What was published since the daemon last had proof of all its acknowledgements."""
         self.send_probe()
         self.actions = [self.connect, self.deliver, self.read, self.read, self.work, self.commit]
@@ -56,6 +59,8 @@ class World:
             "window": rng.choice([1, 2, 20]),
             "margin": rng.choice(["0s", "3m"]),
             "repair": rng.choice([None, "15m"]),
+            "capacity": rng.choice([2, 3]),
+            "rush": True,
         } | self.tracking
 
     def clock(self):
@@ -146,7 +151,7 @@ class World:
 
     # The rest of the world
 
-    def publish(self, line, kind, reply_to=None, **payload):
+    def publish(self, line, kind, reply_to=None, /, **payload):
         topic = f"taktd/{line}/in/{kind}"
         self.queue(Inbound(topic, json.dumps(payload).encode(), response_topic=reply_to))
 
@@ -163,17 +168,30 @@ class World:
         rng, line, number = self.rng, self.rng.choice(list(self.lines)), len(self.published)
         dates = {"deadline": f"+{rng.randint(20, 90)}m", "release": f"+{rng.choice([0, 0, 15])}m"}
         known, machine = str(rng.randint(max(0, number - 8), number)), f"m{rng.randint(1, 3)}"
-        kinds = ["submit", "amend", "cancel", "down", "paused", "up", "again", "work", "get"]
-        kind = rng.choices(kinds, [8, 2, 1, 1, 1, 3, 1, 12 * bool(self.tracking), 1])[0]
+        kinds = ["submit", "amend", "cancel", "down", "paused", "up", "again", "work", "get", "calendar"]
+        kind = rng.choices(kinds, [8, 2, 1, 1, 1, 3, 1, 12 * bool(self.tracking), 1, 2])[0]
         dates |= {"deadline": "asap"} if rng.random() < 0.3 else {}
         own_time = rng.choice([None, self.now, self.now - MINUTE])
-        if kind == "submit":
+        if self.has_orders:
+            dates |= {"quantity": rng.choice([None, 1, 5]), "priority": rng.randint(0, 2)}
+            dates |= {"rush": rng.random() < 0.3}
+        if self.has_orders and rng.random() < 0.1:
+            asked = rng.choice(["submit", "put", "amend", f"report/{machine}"])
+            fields = {"event": "down"} if "/" in asked else {"id": known} | dates
+            self.publish(line, asked, dry_run=True, **fields)
+        elif kind == "calendar":
+            self.book(line, machine)
+        elif kind == "submit":
             self.submitted.add((line, str(number)))
             data = "x" * 9000 if self.broker.limit and number % 2 else None
+            kind = rng.choice(["submit", "put"]) if self.has_orders else kind
             self.publish(line, kind, id=number, data=data, **dates)
         elif kind == "get":
             reply_to = rng.choice([None, "replies", "forbidden"])
             self.publish(line, kind, reply_to, request_id=number)
+        elif kind == "amend" and self.has_orders and (line, known) in self.submitted:
+            self.puts[line, known] += 1
+            self.publish(line, "put", id=known, **dates)
         elif kind in ("amend", "cancel"):
             self.publish(
                 line, kind, id=known, **(dates if kind == "amend" else {"force": number % 2})
@@ -187,7 +205,19 @@ class World:
             self.publish(line, f"report/{machine}", event=kind, at=own_time)
         elif self.published and self.keep == "30d":
             # A publisher's own retry, which is a new message to the broker.
-            self.queue(rng.choice(self.published))
+            self.queue(again := rng.choice(self.published))
+            if again.topic.endswith("put"):
+                self.puts[again.topic.split("/")[1], str(json.loads(again.payload)["id"])] += 1
+
+    def book(self, line, machine):
+        rng, name = self.rng, f"e{self.rng.randint(1, 3)}"
+        if self.has_orders and rng.random() < 0.2:
+            self.publish(line, "calendar", id=name, remove=True)
+        elif self.has_orders:
+            start = self.now + rng.randint(0, 40) * MINUTE
+            span = {"from": start, "to": start + rng.randint(1, 30) * MINUTE}
+            whose = rng.choice([None, machine, machine])
+            self.publish(line, "calendar", id=name, machine=whose, **span | {"kind": "closed"})
 
     def pass_time(self):
         span = self.rng.choice([1, 500, 500, MINUTE, MINUTE, 5 * MINUTE, 40 * MINUTE])
@@ -262,9 +292,10 @@ class World:
     def finish_one(self):
         """Where only a report ends a task, send one for the first of the plan."""
         for line, queue in self.plant.queues.items():
-            for first in queue.endpoint.line.whole_plan()[:1]:
-                machine = first.placement.machine if first.placement else "m1"
-                self.publish(line, f"report/{machine}", event="finished", task=first.task.id)
+            for part, place in queue.endpoint.line.part_places().items():
+                name, number = split_part_id(part)
+                report = {"event": "finished", "task": name, "part": number}
+                self.publish(line, f"report/{place.machine}", **report)
                 return True
         return False
 
@@ -289,7 +320,7 @@ class World:
             elif kind == "assignments":
                 newest[topic] = max(newest.get(topic, 0), fields.get("seq", 0))
                 listed |= {
-                    (line, fields["machine"], t["id"], ms(t["start"]))
+                    (line, fields["machine"], t["id"], ms(t["start"]), t.get("part"))
                     for t in fields.get("tasks", ())
                 }
             elif kind == "decision" and is_change(fields):
@@ -313,17 +344,24 @@ class World:
             if decision["status"] == "done":
                 done.add((line, decision["id"]))
             elif (line, decision["id"]) in done:
-                assert decision["cause"] != "submit"
                 done.remove((line, decision["id"]))
-                ends[line, decision["id"]] -= 1
-        assert first == ends == Counter(self.submitted), "a task did not begin and end exactly once"
+                ends[line, decision["id"]] -= decision["cause"] != "submit"
+        assert first == ends, "a task did not end exactly once"
+        # A put may try a rejected or forgotten id again.
+        once = Counter(self.submitted)
+        assert once <= first <= once + self.puts, "a task did not begin exactly once"
         self.check_export(decisions)
 
     def check_listed(self, line, done, listed):
         """A running task's start moves with a step of the clock. It was listed by the old one."""
         starts = {ms(done["start"]) + then - now for then, now in product(self.offsets, repeat=2)}
-        told = {(line, done["machine"], done["id"], start) for start in starts}
-        assert told & listed, "done, and never published"
+        runs = [run for run in listed if (run[0], run[2]) == (line, done["id"])]
+        parts = done.get("parts", 1)
+        # An order's start is its first part's, and its machine its last part's.
+        machines = {run[1] for run in runs if parts > 1 or run[3] in starts}
+        assert done["machine"] in machines, "done, and never published"
+        assert any(run[3] in starts for run in runs), "done, and never published"
+        assert len({run[4] or 1 for run in runs}) >= parts, "a part was never published"
 
     def check_export(self, decisions):
         """A replay of the export decides as the run did, from wherever pruning has left it."""

@@ -86,7 +86,8 @@ def cancel(shop: Shop, request: Cancel) -> None:
         ended = shop.orders.save(ended)
     else:
         ended = shop.orders.close(ended._replace(data=None), "cancelled")
-    shop.output.answer(ended, "cancel", request.request_id)
+    # An order ends once, even if a second cancel then withdraws its fixed parts by force.
+    shop.output.answer(ended, "cancel", request.request_id, duplicate=task.status == "cancelled")
     return policy_of(shop).use_room(shop)
 
 
