@@ -9,7 +9,7 @@ from statistics import median
 from timeit import timeit
 
 import carlier
-from bench import arrivals, dates, dates_live, live, quality, recovery
+from bench import arrivals, dates, dates_live, live, orders, quality, recovery
 from bench.markdown import row, table
 from bench.workloads import D, backlog, rolling, saturated, staircase
 from support.optimum import loaded_instance
@@ -116,6 +116,8 @@ SECTIONS = {
     "dates": dates.section,
     "dates-live": dates_live.section,
     "recovery": recovery.section,
+    "maintenance": orders.maintenance,
+    "quantities": orders.quantities,
 }
 
 tune_interpreter()

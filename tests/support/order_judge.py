@@ -97,7 +97,9 @@ class OrderJudge(Judge):
         self.is_reporting = kind.startswith("report")
         later = self.floor.send(kind, payload)
         self.see([m for m in messages if m["kind"] == "decision"] + later, fault=True)
-        self.lists = {m: [(t["id"], ms(t["start"])) for t in self.floor.lists[m]["tasks"]] for m in self.lists}
+        self.lists = {
+            m: [(t["id"], ms(t["start"])) for t in self.floor.lists[m]["tasks"]] for m in self.lists
+        }
         self.reopened = None
 
     def order(self):

@@ -168,7 +168,18 @@ class World:
         rng, line, number = self.rng, self.rng.choice(list(self.lines)), len(self.published)
         dates = {"deadline": f"+{rng.randint(20, 90)}m", "release": f"+{rng.choice([0, 0, 15])}m"}
         known, machine = str(rng.randint(max(0, number - 8), number)), f"m{rng.randint(1, 3)}"
-        kinds = ["submit", "amend", "cancel", "down", "paused", "up", "again", "work", "get", "calendar"]
+        kinds = [
+            "submit",
+            "amend",
+            "cancel",
+            "down",
+            "paused",
+            "up",
+            "again",
+            "work",
+            "get",
+            "calendar",
+        ]
         kind = rng.choices(kinds, [8, 2, 1, 1, 1, 3, 1, 12 * bool(self.tracking), 1, 2])[0]
         dates |= {"deadline": "asap"} if rng.random() < 0.3 else {}
         own_time = rng.choice([None, self.now, self.now - MINUTE])

@@ -31,6 +31,10 @@ def test_real_messages_match_their_schemas():
         ("amend", {"id": 1, "deadline": "+1h"}),
         ("cancel", {"id": "unknown"}),
         ("report/m1", {"event": "down", "until": "+2h"}),
+        ("put", {"id": "c", "deadline": "+3h", "quantity": 9, "priority": 1}),
+        ("calendar", {"id": "e", "kind": "closed", "from": "+2h", "to": "+3h", "machine": "m1"}),
+        ("put", [{"id": "d", "deadline": "+4h", "quantity": 2, "dry_run": True}]),
+        ("put", {"id": "d", "deadline": "+4h", "quantity": 2}),
         ("get", {}),
     ]
     for kind, payload in requests:
@@ -39,7 +43,12 @@ def test_real_messages_match_their_schemas():
         floor.send(kind, payload)
     floor.wait_until(500)
     for message in floor.sent:
-        kind = message.pop("kind").partition("/")[0].replace("quote", "quoted")
+        kind = (
+            message.pop("kind")
+            .partition("/")[0]
+            .replace("quote", "quoted")
+            .replace("calendar", "entries")
+        )
         kinds.add(kind)
         jsonschema.validate(message, json.loads((API / f"{kind}.schema.json").read_text()))
         assert undeclared(CHANNELS[kind][1].model_validate(message)) == []

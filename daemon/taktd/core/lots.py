@@ -115,6 +115,7 @@ class Lot(NamedTuple):
         return self._replace(
             open=_joined(sorted([*self.open, (number, number, pieces)])),
             done=self.done - 1,
+            began=self.began if self.done > 1 else 0,
             pieces_done=self.pieces_done - pieces,
             made=tuple(made for made in self.made if made.part != number),
         )

@@ -57,7 +57,9 @@ def _retimed(shop: Shop, machine: Machine, before: Timekeeper) -> Run | None:
     since = max(shop.now, machine.back or 0)
     if (left := before.under_way_on(machine.name).worked(since, run.end)) <= 0:
         return run
-    return run._replace(end=shop.time.under_way_on(machine.name).after(since, left))
+    # One that was begun while the line was closed counts from the opening, which may be sooner now.
+    end = shop.time.under_way_on(machine.name).after(since, left)
+    return run._replace(start=min(run.start, since), end=end)
 
 
 def _running_into(shop: Shop, entry: CalendarEntry | None) -> tuple[str, ...]:

@@ -56,13 +56,12 @@ def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[tuple[str, int], ...
         machine, upcoming = shop.machines[name], []
         ready = machine.fixed[-1].end if machine.fixed else 0
         for part, start in () if machine.down else confirmed[name]:
-            task = shop.orders.of_part(part)
-            if (
-                task
-                and part not in shop.machines.fixed_on
-                and start >= max(ready, task.release or 0)
-            ):
-                upcoming.append(Run(part, *shop.time.span(name, shop.time.axis.of(start))))
+            task, run = shop.orders.of_part(part), Run(part, *shop.time.first_span(name, start))
+            if not task or part in shop.machines.fixed_on:
+                continue
+            # An amendment or a booking since then may have ruled that start out.
+            if run.start == start >= max(ready, task.release or 0):
+                upcoming.append(run)
         shop.machines.put(machine._replace(upcoming=tuple(upcoming)))
 
 

@@ -25,7 +25,7 @@ from taktd.core.solver import Window, ends_by_serial
 Dates: TypeAlias = dict[int, int]
 """By serial."""
 
-# Each priority that has late work needs a solve of its own. Past so many, they share the lowest's.
+# Each priority can need a solve of its own. Past so many, the lower ones are treated alike.
 _MOST_LEVELS = 8
 
 
@@ -161,11 +161,14 @@ def spend_margins(shop: Shop, tasks: list[Task], spared: Mapping[int, Slip]) -> 
     """Move all aims by the least span that fits, each no further than its promise.
 
     The promises must fit. A task then gives up only what its own planned end needs, and one whose
-    date was just given (`spared`) nothing.
+    date was just given (`spared`) nothing. Nor does a higher priority, if the lower can pay for it.
     """
     solver = _Questions(shop, tasks)
     aims = {task.serial: shop.plan.window(task)[1] for task in tasks}
     limits = solver.promises | {serial: aims[serial] for serial in spared}
+    for level in sorted(set(solver.priorities.values()))[:0:-1][:_MOST_LEVELS]:
+        whole = {serial: aim for serial, aim in aims.items() if solver.priorities[serial] == level}
+        limits |= whole if solver.fits(limits | whole) else {}
     best = solver.ends(limits)
     assert best is not None, "the promises fit"
     too_little, halve = 0, False
