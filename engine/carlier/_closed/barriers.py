@@ -53,7 +53,8 @@ def fill_machines(
         time = min(free_now)
         machine, tied = free_now.index(time), None
         start, end = run(machine, time if time > floor else floor)
-        if start != time or free_now.count(time) > 1:
+        # With work for every machine, it does not matter which of several goes first.
+        if start != time or (free_now.count(time) > 1 and len(ready) < len(free)):
             offers = [run(m, t if t > floor else floor) for m, t in enumerate(free_now)]
             start, end = best = min(offers)
             machine = offers.index(best)

@@ -49,8 +49,10 @@ def lacks_phase(machines: Machines, jobs: list[Job], free: list[int], work: Budg
         work.left -= _STEP_WORK * len(starts) + len(following) * (_STEP_WORK + len(following))
         if not following:
             return True
-        if len(following) > len(ways) or len(starts) > 1:
-            following = _unbeaten(following)
+        if len(following) > (1 if len(starts) > 1 else len(ways)):
+            horizon = latest[-1] + duration
+            alike = [m for m in range(len(free)) if machines.closes(m, starts[-1]) >= horizon]
+            following = _unbeaten(following, alike)
         if len(following) > _MOST_WAYS or work.left < 0:
             return False
         for start in starts:
@@ -150,9 +152,16 @@ def _fill_slot(
     return [earliest], following
 
 
-def _unbeaten(ways: list[_Way]) -> list[_Way]:
+def _unbeaten(ways: list[_Way], alike: list[int]) -> list[_Way]:
+    """The machines in `alike` close no more, so it does not matter which has which time."""
+    distinct = set()
+    for way in ways:
+        times = [*way]
+        for machine, time in zip(alike, sorted([way[m] for m in alike]), strict=True):
+            times[machine] = time
+        distinct.add(tuple(times))
     kept: list[_Way] = []
-    for way in sorted(set(ways)):
+    for way in sorted(distinct):
         for other in kept:
             if all(map(le, other, way)):
                 break

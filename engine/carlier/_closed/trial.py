@@ -8,9 +8,12 @@ from operator import is_, itemgetter, ne
 from carlier._closed.builder import Builder, Failure
 from carlier._closed.machines import Machines
 from carlier._closed.runs import Runs
-from carlier._model import DEADLINE, KEY, Job
+from carlier._model import DEADLINE, KEY, RELEASE, Job
 from carlier._problem import Budget
 from carlier._rolling.probing import Fit
+
+# A machine idles on purpose if a job of the next so many rounds is released.
+_ROUNDS = 8
 
 
 class _Last:
@@ -54,7 +57,7 @@ def try_order(
 
 
 def _first_gap(machines: Machines, free: list[int], runs: Runs, release: int) -> int:
-    """Return the first slot that a task with this release could start ahead of."""
+    """Return the first slot before which, after the release, a machine has nothing to do."""
     first, starts, run = bisect_left(runs.starts, release), runs.starts, machines.run
     # No machine is idle before a slot that starts just as the one a round earlier ends.
     later = min(first + len(free), len(starts))
@@ -64,8 +67,10 @@ def _first_gap(machines: Machines, free: list[int], runs: Runs, release: int) ->
         if slot != known:
             times = enumerate(runs.free_at(slot, free))
             ready = [run(machine, max(time, release))[0] for machine, time in times]
-        if starts[slot] > min(ready):
-            return slot
+        if starts[slot] > (idle := min(ready)):
+            coming = runs.order[slot : slot + _ROUNDS * len(free)]
+            if min(map(itemgetter(RELEASE), coming)) > idle:
+                return slot
         machine, known = runs.machines[slot], slot + 1
         ready[machine] = run(machine, runs.ends[slot])[0]
     return len(starts)
