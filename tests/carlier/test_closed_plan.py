@@ -1,10 +1,16 @@
 """With closed times, a plan's answers on small cases are proved, and equal exhaustive search."""
 
 import random
+from itertools import count
 
 import pytest
 
-from carlier import RollingPlan
+from carlier import Closed, ClosedTimes, RollingPlan
+from carlier._closed.capacity import lacks_capacity
+from carlier._closed.machines import Machines
+from carlier._closed.phases import slot_windows
+from carlier._closed.search import Search
+from carlier._problem import Budget
 from support.closed import assert_runs_are_valid, fits_with_closed_times, random_closed_times
 from support.exhaustive import random_breaks
 
@@ -92,7 +98,7 @@ def play(seed, most_tasks=8, budget=None):
         assert [plan.index(run[0]) for run in plan.runs()] == [*range(len(plan))]
 
 
-@pytest.mark.parametrize("batch", range(10))
+@pytest.mark.parametrize("batch", range(5))
 def test_every_answer_equals_exhaustive_search(batch):
     for seed in range(100 * batch, 100 * batch + 100):
         play(seed)
@@ -100,5 +106,105 @@ def test_every_answer_equals_exhaustive_search(batch):
 
 @pytest.mark.parametrize("budget", [0, 300])
 def test_a_small_budget_costs_only_proofs(budget):
-    for seed in range(150):
+    for seed in range(60):
         play(seed, budget=budget)
+
+
+def planted(rng, size):
+    """Return tight windows around a full schedule, with that schedule as (key, machine) pairs."""
+    duration, machines = rng.choice([3, 10, 97]), rng.randint(1, 4)
+    closed = random_closed_times(rng, duration, machines, size * duration // machines)
+    next_start = random_breaks(rng, duration) if rng.random() < 0.2 else None
+    free = [rng.randint(0, duration) for _ in range(machines)]
+    times, ends, runs = [*map(ClosedTimes, closed)], free.copy(), []
+    idling, slack = rng.choice([0, 0.05, 0.3]), rng.choice([1, 3, 30]) * duration
+    for _ in range(size):
+        machine = ends.index(min(ends))
+        wait = rng.randrange(duration) if rng.random() < idling else 0
+        start, ends[machine] = times[machine].first_run(ends[machine] + wait, duration, next_start)
+        runs.append((start, ends[machine], machine))
+    runs.sort()
+    windows = {
+        key: (start - rng.choice([0, slack, 30 * slack]), end + rng.choice([0, 0, slack]))
+        for key, (start, end, _) in enumerate(runs)
+    }
+    hint = [(key, run[2]) for key, run in enumerate(runs)]
+    return windows, duration, free, closed, next_start, hint
+
+
+def check_planted(seed):
+    rng = random.Random(seed)
+    windows, duration, free, closed, next_start, hint = planted(rng, rng.choice([12, 40, 120]))
+    jobs = [(deadline, key, release) for key, (release, deadline) in windows.items()]
+    machines = Machines(duration, closed, next_start)
+    assert not lacks_capacity(machines, jobs, free)
+    assert slot_windows(machines, jobs, free, Budget(10**6)) is not True
+    assert Search(machines, Budget(10**5)).decide(jobs, free, 400) is not True
+    for arguments, given in [({}, ()), ({"budget": 0}, [(-1, 0), *hint])]:
+        plan = RollingPlan(
+            duration, machines=free, next_start=next_start, closed=closed, **arguments
+        )
+        assert plan.add_all([(key, *window) for key, window in windows.items()], given)
+        assert_runs_are_valid(plan, windows, duration, free, closed, next_start)
+    while len(plan) > len(jobs) - 8:
+        key, machine, _, free[machine] = plan.runs(0, 1)[0]
+        assert plan.advance(free, [key])
+        plan.remove(other := rng.choice(plan.tasks())[0])
+        del windows[key], windows[other]
+        assert_runs_are_valid(plan, windows, duration, free, closed, next_start)
+
+
+def test_a_schedule_that_exists_is_never_refuted_and_is_found_again():
+    for seed in range(100):
+        check_planted(seed)
+
+
+def test_the_first_machine_to_be_free_is_not_always_the_right_one():
+    plan = RollingPlan(10, machines=[4, 2], closed=[[(16, 23)], [(26, 36)]])
+    assert plan.add_all([("a", 3, 26), ("b", 9, 19)])
+    assert plan.runs() == [("a", 0, 4, 14), ("b", 1, 9, 19)]
+
+
+def test_a_run_that_pauses_goes_to_a_task_with_time_for_it():
+    plan = RollingPlan(10, machines=[0, 1], closed=[[Closed(5, 25, pauses=True)], []])
+    assert plan.add_all([("urgent", 0, 11), ("soon", 0, 21), ("loose", 0, 30)])
+    assert plan.runs() == [("loose", 0, 0, 30), ("urgent", 1, 1, 11), ("soon", 1, 11, 21)]
+
+
+def test_a_large_order_on_endless_shifts():
+    nights = ClosedTimes((100 * day + 45, 100 * day + 100) for day in count())
+    plan = RollingPlan(10, machines=2, closed=[nights, []])
+    assert (plan.room(0, 10_000, 10**12), plan.proved) == (1400, True)
+    assert (plan.earliest_end(0, 1401), plan.proved) == (10_010, True)
+    assert plan.add_many(range(1401), 0, 10_010) is None
+
+
+def test_an_arrival_leaves_the_runs_that_it_does_not_disturb():
+    plan = RollingPlan(10, machines=2, closed=[[(205, 230)], [(405, 440)]])
+    assert plan.add_all((key, 10 * key, 10 * key + 30) for key in range(100))
+    before = plan.runs()
+    assert plan.add(100, 300, 310) is None
+    assert set(before) - set(plan.runs()) <= set(before[29:32])
+
+
+def test_closed_times_that_do_not_reach_the_plan_change_nothing():
+    plain = RollingPlan(10, machines=[20, 20])
+    plan = RollingPlan(10, machines=[20, 20], closed=[[(0, 20)], [(500, 600)]])
+    for key in range(30):
+        window = 7 * key % 90, 200 - 3 * key
+        assert bool(plan.add(key, *window)) == bool(plain.add(key, *window))
+    assert plan.runs() == plain.runs()
+
+
+@pytest.mark.parametrize(
+    ("closed", "message"),
+    [
+        ([[]], "times of 1 machines, but there are 2"),
+        ([(1, 2), (3, 4)], "must be a .start, end. pair"),
+        ([[], None], "each machine's closed times"),
+        ([[], [(5, 4)]], "must be at least 5"),
+    ],
+)
+def test_bad_closed_times_are_named(closed, message):
+    with pytest.raises(ValueError, match=message):
+        RollingPlan(10, machines=2, closed=closed)

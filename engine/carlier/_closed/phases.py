@@ -7,7 +7,7 @@ part only where a slot is held back. In a full stretch that is seldom, and they 
 
 from bisect import bisect_left
 from heapq import heappop, heappush
-from itertools import chain, compress
+from itertools import accumulate, chain, compress
 from operator import getitem, itemgetter, le, lt
 from typing import TypeAlias
 
@@ -27,8 +27,13 @@ _STEP_WORK = 4
 _COAST = 16
 
 
-def lacks_phase(machines: Machines, jobs: list[Job], free: list[int], work: Budget) -> bool:
-    """Tell whether the jobs are proved not to fit."""
+def slot_windows(
+    machines: Machines, jobs: list[Job], free: list[int], work: Budget
+) -> list[Job] | bool:
+    """Return a window for each slot, or else whether the jobs are proved not to fit.
+
+    Slots within those windows suit the jobs, though no one way need have them all.
+    """
     arrivals = sorted(jobs, key=itemgetter(RELEASE))
     duration, count, patience = machines.duration, len(jobs), patience_for(jobs)
     # No k-th start is before the k-th release, or too late for the k-th deadline.
@@ -85,7 +90,9 @@ def lacks_phase(machines: Machines, jobs: list[Job], free: list[int], work: Budg
             released -= 1
         ready = sorted(other for other in (*ready, *order[slot:], job) if other[2] <= since)
         del order[slot:]
-    return False
+    releases = accumulate(map(max, floors, map(itemgetter(RELEASE), order)), max)
+    deadlines = [*accumulate(map(itemgetter(DEADLINE), reversed(order)), min)]
+    return [*zip(reversed(deadlines), range(count), releases, strict=True)]
 
 
 def _coast(

@@ -6,8 +6,9 @@ from copy import copy
 from itertools import compress, count, filterfalse
 from typing import NamedTuple, Self
 
-from carlier._closed.builder import Builder, Failure
+from carlier._closed.builder import Builder
 from carlier._closed.machines import Machines
+from carlier._closed.mender import Failure
 from carlier._closed.runs import NO_RUNS, Runs
 from carlier._closed.trial import LAST, behind_all, fit_of, reseat, try_order
 from carlier._model import DEADLINE, RELEASE, Job
@@ -82,19 +83,16 @@ class ClosedPlanner:
 
     def load(self, jobs: list[Job], hint: Hint) -> bool:
         budget = self._budget * (1 + len(jobs) // _JOBS_PER_BUDGET)
-        outcome = self._builder(0).build(NO_RUNS, jobs)
-        if isinstance(outcome, Failure) and not outcome.proved:
-            hinted = {job: m for job, m in hint if m in range(len(self.free))}
+        outcome = self._build_behind(NO_RUNS, jobs, 0)
+        if _is_open(outcome):
+            hinted = {job: machine for job, machine in hint if machine in range(len(self.free))}
             head = Runs.of(self._machines.follow(hinted.items(), self.free))
-            if not head.all_on_time():
-                head, hinted = self.slots, dict.fromkeys(self.slots.order, 0)
-            elif len(hinted) < len(self.slots.order) < len(jobs):
-                head, hinted = self.slots, dict.fromkeys(self.slots.order, 0)
-            rest = [*filterfalse(hinted.__contains__, jobs)]
-            if hinted:
-                outcome = self._builder(0).build(head, rest)
-            if isinstance(outcome, Failure) and not outcome.proved:
-                outcome = self._builder(budget).build(NO_RUNS, jobs)
+            if hinted and head.all_on_time():
+                outcome = self._build_behind(head, jobs, budget)
+        if _is_open(outcome) and self.slots.order:
+            outcome = self._build_behind(self.slots, jobs, 0)
+        if _is_open(outcome):
+            outcome = self._build_behind(NO_RUNS, jobs, budget)
         return self._take(outcome, self.free)
 
     def insert(self, parts: list[Job]) -> Blocked | None:
@@ -138,7 +136,7 @@ class ClosedPlanner:
         if not staying and builder.joins(old[:first], old, stop):
             return self._take(old[:first] + old[stop:], free)
         outcome = builder.build(old[:first], [row[3] for row in staying], old, stop)
-        if isinstance(outcome, Failure) and not outcome.proved:
+        if _is_open(outcome):
             lists = [(job, machine) for _, _, machine, job in old.rows() if job not in leaving]
             runs = Runs.of(self._machines.follow(lists, free))
             if runs.all_on_time():
@@ -160,8 +158,9 @@ class ClosedPlanner:
         self.slots, self.free, self.proved, self._offer = outcome, free, True, None
         return True
 
-    def _builder(self, budget: int) -> Builder:
-        return Builder(self._machines, self.free, Budget(budget))
+    def _build_behind(self, head: Runs, jobs: list[Job], budget: int) -> Runs | Failure:
+        rest = [*filterfalse(set(head.order).__contains__, jobs)]
+        return Builder(self._machines, self.free, Budget(budget)).build(head, rest)
 
     def _fit(self, release: int, deadline: int, count: int) -> Runs | Failure:
         """Try an order. It is never refused a deadline that `earliest_end` would offer it."""
@@ -213,3 +212,7 @@ class ClosedPlanner:
             return Blocked([], 0, 0)
         end = max(map(runs.ends.__getitem__, slots))
         return Blocked([*map(runs.order.__getitem__, slots)], runs.starts[slots[0]], end)
+
+
+def _is_open(outcome: Runs | Failure) -> bool:
+    return isinstance(outcome, Failure) and not outcome.proved

@@ -40,7 +40,9 @@ class Search:
         others = [job for job in jobs if job not in self._critical]
         deadlines = sorted(map(itemgetter(DEADLINE), others))
         windows += zip(deadlines, sorted(map(itemgetter(RELEASE), others)), strict=True)
-        return [(deadline, rank, release) for rank, (deadline, release) in enumerate(sorted(windows))]
+        return [
+            (deadline, rank, release) for rank, (deadline, release) in enumerate(sorted(windows))
+        ]
 
 
 def _crowded(runs: Runs) -> set[Job]:

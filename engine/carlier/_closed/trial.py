@@ -5,8 +5,9 @@ from heapq import heapreplace
 from itertools import chain, compress, count, islice, repeat
 from operator import is_, itemgetter, ne
 
-from carlier._closed.builder import Builder, Failure
+from carlier._closed.builder import Builder
 from carlier._closed.machines import Machines
+from carlier._closed.mender import Failure
 from carlier._closed.runs import Runs
 from carlier._model import DEADLINE, KEY, RELEASE, Job
 from carlier._problem import Budget
