@@ -49,6 +49,18 @@ def test_every_public_name_is_documented():
         ({"keep": [-1]}, "keep must be at least 0"),
         ({"next_start": 5}, "next_start must be a function"),
         ({"next_start": lambda time: time - 1}, r"next_start\(0\) must be at least 0"),
+        ({"priorities": [1, 2]}, "priorities has 2 entries, but there are 1 tasks"),
+        ({"priorities": ["high"]}, "a priority must be an integer"),
+        ({"priorities": {0: 5}}, "priorities must be a sequence"),
+        ({"orders": 3}, "orders must be a sequence"),
+        ({"orders": [[]]}, "order of task 0 must be hashable"),
+        ({"tasks": [(0, 9), (0, 8)], "orders": "aa"}, "order 'a' and must have the same window"),
+        ({"tasks": [(0, 9)] * 2, "orders": "aa", "priorities": [0, 1]}, "same priority"),
+        ({"closed": [[], []]}, "2 machines, but there are 1"),
+        ({"closed": [[(5, 4)]]}, "end of a closed time"),
+        ({"closed": [[(4, 5)]], "method": "carlier"}, "closed times make them differ"),
+        ({"hint": [0]}, "hint must hold"),
+        ({"hint": 0}, "hint must hold"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):
@@ -89,3 +101,10 @@ def test_earliest_end_matches_exhaustive_search():
 def test_earliest_end_of_the_first_task():
     assert carlier.earliest_end([], 5, -2, machines=3) == 3
     assert carlier.earliest_end([], 5, 0, machines=[9, 7]) == 12
+
+
+def test_earliest_end_of_several_tasks_around_closed_times():
+    assert carlier.earliest_end([], 5, 0, machines=3, count=3) == 5
+    assert carlier.earliest_end([(0, 10)], 10, 0, closed=[[(15, 40)]], count=2) == 60
+    with pytest.raises(ValueError, match="count must be at least 1"):
+        carlier.earliest_end([], 5, 0, count=0)
