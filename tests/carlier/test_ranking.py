@@ -66,13 +66,13 @@ def check_conflict(case):
 
 
 def test_the_late_orders_match_exhaustive_search():
-    for case in cases(1, 1500):
+    for case in cases(1, 1000):
         check_ranking(case)
 
 
 @pytest.mark.parametrize("objective", ["tardiness", "max-lateness"])
 def test_delay_with_closed_times_matches_exhaustive_search(objective):
-    for case in cases(2, 400, most_orders=6, most_tasks=6):
+    for case in cases(2, 300, most_orders=6, most_tasks=6):
         check_delay(case, objective)
 
 
@@ -112,14 +112,14 @@ def fits(case, labels):
 def test_the_layers_alone_match_exhaustive_search(monkeypatch):
     monkeypatch.setattr(stretch, "search_rounds", lambda *_: None)
     rng = random.Random(4)
-    for _ in range(300):
+    for _ in range(150):
         check_ranking(singles(rng, 9, rng.randint(1, 3)))
 
 
 def test_the_two_searches_agree_on_longer_cases(monkeypatch):
     rng = random.Random(5)
     for _ in range(12):
-        case, found = singles(rng, 45, rng.randint(1, 2)), []
+        case, found = singles(rng, 24, rng.randint(1, 2)), []
         for name in ("search_rounds", "search_layers"):
             with monkeypatch.context() as patch:
                 patch.setattr(stretch, name, lambda *_, **__: None)

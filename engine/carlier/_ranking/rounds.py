@@ -65,5 +65,3 @@ def _repair(choice: Choice, examiner: Examiner, late: frozenset[int], cuts: list
             cuts.append(examiner.cut(conflict))
             if late.isdisjoint(conflict):
                 late |= {min(movable, key=ranks.__getitem__)}
-
-
