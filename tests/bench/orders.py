@@ -36,13 +36,19 @@ def services():
 class Run:
     seconds: list = field(default_factory=list)
     refusals: list = field(default_factory=list)
-    """(whether it was proved, the windows that were open, the window that was refused)."""
+    """(whether it was proved, the plan, the window that was refused)."""
+    promises: list = field(default_factory=list)
+    """(the plan before, the window that was promised)."""
     broken_by_restart: int = 0
 
 
 def play(load, slacks, *, serviced):
     """Fill a line with 1,000 orders, then time arrivals, each taken one followed by a cancel."""
-    rng, floor, run = random.Random(0), Floor(duration="1h", machines=MACHINES, policy="reject"), Run()
+    rng, floor, run = (
+        random.Random(0),
+        Floor(duration="1h", machines=MACHINES, policy="reject"),
+        Run(),
+    )
     for number, (machine, start, end) in enumerate(services() if serviced else ()):
         entry = {"id": number, "kind": "closed", "machine": machine, "from": start, "to": end}
         floor.send("calendar", entry)
@@ -66,11 +72,14 @@ def play(load, slacks, *, serviced):
         horizon, count = horizon + int(rng.expovariate(load * len(MACHINES) / CYCLE)), count + 1
         offer(f"t{count}", horizon)
     for number in range(ARRIVALS):
+        places = floor.line.part_places().items()
+        plan = [(*held[name], MACHINES.index(p.machine), p.start) for name, p in places]
         task, window, seconds = offer(f"new{number}", rng.randrange(T0, horizon))
         run.seconds.append(seconds)
         if task.status == "rejected":
-            run.refusals.append((task.proved, list(held.values()), window))
+            run.refusals.append((task.proved, plan, window))
         else:
+            run.promises.append((plan, window))
             del held[name := rng.choice(list(held))]
             floor.send("cancel", {"id": name})
     run.broken_by_restart = sum(message["kind"] == "decision" for message in floor.restart())
@@ -80,25 +89,27 @@ def play(load, slacks, *, serviced):
 def maintenance():
     from bench import peer  # Only this section needs OR-Tools.
 
-    costs = ["Without, ms", "With, ms", "Ratio of medians", "Of means", "Slowest, ms"]
-    table("Workload", *costs, "Refusals", "Proved", "CP-SAT: no room, room, unknown", "Broken by a restart")
+    closed = [[(a, b) for m, a, b in services() if m == machine] for machine in MACHINES]
+
+    def room_found(cases):
+        sample = random.Random(0).sample(cases, min(SAMPLE, len(cases)))
+        return f"{sum(peer.finds_room(*case, CYCLE, closed) for case in sample)} of {len(sample)}"
+
+    costs = ["Without, ms", "With, ms", "Ratio", "Of means", "Slowest, ms"]
+    table("Workload", *costs, "Proved", "CP-SAT: refused", "promised", "Broken by a restart")
     for name, workload in WORKLOADS.items():
         plain, serviced = (play(*workload, serviced=serviced) for serviced in (False, True))
         medians = [median(run.seconds) for run in (plain, serviced)]
-        means = fmean(serviced.seconds) / fmean(plain.seconds)
         proved = [refusal[1:] for refusal in serviced.refusals if refusal[0]]
-        closed = [[(a, b) for m, a, b in services() if m == machine] for machine in MACHINES]
-        sample = random.Random(0).sample(proved, min(SAMPLE, len(proved)))
-        found = [peer.has_room(*refusal, CYCLE, closed) for refusal in sample]
         row(
             name,
             *(f"{seconds * 1000:.2f}" for seconds in medians),
             f"{medians[1] / medians[0]:.1f}",
-            f"{means:.1f}",
+            f"{fmean(serviced.seconds) / fmean(plain.seconds):.1f}",
             f"{max(serviced.seconds) * 1000:,.0f}",
-            len(serviced.refusals),
-            f"{len(proved) / max(1, len(serviced.refusals)):.1%}",
-            ", ".join(str(found.count(verdict)) for verdict in (False, True, None)),
+            f"{len(proved)} of {len(serviced.refusals)}",
+            room_found(proved),
+            room_found(serviced.promises),
             serviced.broken_by_restart,
         )
 

@@ -9,6 +9,7 @@ from bench.workloads import D
 from carlier._feasibility.decide import sequence
 
 LIMIT = 20.0
+_NEAREST, _ROOM_SECONDS = 80, 3.0
 
 
 def _solve(model, intervals, machines):
@@ -63,3 +64,29 @@ def fewest_late(windows):
         for (release, due), on in zip(windows, on_time, strict=True)
     ]
     return _solve(model, intervals, 1)
+
+
+def finds_room(planned, window, duration, closed):
+    """Search for room for one more task, moving the 80 tasks that are planned nearest to its end.
+
+    `planned` has (release, deadline, machine, start), and `closed` each machine's closed times.
+    The whole plan would be too much: the solver would find nothing, whether or not there is room.
+    """
+    model, by_distance = cp_model.CpModel(), sorted(planned, key=lambda t: abs(t[3] - window[1]))
+    taken = [[model.new_fixed_size_interval_var(a, b - a, "") for a, b in one] for one in closed]
+    for _, _, machine, start in by_distance[_NEAREST:]:
+        taken[machine].append(model.new_fixed_size_interval_var(start, duration, ""))
+    for release, deadline, *planned_at in [*by_distance[:_NEAREST], window]:
+        start = model.new_int_var(release, deadline - duration, "")
+        on = [model.new_bool_var("") for _ in closed]
+        model.add_exactly_one(on)
+        for intervals, is_on in zip(taken, on, strict=True):
+            intervals.append(model.new_optional_fixed_size_interval_var(start, duration, is_on, ""))
+        if planned_at:
+            model.add_hint(on[planned_at[0]], True)
+            model.add_hint(start, planned_at[1])
+    for intervals in taken:
+        model.add_no_overlap(intervals)
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers, solver.parameters.max_time_in_seconds = 2, _ROOM_SECONDS
+    return solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)

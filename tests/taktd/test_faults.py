@@ -146,6 +146,28 @@ def test_a_pause_does_not_show_that_a_machine_had_its_list():
     assert floor.minutes(floor.lists["m1"]["tasks"][0]["end"]) == 15
 
 
+def test_a_task_that_two_machines_were_told_of_ends_once_in_a_gap():
+    floor = Floor(machines=["m1", "m2"])
+    floor.submit("a", 100)
+    told = {"m1": (("a", floor.at(0)),), "m2": (("a", floor.at(30)),)}
+    floor._note(
+        floor.endpoint.resume(Resume(confirmed_lists=told, reports_follow=True), floor.at(20))
+    )
+    floor.now = floor.at(20)
+    floor.report("m1", "up")
+    floor.restart()
+    assert (floor.standing("a")[0], floor.listed("m2")) == ("done", [])
+
+
+def test_a_lost_list_is_not_taken_to_have_known_of_a_later_booking():
+    floor = Floor()
+    floor.submit("a", 100, release=5)
+    entry = {"id": "e", "kind": "closed", "machine": "m1", "from": floor.at(1), "to": floor.at(20)}
+    floor.send("calendar", entry)
+    floor.restart(40, heard={"m1": (("a", floor.at(5)),)})
+    assert floor.listed() == [("a", 40)]
+
+
 def test_new_settings_replan_what_is_stored():
     floor = Floor(machines=["m1", "m2"])
     for name, deadline in [("a", 10), ("b", 10), ("c", 45)]:

@@ -6,7 +6,8 @@ import random
 import pytest
 
 from taktd.adapters.mqtt.salvage import salvage
-from taktd.core.events import Assignments, Listed, Refusal
+from taktd.core.events import Assignments, Entries, Listed, Refusal
+from taktd.core.records import CalendarEntry
 from taktd.protocol.encode import Encoder
 from taktd.protocol.fitting import fit, least_size, size_of
 from taktd.protocol.topics import Topics
@@ -38,6 +39,16 @@ def test_an_error_about_a_huge_topic_with_huge_correlation_data():
     (fitted,) = fit([error._replace(correlation=bytes(60_000))], 15_000)
     assert size_of(fitted) <= 15_000
     assert json.loads(fitted.payload)["code"] == "unknown_topic"
+
+
+def test_a_calendar_ends_early_also_as_a_copy():
+    entries = tuple(CalendarEntry(str(n), "closed", 10**12, 10**12 + 1) for n in range(500))
+    (message,) = ENCODER.encode(Entries(1, entries), 10**12)
+    for one in (message, message._replace(topic="replies", retain=False)):
+        (fitted,) = fit([one], 15_000)
+        fields = json.loads(fitted.payload)
+        assert size_of(fitted) <= 15_000
+        assert len(fields["entries"]) + fields["entries_omitted"] == 500
 
 
 def test_any_packet_can_be_acknowledged():

@@ -150,6 +150,19 @@ def test_a_pause_that_comes_after_its_end_counts_once():
     assert end_of(floor, "a") == 12
 
 
+def test_a_checkpoint_among_queued_reports_keeps_the_lists_that_are_unconfirmed():
+    store, now = scratch_store(), [T0]
+    plant = Plant(make_config(), store, lambda: Reading(now[0]))
+    plant.go_online({})
+    far = b'{"id": "a", "release": "+20d", "deadline": "+30d"}'
+    for kind, payload in [("submit", far), ("report/m1", b'{"event": "up"}')]:
+        plant.deliver(Inbound(f"taktd/oven/in/{kind}", payload), None)
+        plant.queues["oven"].work(lambda: True)
+        store.commit(plant.prepare().batch)
+        now[0] += 10 * 24 * 60 * MINUTE
+    assert any(b'"id":"a"' in item.message.payload for item in store.outbox() if item.machine)
+
+
 def after_an_outage(tracking, queued):
     """Return the decisions after a restart that finds these requests queued, and their replay."""
     config, store, now = make_config(tracking=tracking), scratch_store(), [T0]

@@ -8,10 +8,6 @@ def test_crashes_and_repeats_lose_and_double_nothing(first):
     simulate(range(first, first + 100))
 
 
-def test_an_asap_amendment_in_overload_and_crashes_among_queued_reports():
-    simulate([4502, 5019, 9836])
-
-
 def test_the_simulation_catches_an_acknowledgement_before_the_commit():
     with pytest.raises(AssertionError, match=r"seed \d+: .*lost"):
         simulate(range(20), acknowledge_early=True)
