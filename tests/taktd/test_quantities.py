@@ -204,6 +204,16 @@ def test_a_deferred_order_can_be_rushed_by_an_amendment():
     assert decisions(messages) == [("late", "promised", "amend"), ("low", "deferred", "displaced")]
 
 
+@pytest.mark.parametrize("policy", ["fewest-late", "least-tardiness"])
+def test_an_amendment_to_asap_on_an_overloaded_line(policy):
+    floor = Floor(policy=policy)
+    for name in "ab":
+        floor.submit(name, 10)
+    late = next(name for name in "ab" if floor.standing(name)[0] == "late")
+    answer = floor.ask("amend", {"id": late, "deadline": "asap"})
+    assert (answer["status"], floor.minutes(answer["deadline"])) == ("planned", 20)
+
+
 def test_put_submits_and_then_amends():
     floor = Floor(capacity=10)
     record = {

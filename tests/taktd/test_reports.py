@@ -163,6 +163,29 @@ def test_a_checkpoint_among_queued_reports_keeps_the_lists_that_are_unconfirmed(
     assert any(b'"id":"a"' in item.message.payload for item in store.outbox() if item.machine)
 
 
+def test_an_export_has_the_resume_that_follows_a_crash_among_queued_reports():
+    config, store, now = make_config(), scratch_store(), [T0]
+
+    def run(kind, payload, steps):
+        plant = Plant(config, store, lambda: Reading(now[0]))
+        plant.deliver(Inbound(f"taktd/oven/in/{kind}", payload), None)
+        plant.go_online({})
+        for _ in range(steps):
+            plant.queues["oven"].work(lambda: False)
+            store.commit((commit := plant.prepare()).batch)
+            plant.committed(commit)
+            confirm_all(plant)
+        store.commit(plant.prepare().batch)
+        now[0] += 25 * MINUTE
+        return plant.topics
+
+    run("submit", b'{"id": "a", "deadline": "+1h"}', 2)
+    run("report/m1", b'{"event": "up"}', 2)
+    records = export_journal(SqliteJournal(store._db), run("get", b"{}", 2))
+    resumes = [json.loads(one.payload) for one in records if one.topic.endswith("resume")]
+    assert [resume["reports_follow"] for resume in resumes] == [True, False]
+
+
 def after_an_outage(tracking, queued):
     """Return the decisions after a restart that finds these requests queued, and their replay."""
     config, store, now = make_config(tracking=tracking), scratch_store(), [T0]
