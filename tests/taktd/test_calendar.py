@@ -56,6 +56,25 @@ def test_a_running_task_pauses_for_a_half_day_and_runs_into_maintenance():
     assert runs(floor) == [(0, 180)]
 
 
+def test_a_half_day_that_pushes_running_work_into_maintenance_says_so():
+    floor = Floor(**DAYS)
+    floor.submit("a", 5 * DAY)
+    floor.wait_until(60)
+    assert "running" not in book(floor, "relining", "closed", DAY, 3 * DAY, "m1")[0]
+    for dry_run in (True, False):
+        assert book(floor, "half", "closed", 120, 480, dry_run=dry_run)[0]["running"] == ["a"]
+
+
+def test_a_reason_names_the_longest_entries_up_to_the_new_date():
+    floor = Floor()
+    for number in range(3):
+        book(floor, number, "closed", 1 + 2 * number, 2 + 2 * number, "m1")
+    floor.submit("a", 12)
+    book(floor, "long", "closed", 14, 100, "m1")
+    assert floor.standing("a") == ("deferred", 110, "calendar")
+    assert floor.decisions["a"]["reason"]["entries"][0] == "long"
+
+
 def test_maintenance_frees_only_the_fixed_work_that_it_touches():
     floor = Floor(machines=["m1", "m2"], freeze="15m")
     floor.submit("a", 100, quantity=2)

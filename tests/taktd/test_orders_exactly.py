@@ -132,7 +132,7 @@ class Case:
         )
         assert Counter(task.priority for task in unsettled if task.status == "late") == best
 
-    def check_answer(self, answer, others, unfixed, settled_pieces=0, fixed_end=0):
+    def check_answer(self, answer, others, unfixed, settled_pieces=0, fixed_end=0, must_stay=None):
         """`unfixed` parts were asked for, beside the windows of the `others`."""
         release, deadline = (
             int(self.floor.minutes(answer[key])) for key in ("release", "deadline")
@@ -146,6 +146,7 @@ class Case:
         assert self.fit(others + [(release, date)] * unfixed)
         assert date == minute(fixed_end) or not self.fit(others + [(release, date - 1)] * unfixed)
         if "quantity" in answer and in_time:
+            others = others if must_stay is None else must_stay
             room = max(n for n in range(unfixed) if self.fit(others + [(release, deadline)] * n))
             assert answer["fits"] == settled_pieces + room * CAPACITY
             self.seen["fits"] += 1
@@ -199,7 +200,7 @@ class Case:
             assert later == {d["id"] for d in caused if d["cause"] == "displaced"}
         else:
             assert not caused
-            self.check_answer(answer, others, parts)
+            self.check_answer(answer, others, parts, must_stay=firm[:-parts] if rush else others)
 
     def rush(self):
         self.submit(rush=True)

@@ -80,6 +80,44 @@ def test_repeated_reports_make_no_part_twice():
     assert work(floor, "finished", 22, part=9)[0]["code"] == "not_open"
 
 
+def test_a_finish_that_is_sent_again_behind_the_next_start_makes_nothing():
+    floor = Floor(tracking="reports")
+    floor.submit("a", 60, quantity=2)
+    for event, minute in [("started", 0), ("finished", 10), ("started", 10)]:
+        work(floor, event, minute)
+    assert "taken for a repeat" in work(floor, "finished", 10.1)[0]["message"]
+    assert decisions(work(floor, "finished", 20)) == [("a", "done", "finished")]
+
+
+def test_a_stray_finish_takes_no_part_from_another_machine():
+    floor = Floor(machines=["m1", "m2"], tracking="finishes")
+    floor.submit("a", 60, quantity=3)
+    floor.wait_until(10)
+    for machine in ("m1", "m2"):
+        floor.report(machine, "finished", "a")
+    floor.wait_until(14)
+    idle = "m2" if parts(floor) else "m1"
+    assert floor.report(idle, "finished", "a") == []
+
+
+def test_scrap_just_after_a_finish_is_of_that_part():
+    floor = Floor(tracking="reports")
+    floor.submit("a", 60, quantity=2)
+    for event, minute in [("started", 0), ("finished", 10), ("failed", 10.5)]:
+        work(floor, event, minute)
+    assert floor.ask("get", {"id": "a"})["parts_done"] == 0
+
+
+def test_a_put_of_asap_again_moves_the_date_only_for_more_parts():
+    floor, record = Floor(capacity=100, margin="10m"), {"id": "a", "deadline": "asap"}
+    floor.send("put", record | {"quantity": 300})
+    floor.wait_until(5)
+    floor.report("m1", "failed", "a")
+    for change in ({"quantity": 300, "data": 1}, {"quantity": 250}):
+        assert floor.minutes(floor.ask("put", record | change)["promised"]) == 40
+    assert floor.minutes(floor.ask("put", record | {"quantity": 301})["promised"]) == 55
+
+
 def test_parts_run_side_by_side_and_a_breakdown_costs_only_one():
     floor = Floor(machines=["m1", "m2"], tracking="reports")
     floor.submit("a", 20, quantity=2)

@@ -181,7 +181,8 @@ def test_an_export_has_the_resume_that_follows_a_crash_among_queued_reports():
 
     run("submit", b'{"id": "a", "deadline": "+1h"}', 2)
     run("report/m1", b'{"event": "up"}', 2)
-    records = export_journal(SqliteJournal(store._db), run("get", b"{}", 2))
+    topics = run("get", b"{}", 2)
+    records = export_journal(SqliteJournal(store._db), topics)
     resumes = [json.loads(one.payload) for one in records if one.topic.endswith("resume")]
     assert [resume["reports_follow"] for resume in resumes] == [True, False]
 

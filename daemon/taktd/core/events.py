@@ -99,12 +99,14 @@ class Entries(NamedTuple):
     request_id: RequestId = None
     answers: bool = False
     running: tuple[str, ...] = ()
-    """The tasks that are under way, and will run into the closed time that was just booked."""
+    """The tasks that are under way, and will run into a time at which their machine is closed."""
 
 
 class Preview(NamedTuple):
     decisions: list[Decision]
     request_id: RequestId
+    running: tuple[str, ...] = ()
+    """As in `Entries`."""
 
 
 class Withdrawn(NamedTuple):

@@ -1,6 +1,7 @@
 """Finds why a deadline cannot be promised, in facts that a planner can check by hand."""
 
 from collections.abc import Iterable
+from heapq import nlargest
 from itertools import islice
 
 from taktd.core.lots import number_of, part_id, part_key, serial_of, split_part_id
@@ -35,12 +36,17 @@ def displaced(shop: Shop, task: Task, rush: Task, *, with_fits: bool) -> Reason:
 
 
 def _fits(shop: Shop, task: Task) -> int:
-    """Return how many pieces could be on time: those made, those fixed, and the next parts."""
+    aim = shop.time.before(task.deadline, task.margin)
+    return pieces_on_time(shop, task, shop.plan.room_for(task, aim))
+
+
+def pieces_on_time(shop: Shop, task: Task, room: int) -> int:
+    """Count those that are made, those fixed in time, and those in the next `room` parts."""
     assert task.lot
     aim, machines = shop.time.before(task.deadline, task.margin), shop.machines
     fixed = machines.fixed_parts(task)
     numbers = [n for n in fixed if machines.fixed_run(part_id(task.id, n)).end <= aim]
-    numbers += map(number_of, shop.plan.keys(task)[: shop.plan.room_for(task, aim)])
+    numbers += map(number_of, shop.plan.keys(task)[:room])
     return task.lot.pieces_done + sum(map(task.lot.pieces, numbers))
 
 
@@ -98,8 +104,7 @@ def _with_calendar(shop: Shop, reason: Reason, start: int, end: int) -> Reason:
         if entry.kind == "closed" and entry.start < end and entry.end > max(start, shop.now)
         if entry.machine is None or entry.machine in shop.plan.free
     )
-    # Those in its own window come first.
-    first = sorted(entries, key=lambda entry: entry.end <= reason.first_start)[:_MOST_ENTRIES]
+    first = nlargest(_MOST_ENTRIES, entries, key=lambda e: min(e.end, end) - max(e.start, start))
     short = (name for name in shop.plan.free if time.hours.is_off_shift(name, start, end))
     return reason._replace(entries=tuple(first), short_hours=tuple(short))
 
@@ -129,7 +134,9 @@ def _cause(shop: Shop, task: Task, obstacle: Obstacle | None) -> Reason:
         return reason
     # With no proof of its own, anything before its deadline may be what is in the way.
     unknown = reason.kind == "booked" and not obstacle
-    return _with_calendar(shop, reason, shop.now if unknown else reason.start, reason.end)
+    return _with_calendar(
+        shop, reason, shop.now if unknown else reason.start, max(reason.end, task.promised or 0)
+    )
 
 
 def _fits_with_all_up(shop: Shop, task: Task) -> bool:
@@ -157,5 +164,4 @@ def _booked(shop: Shop, task: Task, obstacle: Obstacle | None, first_start: int)
     serials |= dict.fromkeys(map(serial_of, keys))
     serials.pop(task.serial, None)
     ids = tuple(shop.orders.of_key(part_key(serial)).id for serial in islice(serials, _MOST_LISTED))
-    parts = len(shop.plan.keys(task)) if task.lot else 1
-    return Reason("overloaded", "booked", start, end, ids, len(serials), parts=parts)
+    return Reason("overloaded", "booked", start, end, ids, len(serials), parts=task.open_parts)

@@ -73,7 +73,7 @@ class Reason(NamedTuple):
     message: str = ""
     """Only `worded` has one: store format 1 kept the sentence, and not the facts."""
     entries: tuple[CalendarEntry, ...] = ()
-    """The first few that close a machine, or the line, in the time that matters."""
+    """The longest few that close a machine, or the line, in the time that matters."""
     short_hours: tuple[str, ...] = ()
     """The machines that are outside their own shifts for some of that time."""
     fits: int | None = None
@@ -137,6 +137,8 @@ class Task(NamedTuple):
     """None if it has no quantity."""
     proved: bool = True
     """False if the budget ran out before its refusal or its date was proved."""
+    floating: str = ""
+    """As `Order.floating`, for the dates that it was last sent with."""
 
     @property
     def open_parts(self) -> int:

@@ -24,6 +24,8 @@ class Order:
     quantity: int | None = None
     priority: int | None = None
     rush: bool = False
+    floating: str = ""
+    """Stands for its dates if they count from now, and so differ each time that it is sent."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,8 +45,6 @@ class Record:
     order: Order
     emptied: frozenset[str] = frozenset()
     """The fields that were sent empty, as opposed to left out."""
-    floats: bool = False
-    """Whether its dates count from now, and so differ each time that it is sent."""
     once: str | None = None
 
 
@@ -66,8 +66,8 @@ class Amend:
     quantity: int | None = None
     priority: int | None = None
     rush: bool = False
-    fingerprint: str | None = None
-    """Of the whole order as it is meant to be, if that is known."""
+    whole: Order | None = None
+    """The order as it is meant to be, if all of it was sent."""
 
 
 @dataclass(frozen=True, slots=True)

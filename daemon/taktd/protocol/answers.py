@@ -131,7 +131,7 @@ class CalendarMessage(Answer):
     seq: Seq
     at: Time
     request_id: str | int | None = None
-    running: list[str] | None = Field(None, description="Under way, and running into the entry.")
+    running: list[str] | None = Field(None, description="Under way, and running into closed time.")
     entries: list[Entry]
     entries_omitted: int | None = Field(None, description="Later ones that did not fit the broker.")
 
@@ -142,6 +142,7 @@ class PreviewMessage(Answer):
     line: str
     at: Time
     request_id: str | int | None = None
+    running: list[str] | None = Field(None, description="As in the answer to a calendar entry.")
     decisions: list[DecisionMessage]
     decisions_omitted: int | None = Field(None, description="Those that did not fit the broker.")
 

@@ -59,7 +59,8 @@ class Encoder:
                 fields["entries"] = list(map(_entry_fields, event.entries))
                 yield self._message("calendar", fields, retain=True)
             case Preview():
-                fields = {"line": self._line, "at": at} | _present(request_id=event.request_id)
+                fields = {"line": self._line, "at": at}
+                fields |= _present(request_id=event.request_id, running=event.running or None)
                 fields["decisions"] = [decision_fields(one, at) for one in event.decisions]
                 yield self._message("preview", fields)
             case Withdrawn():

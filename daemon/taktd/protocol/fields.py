@@ -15,7 +15,14 @@ from taktd.errors import InputError
 from taktd.formats.quoting import quote
 from taktd.formats.times import is_relative
 from taktd.protocol.documents import Repeated
-from taktd.protocol.payloads import Context, Payload, ReportPayload, read_id, read_request_id
+from taktd.protocol.payloads import (
+    Context,
+    Payload,
+    QuotePayload,
+    ReportPayload,
+    read_id,
+    read_request_id,
+)
 
 _Model = TypeVar("_Model", bound=Payload)
 # Controllers have no null, and leave a field empty or 0. An ERP such as Odoo sends false.
@@ -118,6 +125,15 @@ def fingerprint(payload: Payload, fields: dict[str, Any], now: int, keys: tuple[
     ]
     text = json.dumps([content, fields.get("data")], sort_keys=True)
     return blake2b(text.encode(), digest_size=12).hexdigest()
+
+
+def floating(task: QuotePayload, fields: dict[str, Any], now: int) -> str:
+    """Spell an order's dates the same whenever it is sent. Empty if neither counts from now."""
+    dates = [
+        f"+{getattr(task, key) - now}" if is_relative(fields.get(key)) else str(getattr(task, key))
+        for key in ("deadline", "release")
+    ]
+    return " ".join(dates) if any(date.startswith(("+", "asap")) for date in dates) else ""
 
 
 def once(

@@ -10,10 +10,10 @@ from taktd.core.events import Refusal
 from taktd.core.records import CalendarEntry
 from taktd.core.requests import Request
 from taktd.formats.quoting import quote
-from taktd.formats.times import format_time, is_relative
+from taktd.formats.times import format_time
 from taktd.protocol import payloads
 from taktd.protocol.documents import PayloadError, read_document
-from taktd.protocol.fields import RefusedError, emptied, fingerprint, once, validate
+from taktd.protocol.fields import RefusedError, emptied, fingerprint, floating, once, validate
 from taktd.protocol.payloads import Change, Context
 
 _ORDERS: dict[str, type[payloads.QuotePayload]] = {
@@ -64,13 +64,11 @@ def _orders(kind: str, document: Any, context: Context) -> tuple[Request | None,
         digest = fingerprint(task, fields, context.now, ("deadline", "release"))
         tasks.append(task)
         order = task.id, task.deadline, task.release, task.data, digest, task.request_id
-        orders.append(requests.Order(*order, task.quantity, task.priority, task.rush))
+        dates = floating(task, fields, context.now)
+        orders.append(requests.Order(*order, task.quantity, task.priority, task.rush, dates))
         if kind == "put":
-            floats = task.deadline == "asap" or any(
-                is_relative(fields.get(key)) for key in ("deadline", "release")
-            )
             key = once(kind, task, fields, context.now, ("id", "deadline", "release"))
-            records.append(requests.Record(orders[-1], emptied(element), floats, key))
+            records.append(requests.Record(orders[-1], emptied(element), key))
     if not tasks:
         return None, refusals
     if kind == "quote":

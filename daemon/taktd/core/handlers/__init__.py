@@ -5,7 +5,7 @@ from enum import Enum, auto
 from typing import Any
 
 from taktd.core import steps
-from taktd.core.events import Assignments, Decision, Preview, Refusal
+from taktd.core.events import Assignments, Decision, Entries, Preview, Refusal
 from taktd.core.handlers import amendments, calendar, orders, reports, views
 from taktd.core.requests import (
     Amend,
@@ -57,7 +57,8 @@ def _dry_run(shop: Shop, dry_run: DryRun) -> None:
     decisions = [e._replace(seq=shop.output.seq) for e in events if isinstance(e, Decision)]
     shop.output.add(*refusals)
     if decisions or not refusals:
-        shop.output.add(Preview(decisions, dry_run.request_id))
+        running = next((event.running for event in events if isinstance(event, Entries)), ())
+        shop.output.add(Preview(decisions, dry_run.request_id, running))
 
 
 HANDLERS: dict[type, tuple[Stage, Callable[[Shop, Any], None]]] = {

@@ -38,7 +38,8 @@ def amend(shop: Shop, request: Amend) -> None:
     rushes = request.rush and task.status == "deferred" and bool(shop.plan.keys(changed))
     if changed == task and not rushes:
         return shop.output.answer(task, "amend", request_id, duplicate=True)
-    changed = changed._replace(fingerprint=request.fingerprint or task.fingerprint)
+    if whole := request.whole:
+        changed = changed._replace(fingerprint=whole.fingerprint, floating=whole.floating)
 
     if not changed.open_parts:
         assert changed.lot
@@ -60,7 +61,15 @@ def _as_amendment(shop: Shop, known: Task, record: Record) -> Amend:
     """A field that was sent empty is taken away. One that was left out stays."""
     order, emptied = record.order, record.emptied
     repeats = known.fingerprint == order.fingerprint
-    dates_stand = repeats and record.floats
+    grows = cycles_for(order.quantity or 1, shop.settings.capacity) > (
+        known.lot.parts if known.lot else 1
+    )
+    # "asap" again asks for a new date only if there is more to make.
+    dates_stand = (
+        bool(order.floating)
+        and order.floating == known.floating
+        and not (grows and order.deadline == "asap")
+    )
     return Amend(
         known.id,
         None if dates_stand else order.release or (shop.now if "release" in emptied else None),
@@ -71,7 +80,7 @@ def _as_amendment(shop: Shop, known: Task, record: Record) -> Amend:
         order.quantity,
         0 if "priority" in emptied else order.priority,
         order.rush and not repeats,
-        order.fingerprint,
+        order,
     )
 
 

@@ -3,7 +3,7 @@
 from taktd.core.events import Entries
 from taktd.core.handlers.refusals import refuse_machine
 from taktd.core.lots import split_part_id
-from taktd.core.records import CalendarEntry, Machine, Run
+from taktd.core.records import Machine, Run
 from taktd.core.requests import ChangeCalendar
 from taktd.core.shop import Shop
 from taktd.core.timekeeper import Timekeeper
@@ -35,7 +35,7 @@ def change(shop: Shop, request: ChangeCalendar) -> None:
             shop.machines.refit(machine, _retimed(shop, machine, before))
         shop.plan.invalidate("calendar")
     answer = _entries(shop)._replace(request_id=request.request_id, answers=True)
-    return shop.output.add(answer._replace(running=_running_into(shop, new)))
+    return shop.output.add(answer._replace(running=_running_into_closed_time(shop)))
 
 
 def publish(shop: Shop) -> None:
@@ -62,10 +62,16 @@ def _retimed(shop: Shop, machine: Machine, before: Timekeeper) -> Run | None:
     return run._replace(start=min(run.start, since), end=end)
 
 
-def _running_into(shop: Shop, entry: CalendarEntry | None) -> tuple[str, ...]:
-    if not entry or entry.kind == "open" or not (entry.machine or shop.settings.breaks == "fit"):
-        return ()
-    machines = [m for m in shop.machines.all() if entry.machine in (None, m.name)]
-    runs = (under_way(machine, shop.settings, shop.now) for machine in machines)
-    overlapping = (run for run in runs if run and entry.start < run.end and entry.end > shop.now)
-    return tuple(dict.fromkeys(split_part_id(run.id)[0] for run in overlapping))
+def _running_into_closed_time(shop: Shop) -> tuple[str, ...]:
+    """Return the tasks that are under way, and will not be over when their machine closes."""
+    time, found = shop.time, []
+    for machine in shop.machines.all():
+        if run := under_way(machine, shop.settings, shop.now):
+            stops_work = (machine.name, None) if shop.settings.breaks == "fit" else (machine.name,)
+            booked = (
+                e for e in time.entries or () if e.kind == "closed" and e.machine in stops_work
+            )
+            overlaps = any(entry.start < run.end and entry.end > shop.now for entry in booked)
+            if overlaps or time.hours.is_off_shift(machine.name, shop.now, run.end):
+                found.append(split_part_id(run.id)[0])
+    return tuple(dict.fromkeys(found))

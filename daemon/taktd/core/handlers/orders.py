@@ -47,6 +47,7 @@ def submit_one(shop: Shop, order: Order) -> None:
         asap=order.deadline == "asap",
         priority=order.priority or 0,
         lot=Lot.of(order.quantity, capacity) if order.quantity else None,
+        floating=order.floating,
     )
     policy = policy_of(shop)
     task = policy.admit(shop, task, rush=order.rush)

@@ -103,7 +103,10 @@ def _admit(shop: Shop, task: Task, *, rejects: bool, rush: bool = False) -> Task
 
     taken = dated(shop, task, plan.earliest_end(task), proved=proved and plan.proved)
     if taken.status == "deferred":
-        taken = taken._replace(reason=reasons.explain(shop, task, obstacle))
+        reason = reasons.explain(shop, task, obstacle)
+        if rush and task.lot:
+            reason = reason._replace(fits=rushing.fits(shop, task))
+        taken = taken._replace(reason=reason)
         if rejects:
             return task._replace(
                 status="rejected", earliest=taken.promised, reason=taken.reason, proved=taken.proved

@@ -9,16 +9,20 @@ from taktd.core.lots import serial_of
 from taktd.core.policies.dating import redate
 from taktd.core.records import Task
 from taktd.core.shop import Shop
-from taktd.core.solver import Window
+from taktd.core.solver import Rolling, Window
 
 
 def earliest_end(shop: Shop, rush: Task) -> int:
     """Return the earliest real time by which it could end, if all that may make way did."""
     plan = shop.plan
-    trial = plan.solver_on(plan.free).plan(_sides(shop, rush)[0])
-    assert trial is not None, "the plan is a witness"
-    end = trial.earliest_end(plan.window(rush)[0], len(plan.keys(rush)))
+    end = _without_lower(shop, rush).earliest_end(plan.window(rush)[0], len(plan.keys(rush)))
     return max(shop.time.axis.end(end), shop.machines.fixed_end(rush))
+
+
+def fits(shop: Shop, rush: Task) -> int:
+    """Return how many of its pieces could be on time, if all that may make way did."""
+    room = _without_lower(shop, rush).room(*shop.plan.window(rush), len(shop.plan.keys(rush)))
+    return reasons.pieces_on_time(shop, rush, room)
 
 
 def make_way(shop: Shop, rush: Task) -> bool:
@@ -59,6 +63,12 @@ def make_way(shop: Shop, rush: Task) -> bool:
             reason = reasons.displaced(shop, task, rush, with_fits=one_by_one)
             shop.orders.update(task._replace(reason=reason))
     return True
+
+
+def _without_lower(shop: Shop, rush: Task) -> Rolling:
+    trial = shop.plan.solver_on(shop.plan.free).plan(_sides(shop, rush)[0])
+    assert trial is not None, "the plan is a witness"
+    return trial
 
 
 def _sides(shop: Shop, rush: Task) -> tuple[list[Window], list[Task]]:

@@ -1,5 +1,6 @@
 """Which part a report is about, when it names an order."""
 
+from taktd.core import parts
 from taktd.core.lots import number_of, part_id, split_part_id
 from taktd.core.records import Machine, Run, Task
 from taktd.core.requests import Report
@@ -20,18 +21,20 @@ def part_meant(shop: Shop, task: Task, report: Report, at: int) -> str | None:
     runs = [run for run in machine.fixed + machine.upcoming if split_part_id(run.id)[0] == task.id]
     begun = bool(runs and machine.began) and runs[0] == machine.running
     if made := next((made for made in task.lot.made if made.machine == machine.name), None):
-        came_late = report.at and at < made.end + (report.event == "finished")
-        if came_late or (report.event == "failed" and not runs):
-            return part_id(task.id, made.part)
-        just_made = shop.time.worked(made.end, at) * NEARLY_DONE < shop.settings.duration
-        is_open = task.id in shop.orders.open
-        if report.event == "finished" and just_made and is_open and not (begun or report.once):
-            message = (
-                f"{machine.name} has only just finished part {made.part} of {task.id!r}, so this "
-                "was taken for a repeat. If it is of another part, add 'part' or a request_id"
-            )
-            shop.output.refuse("bad_request", message, task.id, report.request_id)
-            return None
+        last = part_id(task.id, made.part)
+        too_soon = not is_nearly_done(shop, shop.time.worked(made.end, at))
+        if report.at and at < made.end + (report.event == "finished"):
+            return last  # It came late, or twice.
+        # Where starts are reported, a part that has not begun cannot be the one that failed.
+        none_begun = shop.settings.tracking == "reports" and too_soon and not begun
+        if report.event == "failed" and (none_begun or not runs):
+            return last
+        if report.event == "finished" and too_soon and not report.once:
+            if not runs:
+                return last
+            if not begun or _took_a_cycle(shop, last):
+                _refuse_repeat(shop, report, made.part)
+                return None
     if report.event == "started" and begun:
         goes_on = at >= machine.began and has_nearly_ended(shop, machine, at)
         return (goes_on and _next(shop, task, runs[1:])) or runs[0].id
@@ -53,6 +56,20 @@ def is_nearly_done(shop: Shop, progress: int) -> bool:
     return (shop.settings.duration - progress) * NEARLY_DONE <= shop.settings.duration
 
 
+def _took_a_cycle(shop: Shop, name: str) -> bool:
+    """If the last part was just as quick, this machine's cycles say nothing against the report."""
+    part = parts.find(shop, name)
+    return bool(part and part.ran and is_nearly_done(shop, shop.time.worked(*part.ran[1:])))
+
+
+def _refuse_repeat(shop: Shop, report: Report, number: int) -> None:
+    message = (
+        f"{report.machine} has only just finished part {number} of {report.task!r}, so this was "
+        "taken for a repeat. If it is of another part, add 'part' or a request_id"
+    )
+    shop.output.refuse("bad_request", message, report.task, report.request_id)
+
+
 def _next(shop: Shop, task: Task, listed: list[Run]) -> str | None:
     """Return a part that this machine lists, or else any that no machine has begun."""
     if task.id not in shop.orders.open:
@@ -61,6 +78,6 @@ def _next(shop: Shop, task: Task, listed: list[Run]) -> str | None:
         return listed[0].id
     if keys := shop.plan.keys(task):
         return part_id(task.id, number_of(keys[0]))
-    begun = {m.running.id for m in shop.machines.all() if m.running and m.began}
+    begun = {machine.running.id for machine in shop.machines.all() if machine.running}
     fixed = (part_id(task.id, number) for number in shop.machines.fixed_parts(task))
     return next((part for part in fixed if part not in begun), None)
