@@ -1,45 +1,18 @@
 import csv
-import json
 import sys
 from decimal import Decimal
 from pathlib import Path
-from typing import NamedTuple
 
 import pytest
 
 from taktd.adapters.tables import ReadOptions
 from taktd.adapters.tables.instance import load_instance
 from taktd.commands import progress_bar
-from taktd.commands.main import main
 
 # The machine must wait for b, although a is ready first.
 IDLE = "id,release,deadline\na,0,30\nb,1,15\n"
 OVERLOADED = "id,release,deadline\na,0,10\nb,0,13\nc,50,90\n"
 DATED = "Order;Ready;Due date\na;25.03.2027 08:00;25.03.2027 09:00\nb;;25.03.2027 09:15\n"
-
-
-class Outcome(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    def json(self):
-        return json.loads(self.out, parse_float=Decimal)
-
-
-@pytest.fixture
-def solve(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def solve(content, flags):
-        if content is not None:
-            Path("tasks.csv").write_text(content, encoding="utf-8")
-        monkeypatch.setattr(sys, "argv", ["taktd", "solve", "tasks.csv", *flags.split()])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return Outcome(stopped.value.code, *capsys.readouterr())
-
-    return solve
 
 
 def test_the_table(solve):

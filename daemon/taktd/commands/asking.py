@@ -1,7 +1,7 @@
 """Sends a command's requests to a line, waits, and prints the answers."""
 
 import asyncio
-import json
+import shlex
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,15 +15,17 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from taktd.adapters.mqtt.bus import Json, open_bus
 from taktd.adapters.mqtt.exchange import Exchange
 from taktd.adapters.mqtt.packing import UnsendableError
+from taktd.adapters.mqtt.previews import DryRun, Reporting
 from taktd.commands import options
-from taktd.commands.describe import describe_answer
+from taktd.commands.outcome import as_json_lines, in_words
 from taktd.config.model import Config
 from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable, quote
 from taktd.formats.zones import parse_zone
 
 _BAD_INPUT = ("bad_request", "too_large", "deadline_before_release", "duplicate_id")
-_SAFE_TO_REPEAT = ("submit", "cancel")
+_ORDERS = ("submit", "put", "amend")
+_SAFE_TO_REPEAT = ("submit", "put", "cancel", "calendar")
 _INTERRUPTED = 130
 _UNNOTICED_SECONDS = 0.5
 _LONG_WAIT_SECONDS = 3
@@ -37,6 +39,7 @@ def ask(
     timeout: str | None,
     *,
     as_json: bool,
+    dry_run: bool = False,
     rows: Sequence[int] = (),
     remarks: Callable[[dict[int, Json]], list[str]] = lambda _: [],
 ) -> None:
@@ -44,40 +47,57 @@ def ask(
 
     `rows` has each request's line in its file. `remarks` gives notes on the answers by index.
     """
+    is_report = kind.startswith("report/")
+    way = DryRun if dry_run else Reporting if is_report else Exchange
     try:
-        exchange = Exchange(config, line, kind, requests, options.seconds("--timeout", timeout))
+        exchange = way(config, line, kind, requests, options.seconds("--timeout", timeout))
     except UnsendableError as error:
         which = _name_rows([error.index], requests, rows) if rows else "the request"
         raise InputError(printable(f"{which} {error}")) from None
 
     failure: RunError | KeyboardInterrupt | None = None
+    settles, heard_all = _may_move_others(config.lines[line].policy, kind, requests), False
     try:
         with _progress(exchange, len(requests)) as on_turn:
-            asyncio.run(_carry(config, exchange, on_turn))
+            heard_all = asyncio.run(_carry(config, exchange, on_turn, settles=settles))
     except (RunError, KeyboardInterrupt) as error:
         failure = error
 
-    answers, zone = exchange.answers.values(), parse_zone(config.lines[line].timezone)
-    for answer in answers:
-        print(json.dumps(answer) if as_json else describe_answer(answer, zone))
+    zone = parse_zone(config.lines[line].timezone)
+    for text in as_json_lines(exchange) if as_json else in_words(exchange, requests, zone):
+        print(text)
     sys.stdout.flush()
-    for remark in remarks(exchange.answers):
-        print(f"note: {printable(remark)}", file=sys.stderr)
+    notes = remarks(exchange.answers)
+    if exchange.complete and not heard_all:
+        notes.append("The line has not said that this is all: more orders may have changed.")
+    for note in notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
     if not exchange.complete:
         interrupted = isinstance(failure, KeyboardInterrupt)
         lines = ["interrupted" if interrupted else str(failure)]
-        lines += _what_is_left(exchange, kind, requests, rows)
+        lines += _what_is_left(exchange, requests, rows)
         options.warn("\n".join(map(printable, lines)))
         raise typer.Exit(_INTERRUPTED if interrupted else 1)
+    answers = exchange.answers.values()
     if any(answer.get("code") in _BAD_INPUT for answer in answers):
         raise typer.Exit(2)
-    if any("code" in a or (kind == "submit" and a["status"] == "rejected") for a in answers):
+    if any("code" in a or (kind in _ORDERS and a.get("status") == "rejected") for a in answers):
         raise typer.Exit(1)
 
 
-async def _carry(config: Config, exchange: Exchange, on_turn: Callable[[], None]) -> None:
+def _may_move_others(policy: str, kind: str, requests: list[Json]) -> bool:
+    if kind == "submit":
+        return policy not in ("defer", "reject") or any("rush" in one for one in requests)
+    return kind not in ("quote", "get")
+
+
+async def _carry(
+    config: Config, exchange: Exchange, on_turn: Callable[[], None], *, settles: bool
+) -> bool:
+    """Return whether all that the requests caused has been heard."""
     async with open_bus(config) as bus:
         await bus.carry(exchange, on_turn)
+        return not settles or await bus.settle(exchange)
 
 
 @contextmanager
@@ -112,9 +132,7 @@ def _progress(exchange: Exchange, total: int) -> Iterator[Callable[[], None]]:
             progress.stop()
 
 
-def _what_is_left(
-    exchange: Exchange, kind: str, requests: list[Json], rows: Sequence[int]
-) -> Iterator[str]:
+def _what_is_left(exchange: Exchange, requests: list[Json], rows: Sequence[int]) -> Iterator[str]:
     if rows:
         yield f"Answered: {exchange.answered:,} of {len(requests):,} rows."
         for title, left in (
@@ -123,8 +141,11 @@ def _what_is_left(
         ):
             if left:
                 yield f"{title}: {_name_rows(left, requests, rows)}."
-    if kind in _SAFE_TO_REPEAT and exchange.unanswered:
-        yield "What was sent may still take effect. Running the same command again is safe."
+    if exchange.unanswered and not exchange.is_dry and exchange.kind not in ("quote", "get"):
+        again = "Running the same command again is safe"
+        if exchange.kind not in _SAFE_TO_REPEAT:
+            again += f" with --request-id {shlex.quote(exchange.request_id)}"
+        yield f"What was sent may still take effect. {again}."
 
 
 def _name_rows(indexes: list[int], requests: list[Json], rows: Sequence[int]) -> str:

@@ -1,4 +1,4 @@
-"""`taktd submit`, `quote` and `cancel`."""
+"""`taktd submit` and `quote`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,25 +6,21 @@ from typing import Annotated
 import typer
 
 from taktd.commands import offers
+from taktd.commands import order_options as order
 from taktd.commands import table_options as reading
-from taktd.commands.asking import ask as ask
-from taktd.commands.options import DEFAULT_CONFIG, AsJson, ConfigFile
+from taktd.commands.asking import ask
+from taktd.commands.options import (
+    DEFAULT_CONFIG,
+    AsJson,
+    ConfigFile,
+    DryRun,
+    LineName,
+    Timeout,
+    choose_line,
+)
 from taktd.config.load import load_config
-from taktd.config.model import Config
 from taktd.errors import InputError
 from taktd.runtime.clock import SystemClock
-
-LineName = Annotated[
-    str | None, typer.Option("--line", metavar="NAME", help="Needed if there are several.")
-]
-Timeout = Annotated[
-    str | None,
-    typer.Option(
-        metavar="SPAN",
-        help="Give up after this long with no answer on the line. "
-        "Without it: 10s, or 5m while the daemon is online.",
-    ),
-]
 
 
 def offer(
@@ -37,20 +33,27 @@ def offer(
     task_id: Annotated[
         str | None, typer.Option("--id", metavar="ID", help="One task's id.")
     ] = None,
-    deadline: Annotated[
-        str | None,
-        typer.Option(metavar="TIME", help="Its latest end: a date and time, +2h, or asap."),
-    ] = None,
-    release: Annotated[str | None, typer.Option(metavar="TIME", help="Its earliest start.")] = None,
-    data: Annotated[str | None, typer.Option(metavar="JSON", help="For the machine.")] = None,
+    deadline: order.Deadline = None,
+    release: order.Release = None,
+    quantity: order.Quantity = None,
+    priority: order.Priority = None,
+    rush: order.Rush = False,
+    data: order.Data = None,
+    put: Annotated[
+        bool, typer.Option("--put", help="Amend an order that the line already has.")
+    ] = False,
+    dry_run: DryRun = False,
     as_json: AsJson = False,
     timeout: Timeout = None,
     id_column: reading.IdColumn = None,
     release_column: reading.ReleaseColumn = None,
     deadline_column: reading.DeadlineColumn = None,
+    quantity_column: reading.QuantityColumn = None,
+    priority_column: reading.PriorityColumn = None,
     timezone: reading.Timezone = None,
     date_order: reading.DateOrderOption = None,
     date_only: reading.DateOnly = None,
+    decimal_mark: reading.DecimalMarkOption = None,
     encoding: reading.Encoding = None,
     sheet: reading.Sheet = None,
     skip_bad_rows: reading.SkipBadRows = False,
@@ -66,6 +69,9 @@ def offer(
         id_column=id_column,
         release_column=release_column,
         deadline_column=deadline_column,
+        quantity_column=quantity_column,
+        priority_column=priority_column,
+        decimal_mark=decimal_mark,
         timezone=timezone or loaded.lines[line].timezone,
         date_order=date_order,
         encoding=encoding,
@@ -76,11 +82,19 @@ def offer(
     )
     if file and (task_id or deadline or release or data):
         raise InputError("--id, --deadline, --release and --data are for one task, not for a FILE")
-    now = SystemClock()().now
+    if file and quantity is not None:
+        raise InputError("--quantity is for one task; a FILE takes --quantity-column")
+    if priority is not None and priority_column:
+        raise InputError("give --priority for all rows, or --priority-column, but not both")
+    if kind == "quote" and (put or dry_run):
+        raise InputError("a quote changes nothing; --put and --dry-run are for taktd submit")
+    now, amounts = SystemClock()().now, order.amounts(quantity, priority, rush=rush)
     if file:
         tasks = offers.from_file(file, read, now, needs_ids=kind == "submit")
     elif columns_as_data:
         raise InputError("--columns-as-data is for a FILE; one task takes --data")
+    elif quantity_column or priority_column:
+        raise InputError("columns are for a FILE; one task takes --quantity and --priority")
     elif deadline and (task_id or kind == "quote"):
         tasks = offers.from_flags(task_id, deadline, release, data, read, now)
     else:
@@ -88,34 +102,11 @@ def offer(
     ask(
         loaded,
         line,
-        kind,
-        tasks.requests,
+        "put" if put else kind,
+        [request | amounts for request in tasks.requests],
         timeout,
         as_json=as_json,
+        dry_run=dry_run,
         rows=tasks.rows,
         remarks=tasks.remarks,
     )
-
-
-def cancel(
-    task_id: Annotated[str, typer.Argument(metavar="ID")],
-    config: ConfigFile = DEFAULT_CONFIG,
-    line: LineName = None,
-    as_json: AsJson = False,
-    timeout: Timeout = None,
-    force: Annotated[bool, typer.Option("--force", help="Also if it is fixed or running.")] = False,
-) -> None:
-    """Withdraw a task.
-
-    Example: taktd cancel WO-17 --line oven
-    """
-    loaded, request = load_config(config), {"id": task_id} | ({"force": True} if force else {})
-    ask(loaded, choose_line(loaded, line), "cancel", [request], timeout, as_json=as_json)
-
-
-def choose_line(config: Config, name: str | None) -> str:
-    if name is None and len(config.lines) == 1:
-        return next(iter(config.lines))
-    if name not in config.lines:
-        raise InputError(f"--line: choose one of {', '.join(config.lines)}")
-    return name

@@ -10,9 +10,17 @@ from taktd.adapters import stores
 from taktd.adapters.mqtt.bus import Json, open_bus, read_json
 from taktd.adapters.mqtt.inspection import inspect_broker
 from taktd.adapters.mqtt.presence import ask_presence
-from taktd.commands.clients import LineName, Timeout, ask, choose_line
+from taktd.commands.asking import ask
 from taktd.commands.describe import local_time
-from taktd.commands.options import DEFAULT_CONFIG, AsJson, ConfigFile, seconds
+from taktd.commands.options import (
+    DEFAULT_CONFIG,
+    AsJson,
+    ConfigFile,
+    LineName,
+    Timeout,
+    choose_line,
+    seconds,
+)
 from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import RunError
@@ -99,7 +107,8 @@ def _describe_line(config: Config, name: str, state: Json) -> list[str]:
         work = "nothing listed"
         if listed and listed["tasks"]:
             first, *rest = listed["tasks"]
-            work = f"{first['id']} from {local_time(first['start'], zone)}, then {len(rest)} listed"
+            task = first["id"] + (f" part {first['part']}" if "part" in first else "")
+            work = f"{task} from {local_time(first['start'], zone)}, then {len(rest)} listed"
         standing = listed["state"] if listed else "unknown"
         standing = next(
             (flag for flag in ("paused", "silent") if listed and flag in listed), standing

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from taktd.commands import clients, health, recordings, replay, run, solve
+from taktd.commands import calendar, changes, clients, health, recordings, replay, run, solve
 from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable
 
@@ -29,8 +29,8 @@ app.command(
     help="Ask what a submit would be told, and reserve nothing.\n\n"
     "Example: taktd quote --line oven --deadline '2027-03-01 14:00'",
 )(clients.offer)
-app.command(rich_help_panel=_ASK)(clients.cancel)
-app.command(rich_help_panel=_ASK)(health.status)
+for asking in (changes.amend, changes.cancel, changes.report, calendar.calendar, health.status):
+    app.command(rich_help_panel=_ASK)(asking)
 
 app.command(rich_help_panel="Files")(solve.solve)
 app.command(rich_help_panel="Files")(replay.replay)

@@ -7,16 +7,14 @@ from datetime import UTC, datetime, time, timedelta
 from functools import cache
 from pathlib import Path
 
-import orjson
-
 from taktd.adapters.mqtt.bus import Json
 from taktd.adapters.tables import FromNow, ReadOptions, read_dated_tasks
+from taktd.commands.order_options import TimeFlags, read_data
 from taktd.commands.table_options import report_reading
 from taktd.errors import InputError
 from taktd.formats.quoting import quote
 from taktd.formats.times import (
     format_time,
-    is_asap,
     is_relative,
     parse_time,
     to_datetime,
@@ -84,6 +82,9 @@ def from_file(file: Path, read: ReadOptions, now: int, *, needs_ids: bool) -> Of
             "deadline": spell(task.deadline),
             "release": task.release and spell(task.release),
             "data": task.data,
+            "quantity": task.quantity,
+            # A blank cell means 0, also for an order that `--put` finds with a higher one.
+            "priority": (task.priority or 0) if table.has_priorities else None,
         }
         for task in table.tasks
     ]
@@ -98,32 +99,16 @@ def from_flags(
     read: ReadOptions,
     now: int,
 ) -> Offer:
-    def spell(flag: str, text: str, *, day_ends: bool = False) -> str:
-        try:
-            moment = parse_time(text, read.zone, now, read.date_order, day_ends=day_ends)
-        except InputError as error:
-            raise InputError(f"{flag}: {error}") from None
-        # A relative time goes as it is, so that the same command twice is the same task.
-        return text if is_relative(text) else format_time(moment)
-
-    due = latest = deadline
-    if not is_asap(deadline):
-        due = spell("--deadline", deadline, day_ends=read.date_only == "end")
-        latest = spell("--deadline", deadline, day_ends=True)
+    times = TimeFlags(read.zone, now, read.date_order)
+    due = times.deadline(deadline, day_ends=read.date_only == "end")
+    latest = times.deadline(deadline, day_ends=True)
     request = {
         "id": task_id,
         "deadline": due,
-        "release": None if release is None else spell("--release", release),
-        "data": _data(data),
+        "release": times.spell("--release", release),
+        "data": read_data(data),
     }
     return Offer([request], (), lambda _: None if latest == due else parse_time(latest, UTC))
-
-
-def _data(text: str | None) -> object:
-    try:
-        return text and orjson.loads(text)
-    except orjson.JSONDecodeError as error:
-        raise InputError(f"--data is not JSON: {error}") from None
 
 
 def _column_notes(columns: list[str], *, sent: bool) -> list[str]:

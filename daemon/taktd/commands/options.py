@@ -10,9 +10,10 @@ from typing import IO, Annotated, Any
 
 import typer
 
+from taktd.config.model import Config
 from taktd.errors import InputError, RunError
 from taktd.formats.durations import parse_duration
-from taktd.formats.quoting import printable, printable_json
+from taktd.formats.quoting import printable, printable_json, quote
 
 STANDARD_STREAM = Path("-")
 DEFAULT_CONFIG = Path("taktd.toml")
@@ -20,6 +21,20 @@ _SQLITE_HEADER = b"SQLite format 3\0"
 
 ConfigFile = Annotated[
     Path, typer.Option("--config", "-c", metavar="F", help="The configuration file.")
+]
+LineName = Annotated[
+    str | None, typer.Option("--line", metavar="NAME", help="Needed if there are several.")
+]
+Timeout = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SPAN",
+        help="Give up after this long with no answer on the line. "
+        "Without it: 10s, or 5m while the daemon is online.",
+    ),
+]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Show what this would cause, and change nothing.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 StreamOut = Annotated[
@@ -31,6 +46,20 @@ ReportFile = Annotated[
 RunFor = Annotated[
     str | None, typer.Option("--for", metavar="SPAN", help="Stop after this long, such as 10s.")
 ]
+
+
+def choose_line(config: Config, name: str | None) -> str:
+    if name is None and len(config.lines) == 1:
+        return next(iter(config.lines))
+    if name not in config.lines:
+        raise InputError(f"--line: choose one of {', '.join(config.lines)}")
+    return name
+
+
+def choose_machine(config: Config, line: str, name: str) -> str:
+    if name not in (machines := config.lines[line].machines):
+        raise InputError(f"no machine {quote(name)}; line {line} has {', '.join(machines)}")
+    return name
 
 
 def seconds(flag: str, span: str | None) -> float | None:

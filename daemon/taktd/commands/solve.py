@@ -4,25 +4,35 @@ import sys
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 import carlier
 from taktd.adapters.board.chart import solved_chart
 from taktd.adapters.board.page import write_report
+from taktd.adapters.tables import ReadOptions
 from taktd.adapters.tables.export import plan_as_csv, plan_as_json
-from taktd.adapters.tables.instance import Instance, load_instance
-from taktd.adapters.tables.plan import PlacedTask, SolvedPlan
+from taktd.adapters.tables.instance import load_for_line, load_instance, naming_flag
+from taktd.adapters.tables.plan import SolvedPlan
+from taktd.adapters.tables.planning import Method, Objective, Search, plan_instance
+from taktd.adapters.tables.workshop import Workshop, count_parts
 from taktd.commands import table_options as reading
-from taktd.commands.options import STANDARD_STREAM, ReportFile, check_destination, check_report
+from taktd.commands.options import (
+    DEFAULT_CONFIG,
+    STANDARD_STREAM,
+    LineName,
+    ReportFile,
+    check_destination,
+    check_report,
+)
 from taktd.commands.progress_bar import progress_bar
-from taktd.commands.solve_text import date_only_notes, plan_as_text, summarise
+from taktd.commands.solve_line import ChosenLine
+from taktd.commands.solve_text import date_only_notes, order_notes, plan_as_text, summarise
 from taktd.errors import InputError, RunError
+from taktd.formats.durations import SECOND
 from taktd.formats.quoting import printable
-
-Objective = Literal["late-count", "feasible", "tardiness", "max-lateness"]
-Method = Literal["auto", "carlier"]
+from taktd.formats.times import parse_time
 
 _MANY_TASKS = 20_000
 
@@ -35,19 +45,33 @@ def solve(
         ),
     ],
     duration: Annotated[
-        str,
+        str | None,
         typer.Option(
             metavar="D",
             help="What each task takes. With a unit (90s, 1h30m) the file holds dates; "
             "with a bare number it holds plain numbers.",
         ),
-    ],
+    ] = None,
     machines: Annotated[
-        int, typer.Option(min=1, metavar="P", help="How many identical machines there are.")
-    ] = 1,
+        int | None,
+        typer.Option(min=1, metavar="P", help="How many identical machines there are. Default: 1."),
+    ] = None,
+    capacity: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="The pieces in one cycle. Default: 1.")
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            "--config", "-c", metavar="F", help="Plan with the machines and hours of a line in F."
+        ),
+    ] = None,
+    line: LineName = None,
     objective: Annotated[
-        Objective, typer.Option(help="What to minimise; feasible only asks if all can be on time.")
-    ] = "late-count",
+        Objective | None,
+        typer.Option(
+            help="What to minimise; feasible only asks if all can be on time. Default: late-count."
+        ),
+    ] = None,
     method: Annotated[
         Method, typer.Option(help="carlier uses the 1981 method on several machines too.")
     ] = "auto",
@@ -70,7 +94,9 @@ def solve(
     id_column: reading.IdColumn = None,
     release_column: reading.ReleaseColumn = None,
     deadline_column: reading.DeadlineColumn = None,
-    timezone: reading.Timezone = "UTC",
+    quantity_column: reading.QuantityColumn = None,
+    priority_column: reading.PriorityColumn = None,
+    timezone: reading.Timezone = None,
     date_order: reading.DateOrderOption = None,
     date_only: reading.DateOnly = None,
     decimal_mark: reading.DecimalMarkOption = None,
@@ -83,14 +109,27 @@ def solve(
     Each row needs a deadline, and may have an id and a release.
 
     Example: taktd solve orders.xlsx --duration 45m --machines 3 --out plan.csv
+
+    Example: taktd solve orders.xlsx --config taktd.toml --line oven --quantity-column Qty
     """
     if out is not None:
-        _check_out(out, file, as_json=as_json)
-    check_report(report, out, file)
+        _check_out(out, file, config, as_json=as_json)
+    check_report(report, out, file, config)
+    if capacity and not quantity_column:
+        raise InputError("--capacity divides quantities; name their column with --quantity-column")
+    chosen = None
+    if config or line:
+        chosen = ChosenLine(
+            config or DEFAULT_CONFIG, line, duration=duration, machines=machines, capacity=capacity
+        )
+        timezone = chosen.settings.timezone if timezone is None else timezone
+        date_only = date_only or chosen.settings.date_only
     options = reading.read_options(
         id_column=id_column,
         release_column=release_column,
         deadline_column=deadline_column,
+        quantity_column=quantity_column,
+        priority_column=priority_column,
         timezone=timezone,
         date_order=date_order,
         date_only=date_only,
@@ -100,12 +139,27 @@ def solve(
         skip_bad_rows=skip_bad_rows,
     )
     now = time.time_ns() // 1_000_000
-    instance = load_instance(file, options, duration=duration, start=start, now=now)
+    workshop = Workshop(machines or 1, capacity or 1)
+    if chosen:
+        now = _arrival(start, options, now)
+        instance = load_for_line(file, options, chosen.settings, now)
+        notes = chosen.notes(now, timezone=timezone, date_only=date_only)
+        instance, workshop = replace(instance, notes=notes + instance.notes), chosen.workshop(now)
+        if chosen.settings.policy == "least-tardiness":
+            objective = objective or "tardiness"
+    elif duration is None:
+        raise InputError("give --duration, or take it from a line with --config")
+    else:
+        instance = load_instance(
+            file, options, duration=duration, start=start, now=now, capacity=workshop.capacity
+        )
     reading.report_reading(instance.source, instance.notes, instance.skipped)
     with progress_bar() as progress:
-        if len(instance.windows) > _MANY_TASKS:
+        if sum(count_parts(w.quantity, workshop.capacity) for w in instance.windows) > _MANY_TASKS:
             progress("Planning", None)
-        plan = plan_instance(instance, machines, objective, method, budget)
+        plan = plan_instance(instance, workshop, Search(objective or "late-count", method, budget))
+    later_notes = [*order_notes(plan), *date_only_notes(plan, instance.day_ends)]
+    plan = replace(plan, notes=plan.notes + later_notes)
     reading.report_reading(instance.source, plan.notes[len(instance.notes) :], [])
     _deliver(plan, out, as_json=as_json)
     if report:
@@ -115,58 +169,12 @@ def solve(
         raise typer.Exit(1)
 
 
-def plan_instance(
-    instance: Instance, machines: int, objective: Objective, method: Method, budget: int
-) -> SolvedPlan:
-    plan = _plan(instance.compact or instance, machines, objective, method, budget)
-    if instance.compact and (plan.conflict or any(task.late for task in plan.tasks)):
-        early = _plan(instance, machines, objective, method, budget)
-        if plan.conflict or _cost(early) < _cost(plan):
-            plan = early
-    return replace(plan, notes=[*plan.notes, *date_only_notes(plan, instance.day_ends)])
-
-
-def _cost(plan: SolvedPlan) -> tuple[int, int]:
-    return plan.value, sum(task.late for task in plan.tasks)
-
-
-def _plan(
-    instance: Instance, machines: int, objective: Objective, method: Method, budget: int
-) -> SolvedPlan:
-    windows, duration = instance.windows, instance.duration
-    try:
-        result = carlier.solve(
-            [(task.release, task.deadline) for task in windows],
-            duration,
-            machines=machines,
-            objective=objective,
-            method=method,
-            budget=budget,
-        )
-    except carlier.TooLargeError as error:
-        raise InputError(f"--method: {error}") from None
-    conflict = result.conflict
-    return SolvedPlan(
-        source=instance.source,
-        scale=instance.scale,
-        duration=duration,
-        machines=machines,
-        objective=objective,
-        feasible=result.feasible,
-        value=result.value,
-        bound=result.bound,
-        optimal=result.optimal,
-        tasks=[
-            PlacedTask(
-                task.id, task.line, task.release, task.deadline, machine + 1, at, at + duration
-            )
-            for task, machine, at in zip(windows, result.machines, result.starts, strict=False)
-        ],
-        conflict=[windows[index] for index in conflict.tasks] if conflict else [],
-        conflict_is_minimal=conflict is not None and conflict.minimal,
-        skipped=instance.skipped,
-        notes=instance.notes + instance.start_notes,
-    )
+def _arrival(start: str | None, options: ReadOptions, now: int) -> int:
+    """Return when a line is taken to get the file."""
+    if start is None:
+        return now + -now % SECOND
+    with naming_flag("--start"):
+        return parse_time(start, options.zone, now, options.date_order)
 
 
 def _remarks(plan: SolvedPlan) -> list[tuple[str, str]]:
@@ -179,8 +187,8 @@ def _remarks(plan: SolvedPlan) -> list[tuple[str, str]]:
     ]
 
 
-def _check_out(out: Path, file: Path, *, as_json: bool) -> None:
-    check_destination("--out", out, file)
+def _check_out(out: Path, *inputs: Path | None, as_json: bool) -> None:
+    check_destination("--out", out, *inputs)
     if out == STANDARD_STREAM and as_json:
         raise InputError("--json and --out - both want standard output; give --out a file")
     if out.suffix.lower() in (".xlsx", ".xls", ".json", ".html"):

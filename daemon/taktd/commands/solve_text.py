@@ -3,17 +3,20 @@
 The table is padded by hand: rich takes seconds over thousands of rows, and cuts cells to fit.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from rich.cells import cell_len
 
-from taktd.adapters.tables.plan import PlacedTask, SolvedPlan
+from taktd.adapters.tables.plan import PlacedTask, SolvedPlan, Window
+from taktd.adapters.tables.workshop import count_parts
 from taktd.formats.durations import MINUTE, SECOND
 from taktd.formats.quoting import printable, quote
 
 _WIDEST_PADDING = 48
+_MOST_PRIORITIES = 8
 _VALUE_NAMES = {
-    "late-count": "Late tasks",
+    "late-count": "Late {}s",
     "tardiness": "Total tardiness",
     "max-lateness": "Maximum lateness",
 }
@@ -26,33 +29,63 @@ def plan_as_text(plan: SolvedPlan) -> str:
 
 
 def summarise(plan: SolvedPlan) -> str:
-    machines = _count(plan.machines, "machine")
+    machines = _count(plan.workshop.machines, "machine")
     if plan.conflict:
         return _explain_conflict(plan, machines)
-    late = sum(task.late for task in plan.tasks)
-    outcome = f"{len(plan.tasks) - late:,} on time, {late:,} late" if late else "all on time"
-    headline = f"{_count(len(plan.tasks), 'task')} on {machines}: {outcome}."
-    if plan.objective not in _VALUE_NAMES:
-        return headline
+    work = _count(len(plan.tasks), _noun(plan))
+    if plan.has_quantities:
+        work += f" in {_count(sum(len(task.parts) for task in plan.tasks), 'part')}"
+    late = Counter(task.priority for task in plan.tasks if task.late)
+    outcome = f"{len(plan.tasks) - late.total():,} on time, {late.total():,} late"
+    lines = [f"{work} on {machines}: {outcome if late else 'all on time'}."]
+    if plan.has_priorities and late:
+        ranks = sorted(late.items(), reverse=True)
+        counts = [f"{n:,} of priority {rank}" for rank, n in ranks[:_MOST_PRIORITIES]]
+        if lower := ranks[_MOST_PRIORITIES:]:
+            counts.append(f"{sum(n for _, n in lower):,} of lower ones")
+        lines.append(f"Late: {', '.join(counts)}.")
+    if plan.objective in _VALUE_NAMES:
+        lines.append(_value(plan))
+    return "\n".join(lines)
+
+
+def _value(plan: SolvedPlan) -> str:
     spell = plan.scale.length if plan.value_is_length else "{:,}".format
-    proof = (
-        "proved optimal"
-        if plan.optimal
-        else f"and no plan has less than {spell(plan.bound)}. A larger --budget may close the gap"
-    )
-    return f"{headline}\n{_VALUE_NAMES[plan.objective]}: {spell(plan.value)}, {proof}."
+    name = _VALUE_NAMES[plan.objective].format(_noun(plan))
+    if plan.objective == "tardiness" and plan.has_quantities:
+        name += " of the parts"
+    if plan.value_is_length and plan.workshop.counts_working_time:
+        name += ", in working time"
+    is_ranked = plan.has_priorities and plan.objective == "late-count" and plan.value
+    if plan.optimal:
+        proof = "proved optimal" + (" for these priorities" if is_ranked else "")
+    elif is_ranked:
+        proof = "not proved optimal for these priorities. A larger --budget may do better"
+    else:
+        proof = (
+            f"and no plan has less than {spell(plan.bound)}. A larger --budget may close the gap"
+        )
+    return f"{name}: {spell(plan.value)}, {proof}."
+
+
+def order_notes(plan: SolvedPlan) -> list[str]:
+    if plan.has_priorities and plan.objective != "late-count":
+        return [f"Priorities count under --objective late-count only, not under {plan.objective}."]
+    return []
 
 
 def date_only_notes(plan: SolvedPlan, day_ends: Mapping[str, int]) -> list[str]:
     """Point out the tasks that are late only because their due day counts from its start."""
     late = [task for task in plan.tasks if task.late] or plan.conflict
     ids = []
-    for task in late:
-        earliest_end = task.release + plan.duration
+    for task in (task for task in late if task.id in day_ends):
+        earliest_end = plan.workshop.earliest_end(task.release, plan.duration, task.quantity)
         # A task that cannot be on time is planned last, so its own end tells nothing.
         has_room = earliest_end <= task.deadline
-        end = task.end if isinstance(task, PlacedTask) and has_room else earliest_end
-        if task.id in day_ends and end <= day_ends[task.id]:
+        end = earliest_end
+        if isinstance(task, PlacedTask) and has_room:
+            end = task.deadline + task.tardiness
+        if end <= day_ends[task.id]:
             ids.append(task.id)
     if not ids:
         return []
@@ -65,38 +98,71 @@ def date_only_notes(plan: SolvedPlan, day_ends: Mapping[str, int]) -> list[str]:
 
 
 def _explain_conflict(plan: SolvedPlan, machines: str) -> str:
-    if len(plan.conflict) == 1:
+    first, tasks = plan.conflict[0], f"these {len(plan.conflict):,} {_noun(plan)}s"
+    if not plan.feasible_proved:
         return (
-            f"Not feasible: the window of task {printable(plan.conflict[0].id)} is shorter "
+            f"No plan was found with all on time on {machines}, but it is not proved that there "
+            "is none. A larger --budget may settle it."
+        )
+    has_parts = any(count_parts(t.quantity, plan.workshop.capacity) > 1 for t in plan.conflict)
+    if len(plan.conflict) == 1:
+        if has_parts or first.deadline - first.release >= plan.duration:
+            name = f"{_noun(plan)} {printable(first.id)}"
+            return f"Not feasible: even alone, {name} cannot be on time on {machines}."
+        return (
+            f"Not feasible: the window of task {printable(first.id)} is shorter "
             f"than the duration, {plan.scale.length(plan.duration)}."
         )
-    proof = (
-        "Take any one away, and the rest of these can."
-        if plan.conflict_is_minimal
-        else "The conflict is not proved minimal: a larger --budget may narrow it."
-    )
-    tasks = f"these {len(plan.conflict):,} tasks"
+    if plan.conflict_is_minimal:
+        proof = "Take any one away, and the rest of these can."
+    elif has_parts:
+        proof = "The conflict is not proved minimal: fewer of them may conflict too."
+    else:
+        proof = "The conflict is not proved minimal: a larger --budget may narrow it."
     return f"Not feasible: {tasks} cannot all be on time on {machines}.\n{proof}"
 
 
 def _plan_table(plan: SolvedPlan) -> str:
-    tasks = plan.by_start()
-    times = [(task.start, task.end, task.release, task.deadline) for task in tasks]
-    rows = [
-        [printable(task.id), str(task.machine), *spelled, late_by]
-        for task, spelled in zip(tasks, _spell_times(plan, times), strict=True)
-        for late_by in [plan.scale.length(task.tardiness) if task.late else ""]
-    ]
-    return _align(["Task", "Machine", "Start", "End", "Release", "Deadline", "Late by"], rows)
+    """An order of several parts has a row for its verdict, and below it one for each part."""
+    name, rows = plan.workshop.machine_name, []
+    times: list[tuple[int, ...]] = []
+    for task in plan.by_start():
+        parts = task.parts if len(task.parts) > 1 else []
+        machine = "" if parts else name(task.parts[0].machine)
+        late_by = plan.scale.length(task.tardiness) if task.late else ""
+        rows.append(([printable(task.id), *_amounts(plan, task), machine], [late_by]))
+        times.append((task.start, task.end, task.release, task.deadline))
+        for position, part in enumerate(parts, 1):
+            amounts = [str(part.quantity), *[""] * plan.has_priorities]
+            label = f"  part {position}/{len(parts)}"
+            rows.append(([label, *amounts, name(part.machine)], ["", "", ""]))
+            times.append((part.start, part.end))
+    header = ["Machine", "Start", "End", "Release", "Deadline", "Late by"]
+    spelled = zip(rows, _spell_times(plan, times), strict=True)
+    return _align(_heading(plan) + header, [left + mid + right for (left, right), mid in spelled])
 
 
 def _conflict_table(plan: SolvedPlan) -> str:
     times = [(task.release, task.deadline) for task in plan.conflict]
     rows = [
-        [printable(task.id), str(task.line), *spelled]
+        [printable(task.id), *_amounts(plan, task), str(task.line), *spelled]
         for task, spelled in zip(plan.conflict, _spell_times(plan, times), strict=True)
     ]
-    return _align(["Task", "Line", "Release", "Deadline"], rows)
+    return _align([*_heading(plan), "Line", "Release", "Deadline"], rows)
+
+
+def _noun(plan: SolvedPlan) -> str:
+    return "order" if plan.has_quantities else "task"
+
+
+def _heading(plan: SolvedPlan) -> list[str]:
+    amounts = ["Quantity"] * plan.has_quantities + ["Priority"] * plan.has_priorities
+    return [_noun(plan).capitalize(), *amounts]
+
+
+def _amounts(plan: SolvedPlan, task: Window) -> list[str]:
+    quantity, priority = str(task.quantity or ""), str(task.priority)
+    return [quantity] * plan.has_quantities + [priority] * plan.has_priorities
 
 
 def _spell_times(plan: SolvedPlan, rows: Sequence[Sequence[int]]) -> Iterable[list[str]]:

@@ -27,6 +27,12 @@ ReleaseColumn = Annotated[
 DeadlineColumn = Annotated[
     str | None, _option("--deadline-column", "Header of the latest ends.", "NAME")
 ]
+QuantityColumn = Annotated[
+    str | None, _option("--quantity-column", "Header of the pieces in each order.", "NAME")
+]
+PriorityColumn = Annotated[
+    str | None, _option("--priority-column", "Header of the priorities; the higher wins.", "NAME")
+]
 Timezone = Annotated[
     str | None,
     _option("--timezone", "Zone of times that have none, such as Europe/Berlin.", "ZONE"),
@@ -55,6 +61,8 @@ def read_options(
     id_column: str | None,
     release_column: str | None,
     deadline_column: str | None,
+    quantity_column: str | None,
+    priority_column: str | None,
     timezone: str | None,
     date_order: DateOrder | None,
     encoding: str | None,
@@ -70,6 +78,8 @@ def read_options(
         id_column=id_column,
         release_column=release_column,
         deadline_column=deadline_column,
+        quantity_column=quantity_column,
+        priority_column=priority_column,
         zone=zone,
         date_order=date_order,
         decimal_mark=decimal_mark,

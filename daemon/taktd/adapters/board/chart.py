@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
 from taktd.adapters.tables.plan import SolvedPlan
+from taktd.adapters.tables.workshop import LineWorkshop
 from taktd.core.calendar import calendar_of
 from taktd.core.events import Assignments, Decision
 from taktd.core.line import Line
@@ -95,23 +96,45 @@ def line_chart(name: str, line: Line, past: Past) -> Chart:
 
 
 def solved_chart(plan: SolvedPlan) -> Chart:
-    machines = max((task.machine for task in plan.tasks), default=1)
+    parts = [part for task in plan.tasks for part in task.parts]
+    workshop, closed, off = plan.workshop, [], []
+    if isinstance(workshop, LineWorkshop):
+        names = list(workshop.time.settings.machines)
+        times = [time for part in parts for time in (part.start, part.end)]
+        closed, off = closed_times(workshop.time, times)
+    else:
+        used = max((part.machine + 1 for part in parts), default=1)
+        names = [f"Machine {number + 1}" for number in range(used)]
     return {
         "name": "",
         "zone": plan.scale.zone and str(plan.scale.zone),
         "decimals": plan.scale.decimals,
         "duration": plan.duration,
-        "machines": [{"name": f"Machine {number + 1}"} for number in range(machines)],
-        "closed": [],
+        "machines": [{"name": name} for name in names],
+        "closed": closed,
+        "off": off,
+        "entries": [],
         "outages": [],
         "tasks": [
             (
-                task.id, task.machine - 1, float(task.start), float(task.end),
+                task.id, part.machine, float(part.start), float(part.end),
                 "late" if task.late else "on time", False,
-                float(task.release), float(task.deadline), None, None, None,
+                float(task.release), float(task.deadline), None, None, None, None,
+                _amounts(task.quantity, task.priority, len(task.parts), number, part.quantity),
             )
             for task in plan.tasks
+            for number, part in enumerate(task.parts, 1)
         ],
+    }  # fmt: skip
+
+
+def _amounts(
+    quantity: int | None, priority: int, parts: int, part: int | None, pieces: int | None
+) -> dict[str, int | None] | None:
+    if quantity is None:
+        return {"priority": priority} if priority else None
+    return {
+        "quantity": quantity, "priority": priority, "parts": parts, "part": part, "pieces": pieces,
     }  # fmt: skip
 
 

@@ -5,20 +5,19 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from secrets import token_hex
 from time import monotonic
-from typing import Any, TypeAlias
 
 import orjson
 
 from taktd.adapters.mqtt.connection import BrokerError, Connection, connect
 from taktd.adapters.mqtt.exchange import Exchange
+from taktd.adapters.mqtt.exchange import Json as Json
 from taktd.adapters.mqtt.packing import encode, size_hint
 from taktd.config.model import Config
 from taktd.errors import RunError
 from taktd.protocol.topics import Inbound, Outbound, Topics
 
-Json: TypeAlias = dict[str, Any]
-
 _LOOK_SECONDS = 0.5
+_TRAILER_SECONDS = 5.0
 
 
 class Bus:
@@ -69,6 +68,20 @@ class Bus:
                 message = await self.receive(min(patience.ends - now, _LOOK_SECONDS))
             if message:
                 exchange.hear(message, read_json(message.payload), monotonic())
+
+    async def settle(self, exchange: Exchange) -> bool:
+        """Hear out what a complete exchange caused. Return whether that is known to be all."""
+        if not (trailer := exchange.trailer()):
+            return True
+        seconds = min(exchange.patience.seconds, _TRAILER_SECONDS)
+        ends = monotonic() + seconds
+        with suppress(BrokerError):
+            await self._publish(trailer, seconds)
+            while not exchange.is_settled and (message := await self.receive(ends - monotonic())):
+                exchange.hear(message, read_json(message.payload), monotonic())
+                if monotonic() > ends and self._inbox.empty():
+                    break
+        return exchange.is_settled
 
     async def _publish(self, message: Outbound, seconds: float) -> None:
         try:

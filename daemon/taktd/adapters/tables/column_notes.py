@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from taktd.adapters.tables.columns import Columns, list_names
 from taktd.adapters.tables.files import ENCODING_ADVICE, looks_western
 from taktd.adapters.tables.model import Grid, ReadOptions
-from taktd.adapters.tables.roles import DURATION, ID, RELEASE, ROLES
+from taktd.adapters.tables.roles import AMOUNTS, DURATION, ID, PRIORITY, QUANTITY, RELEASE, ROLES
 from taktd.formats.quoting import quote
+
+_WITHOUT = {QUANTITY: "each order is one cycle", PRIORITY: "all orders are equal"}
 
 
 def column_name(grid: Grid, index: int) -> str:
@@ -31,6 +33,7 @@ def column_notes(grid: Grid, columns: Columns, options: ReadOptions) -> Iterator
     durations = [i for i in columns.unused if DURATION.rank(header[i]) is not None]
     if durations:
         yield f"Column {quote(header[durations[0]])} is ignored: all tasks take the same time."
+    yield from _unread_amounts([header[index] for index in columns.unused], options)
     dates = [column_name(grid, index) for index in columns.unused_dates]
     if dates:
         advice = (
@@ -43,3 +46,15 @@ def column_notes(grid: Grid, columns: Columns, options: ReadOptions) -> Iterator
         yield f"Times that the plan does not use: {list_names(clocks)}."
     if grid.encoding_is_assumed and not all(map(looks_western, dates + clocks)):
         yield f"The file is not UTF-8. To see these headers, {ENCODING_ADVICE}."
+
+
+def _unread_amounts(unused: list[str], options: ReadOptions) -> Iterator[str]:
+    for role in AMOUNTS:
+        ranks = {name: rank for name in unused if (rank := role.rank(name)) is not None}
+        if ranks and role.wanted(options) is None:
+            best, *others = sorted(ranks, key=ranks.__getitem__)
+            also = f" (or {list_names(others)})" if others else ""
+            yield (
+                f"Column {quote(best)} is not read as the {role.name}, so {_WITHOUT[role]}. "
+                f"To use it, pass {role.flag} {quote(best)}{also}."
+            )

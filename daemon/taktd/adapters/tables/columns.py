@@ -11,6 +11,7 @@ from taktd.adapters.tables.headers import candidates, has_deadline
 from taktd.adapters.tables.model import ReadOptions
 from taktd.adapters.tables.records import is_list_of_tasks
 from taktd.adapters.tables.roles import (
+    AMOUNTS,
     DEADLINE,
     RELEASE,
     RELEASE_SPELLINGS,
@@ -54,11 +55,12 @@ class ColumnFinder:
     ) -> None:
         self._header, self._options, self._dated = header, options, dated
         # A column that a flag names has no second role.
-        flagged = {name_key(name) for role in ROLES if (name := role.wanted(options))}
+        roles = (*ROLES, *(role for role in AMOUNTS if role.wanted(options)))
+        flagged = {name_key(name) for role in roles if (name := role.wanted(options))}
         free = ["" if name_key(name) in flagged else name for name in header]
         self._candidates = {
             role: candidates(header if role.wanted(options) else free, role, options)
-            for role in (*ROLES, ZONE)
+            for role in (*roles, ZONE)
         }
         self._partners = split_times.partners(header)
         self._lookalikes = _release_lookalikes(free) if options.release_column is None else []
@@ -169,7 +171,7 @@ class ColumnFinder:
             return None
         best = min(ranks.values())
         found = [index for index, rank in ranks.items() if rank == best]
-        if len(found) > 1 and role in ROLES and (role.is_time or not role.is_guess(best)):
+        if len(found) > 1 and role is not ZONE and (role.is_time or not role.is_guess(best)):
             names = [self._header[index] for index in found]
             fix = "rename one" if len(set(names)) == 1 else f"choose with {role.flag}"
             choices = " or ".join(map(quote, names[:5]))

@@ -8,14 +8,14 @@ import json
 import orjson
 
 from taktd.adapters.tables.cells import FORMULA_STARTS
-from taktd.adapters.tables.model import PLAN_COLUMNS
-from taktd.adapters.tables.plan import Scale, SolvedPlan, Window
+from taktd.adapters.tables.model import PART_COLUMNS, PLAN_COLUMNS
+from taktd.adapters.tables.plan import PlacedTask, Scale, SolvedPlan, Window
 from taktd.formats.quoting import printable
 from taktd.formats.times import format_time, to_datetime
 
 
 def plan_as_json(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
-    scale = plan.scale
+    scale, name = plan.scale, plan.workshop.machine_name
 
     def number(ticks: int) -> orjson.Fragment:
         return orjson.Fragment(scale.number(ticks))  # a float would round it
@@ -24,7 +24,23 @@ def plan_as_json(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
         return number(ticks) if scale.zone is None else format_time(ticks)
 
     def window(task: Window) -> dict[str, object]:
-        return {"release": time(task.release), "deadline": time(task.deadline)}
+        fields = {"release": time(task.release), "deadline": time(task.deadline)}
+        if plan.has_quantities:
+            fields["quantity"] = task.quantity
+        return fields | {"priority": task.priority} if plan.has_priorities else fields
+
+    def parts(task: PlacedTask) -> dict[str, object]:
+        runs = [
+            {
+                "part": position,
+                "quantity": part.quantity,
+                "machine": name(part.machine),
+                "start": time(part.start),
+                "end": time(part.end),
+            }
+            for position, part in enumerate(task.parts, 1)
+        ]
+        return {"parts": len(runs), "runs": runs}
 
     document: dict[str, object] = {
         "objective": plan.objective,
@@ -35,15 +51,18 @@ def plan_as_json(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
         "tasks": [
             {
                 "id": task.id,
-                "machine": str(task.machine),
+                "machine": name(task.last_part.machine),
                 "start": time(task.start),
                 "end": time(task.end),
                 "late": task.late,
                 **window(task),
+                **(parts(task) if plan.has_quantities else {}),
             }
             for task in plan.tasks
         ],
     }
+    if not plan.feasible_proved:
+        document["proved"] = False
     if plan.value_is_length and scale.zone is not None:
         document["unit"] = "ms"
     if plan.conflict:
@@ -63,15 +82,21 @@ def plan_as_json(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
 def plan_as_csv(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
     buffer = io.StringIO()
     writer = csv.writer(buffer)
-    writer.writerow(PLAN_COLUMNS)
-    for task in plan.by_start():
+    header = PLAN_COLUMNS + (PART_COLUMNS if plan.has_quantities else ())
+    writer.writerow(header + (("priority",) if plan.has_priorities else ()))
+    parts = [(part, n, task) for task in plan.tasks for n, part in enumerate(task.parts, 1)]
+    for part, position, task in sorted(parts, key=lambda entry: entry[0][:2]):
         start, end, release, deadline = (
             _csv_time(ticks, plan.scale)
-            for ticks in (task.start, task.end, task.release, task.deadline)
+            for ticks in (part.start, part.end, task.release, task.deadline)
         )
         late = "true" if task.late else "false"
         name = _as_text(printable(task.id) if for_terminal else task.id)
-        writer.writerow([name, task.machine, start, end, late, release, deadline])
+        machine = _as_text(plan.workshop.machine_name(part.machine))
+        row: list[object] = [name, machine, start, end, late, release, deadline]
+        if plan.has_quantities:
+            row += [position, len(task.parts), part.quantity]
+        writer.writerow([*row, task.priority] if plan.has_priorities else row)
     text = buffer.getvalue()
     # Excel needs the mark to recognise UTF-8; other readers are better off without it.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")

@@ -17,6 +17,7 @@ Progress = Callable[[str, float | None], None]
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 100_000
 PLAN_COLUMNS = ("id", "machine", "start", "end", "late", "release", "deadline")
+PART_COLUMNS = ("part", "parts", "quantity")
 
 
 class UndecidedError(InputError):
@@ -60,6 +61,8 @@ class ReadOptions:
     id_column: str | None = None
     release_column: str | None = None
     deadline_column: str | None = None
+    quantity_column: str | None = None  # these two are read only if they are named
+    priority_column: str | None = None
     zone: tzinfo = UTC
     date_order: DateOrder | None = None
     decimal_mark: DecimalMark | None = None
@@ -100,6 +103,8 @@ class TaskRow(Generic[Time]):
     deadline: Time
     line: int
     data: object = None
+    quantity: int | None = None
+    priority: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,6 +124,8 @@ class TaskTable(Generic[Time]):
     notes: list[str]
     has_ids: bool  # without an id column, the tasks are numbered from 1
     unused_columns: list[str] = field(default_factory=list)  # also if passed on as data
+    has_quantities: bool = False
+    has_priorities: bool = False
 
 
 def check_row_count(count: int) -> None:

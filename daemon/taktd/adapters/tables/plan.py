@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from datetime import tzinfo
 from decimal import Decimal
+from operator import attrgetter
+from typing import NamedTuple
 
 from taktd.adapters.tables.model import BadRow
+from taktd.adapters.tables.workshop import Workshop
 from taktd.formats.durations import format_duration
 from taktd.formats.times import to_datetime
 
@@ -43,21 +46,39 @@ class Window:
     line: int
     release: int
     deadline: int
+    quantity: int | None = None
+    priority: int = 0
 
 
-@dataclass(frozen=True, slots=True)
-class PlacedTask(Window):
-    machine: int  # from 1
+class Part(NamedTuple):
     start: int
+    machine: int  # from 0
     end: int
+    quantity: int | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PlacedTask(Window):
+    """An order. It has one verdict, which its last part decides."""
+
+    parts: list[Part]  # in order of start
+    tardiness: int  # with a line's margin, how much too late its end plus that margin is
 
     @property
-    def tardiness(self) -> int:
-        return max(0, self.end - self.deadline)
+    def start(self) -> int:
+        return self.parts[0].start
+
+    @property
+    def last_part(self) -> Part:
+        return max(reversed(self.parts), key=attrgetter("end"))
+
+    @property
+    def end(self) -> int:
+        return self.last_part.end
 
     @property
     def late(self) -> bool:
-        return self.end > self.deadline
+        return self.tardiness > 0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -65,9 +86,12 @@ class SolvedPlan:
     source: str
     scale: Scale
     duration: int
-    machines: int
+    workshop: Workshop
+    has_quantities: bool
+    has_priorities: bool
     objective: str
     feasible: bool
+    feasible_proved: bool
     value: int
     bound: int
     optimal: bool
@@ -83,4 +107,4 @@ class SolvedPlan:
         return self.objective in ("tardiness", "max-lateness")
 
     def by_start(self) -> list[PlacedTask]:
-        return sorted(self.tasks, key=lambda task: (task.start, task.machine))
+        return sorted(self.tasks, key=lambda task: task.parts[0][:2])

@@ -1,7 +1,7 @@
 """What a column can be for, and the headers that say so.
 
-A new role needs an entry in `ROLES`, a field `<role>_column` in `ReadOptions`, and a use for its
-cells in `tasks.py`.
+A new role needs an entry in `ROLES` or `AMOUNTS`, a field `<role>_column` in `ReadOptions`, and a
+use for its cells in `tasks.py`.
 """
 
 import functools
@@ -152,8 +152,34 @@ DURATION = Role(
     "duration", names=(_any("duration processingtime servicetime cycletime dauer duree"),)
 )
 
+_QUANTITY = _any("quantity qty qnty quan quantite qte menge")
+QUANTITY = Role(
+    "quantity",
+    names=(
+        _QUANTITY,
+        _any("order ordered totalorder orderitem mfgorderplannedtotal") + _QUANTITY,
+        f"{_QUANTITY}(?:tomanufacture|toproduce|ordered|aproduire|afabriquer|commandee)",
+        "(?:auftrags|gesamtauftrags|bestell|fertigungs|produktions)menge|gamng|psmng|kwmeng"
+        "|(?:zuproduzierende|herzustellende|zufertigende|bestellte)menge|productuomqty",
+        _any("total target planned plan product item required gesamt soll produkt") + _QUANTITY,
+        f"{_QUANTITY}(?:totale|prevue|planifiee|(?:de|du)produit|(?:d|del)ordre)",
+        _any("pieces pcs stuck stuckzahl stueckzahl anzahl nombredepieces lotsize losgrosse"),
+    ),
+)
+PRIORITY = Role(
+    "priority",
+    names=(
+        _any("priority prio prioritat prioritaet priorite"),
+        "(?:order|job|task|auftrags)priorit(?:y|at|aet)|priorite(?:del|d)ordre|aprio",
+        "(?:delivery|liefer)priorit(?:y|at|aet)|prioritedelivraison|lprio",
+        _any("urgency dringlichkeit urgence prioritylevel"),
+    ),
+)
+
 ROLES = (ID, RELEASE, DEADLINE)
 """The roles that mark a row as the header, and that have a flag."""
+AMOUNTS = (QUANTITY, PRIORITY)
+"""Read only when their flag asks for it. Their headers serve to point that flag out."""
 
 _ALSO_NUMBERS = re.compile(
     _any(

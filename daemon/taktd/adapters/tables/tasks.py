@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Generic, TypeVar
 
+from taktd.adapters.tables.amounts import AmountReader
 from taktd.adapters.tables.cells import read_id, show, tidy
 from taktd.adapters.tables.column_notes import column_name, column_notes
 from taktd.adapters.tables.columns import ColumnFinder, list_names
 from taktd.adapters.tables.files import ENCODING_ADVICE, STANDARD_INPUT, looks_western, open_grid
 from taktd.adapters.tables.looks import is_no_date
 from taktd.adapters.tables.model import (
+    PART_COLUMNS,
     PLAN_COLUMNS,
     BadRow,
     DayStart,
@@ -24,7 +27,17 @@ from taktd.adapters.tables.model import (
 from taktd.adapters.tables.moments import MomentReader, TimeColumn, possible_orders
 from taktd.adapters.tables.numbers import NumberReader
 from taktd.adapters.tables.problems import describe_bad_rows
-from taktd.adapters.tables.roles import DEADLINE, ID, RELEASE, ROLES, ZONE, Role
+from taktd.adapters.tables.roles import (
+    AMOUNTS,
+    DEADLINE,
+    ID,
+    PRIORITY,
+    QUANTITY,
+    RELEASE,
+    ROLES,
+    ZONE,
+    Role,
+)
 from taktd.adapters.tables.survey import Survey
 from taktd.adapters.tables.task_data import merge_data, plain_json
 from taktd.errors import InputError
@@ -100,11 +113,19 @@ class _TaskFile(Generic[Time]):
         self.table = table
         self.columns = finder.choose(table)
         self.cells = {
-            role: self.table.column(self.columns.roles.get(role)) for role in (*ROLES, ZONE)
+            role: self.table.column(self.columns.roles.get(role))
+            for role in (*ROLES, *AMOUNTS, ZONE)
+        }
+        self._amounts = {
+            role: AmountReader(self.cells[role], options.decimal_mark)
+            for role in AMOUNTS
+            if role in self.columns.roles
         }
         self._unused = {index: column_name(grid, index) for index in self.columns.unused}
         # In a plan, a task that was overdue from the start has its release after its deadline.
-        self._is_plan = tuple(grid.header) == PLAN_COLUMNS
+        header = tuple(name for name in grid.header if name != "priority")
+        self._has_parts = header == PLAN_COLUMNS + PART_COLUMNS
+        self._is_plan = self._has_parts or header == PLAN_COLUMNS
         self._bad: list[BadRow] = []
         self._id_lines: dict[str, int] = {}
 
@@ -148,11 +169,16 @@ class _TaskFile(Generic[Time]):
             )
         if not tasks:
             raise InputError("there are no tasks under the header")
+        if self._has_parts:
+            tasks = _join_parts(tasks)
         notes = [
             *column_notes(table.grid, self.columns, self._options),
+            *self._amount_notes(tasks),
             *self._encoding_notes(tasks),
         ]
-        return TaskTable(source, tasks, self._bad, notes, ID in roles, list(self._unused.values()))
+        unused = list(self._unused.values())
+        amounts = QUANTITY in roles, PRIORITY in roles
+        return TaskTable(source, tasks, self._bad, notes, ID in roles, unused, *amounts)
 
     def _task(
         self, row: int, number: int, read_time: Callable[[Role, int], Time]
@@ -183,10 +209,20 @@ class _TaskFile(Generic[Time]):
                 + ("; if it means the end of that day, pass --date-only end" if same_day else ""),
             )
         data = self._data(row)
+        quantity = self._amount(row, QUANTITY, AmountReader.quantity)
+        priority = self._amount(row, PRIORITY, AmountReader.priority)
         if identifier is None or deadline is None or len(self._bad) > problems_before:
             return None
         line = self._id_lines[identifier] = self.table.lines[row]
-        return TaskRow(identifier, release, deadline, line, data)
+        return TaskRow(identifier, release, deadline, line, data, quantity, priority)
+
+    def _amount(
+        self, row: int, role: Role, read: Callable[[AmountReader, object], int]
+    ) -> int | None:
+        cell = self.cells[role][row]
+        if cell is None or cell is False:
+            return None
+        return self._try(row, self.columns.roles[role], read, self._amounts[role], cell)
 
     def _is_empty(self, cell: object) -> bool:
         return is_no_date(cell) if self._dated else cell is None or cell is False
@@ -199,7 +235,7 @@ class _TaskFile(Generic[Time]):
 
     def _id(self, row: int) -> str:
         identifier = read_id(self.cells[ID][row], may_be_guarded=not self.table.grid.is_json)
-        if identifier in self._id_lines:
+        if identifier in self._id_lines and not self._has_parts:
             raise InputError(
                 f"{quote(identifier)} is already the id on line {self._id_lines[identifier]}; "
                 "make it unique, or number the rows with --id-column ''"
@@ -235,6 +271,17 @@ class _TaskFile(Generic[Time]):
         column = None if index is None else self.table.header[index]
         self._bad.append(BadRow(self.table.lines[row], column, message))
 
+    def _amount_notes(self, tasks: list[TaskRow[Time]]) -> Iterator[str]:
+        blank = [task.line for task in tasks if task.quantity is None]
+        if blank and QUANTITY in self._amounts:
+            yield (
+                f"Orders without a quantity ({len(blank):,} of {len(tasks):,}, the first on line "
+                f"{blank[0]}) take one cycle each."
+            )
+        # Many systems count the other way, with 1 as the most urgent.
+        if len(ranks := {task.priority or 0 for task in tasks}) > 1:
+            yield f"The higher priority wins: {max(ranks)} goes before {min(ranks)}."
+
     def _encoding_notes(self, tasks: list[TaskRow[Time]]) -> Iterator[str]:
         """A code page matters only where it changes text that is passed on."""
         if not self.table.grid.encoding_is_assumed:
@@ -252,6 +299,16 @@ class _TaskFile(Generic[Time]):
                 f"The file is not UTF-8. It is read as Windows-1252, which gives "
                 f"{quote(affected[0][1])}; if that is wrong, pass --encoding."
             )
+
+
+def _join_parts(parts: list[TaskRow[Time]]) -> list[TaskRow[Time]]:
+    """Make orders again of a plan that has a row for each part."""
+    orders: dict[str, TaskRow[Time]] = {}
+    for part in parts:
+        order = orders.setdefault(part.id, part)
+        if order is not part and order.quantity and part.quantity:
+            orders[part.id] = replace(order, quantity=order.quantity + part.quantity)
+    return list(orders.values())
 
 
 def _is_total(cell: object) -> bool:

@@ -2,49 +2,61 @@
 
 const POLL = 500, STALE_AFTER = 3000, ANIMATE = 66;
 const report = JSON.parse(byId("report").textContent);
-const gantt = new Gantt(byId("gantt"), task => choose(task?.id), () => {
+const gantt = new Gantt(byId("gantt"), found => found?.kind ? chooseEntry(found) : choose(found?.id, found?.part), () => {
   byId("follow").ariaPressed = gantt.following;
 });
-let chosenId = null, status = null, heardAt = -Infinity, fault = "connecting", behindSince = null;
+let chosenId = null, chosenPart, chosenEntry = null, status = null, heardAt = -Infinity, fault = "connecting", behindSince = null;
 
 const wanted = key => new URLSearchParams(location.hash.slice(1)).get(key);
 const currentLine = lines => lines.find(line => line.name === wanted("line")) ?? lines[0];
 
-function toTask([id, row, start, end, status, fixed, release, deadline, promised, reason, data, first]) {
+function toTask([id, row, start, end, status, fixed, release, deadline, promised, reason, data, first, more]) {
   return {
-    id, row, start, end, status, fixed, release, deadline, promised, reason, data, first,
-    late: end !== null && end > deadline,
+    id, row, start, end, status, fixed, release, deadline, promised, reason, data, first, ...more,
+    late: status === "late" || (end !== null && end > deadline),
     faded: status === "done" && !report,  // In a report nearly all is done.
   };
 }
 
 function load(source) {
   const fresh = gantt.chart?.name !== source.name;
-  const chart = {...source, tasks: new Map(), rows: source.machines.map(() => [])};
+  const chart = {...source, orders: new Map(), rows: source.machines.map(() => [])};
   chart.times = !fresh && gantt.chart.zone === source.zone ? gantt.chart.times
     : source.zone ? zonedTimes(source.zone) : plainTimes(source.decimals);
   for (const task of source.tasks.map(toTask)) {
-    chart.tasks.set(task.id, task);
+    if (!chart.orders.get(task.id)?.push(task)) chart.orders.set(task.id, [task]);
     chart.rows[task.row]?.push(task);
   }
+  // An order has one verdict, which all of its parts show.
+  for (const parts of chart.orders.values()) if (parts.some(part => part.late)) parts.forEach(part => { part.late = true; });
   chart.rows.forEach(row => row.sort((a, b) => a.start - b.start));
   gantt.chart = chart;
   showMachines(chart, !report);
   if (fresh) report ? gantt.showAll() : gantt.follow();
-  choose(fresh ? null : chosenId);
+  const entry = !fresh && chart.entries.find(entry => entry.id === chosenEntry);
+  if (entry) chooseEntry(entry); else choose(fresh ? null : chosenId, chosenPart);
 }
 
-function choose(id) {
-  chosenId = id;
-  gantt.chosen = gantt.chart.tasks.get(id);
-  showDetails(gantt.chosen, gantt.chart);
+function choose(id, part) {
+  [chosenId, chosenPart, chosenEntry] = [id, part, null];
+  const parts = gantt.chosen = gantt.chart.orders.get(id) ?? [];
+  showDetails(parts.find(task => task.part === part) ?? nextOf(parts), parts, gantt.chart);
   gantt.draw();
 }
 
+function chooseEntry(entry) {
+  choose(null);
+  chosenEntry = entry.id;
+  showEntry(entry, gantt.chart);
+}
+
+const nextOf = parts => parts.find(task => task.status !== "done") ?? parts[0];
+
 function find(text) {
-  const tasks = gantt.chart.tasks, part = text.trim().toLowerCase();
-  const task = tasks.get(text.trim()) ?? (part && [...tasks.values()].find(t => t.id.toLowerCase().includes(part)));
-  byId("found").value = part && !task ? "Not on this chart" : "";
+  const orders = gantt.chart.orders, piece = text.trim().toLowerCase();
+  const id = orders.has(text.trim()) ? text.trim() : piece && [...orders.keys()].find(id => id.toLowerCase().includes(piece));
+  const task = nextOf(orders.get(id) ?? []);
+  byId("found").value = piece && !task ? "Not on this chart" : "";
   choose(task?.id);
   if (task && task.start !== null) gantt.reveal(task);
 }

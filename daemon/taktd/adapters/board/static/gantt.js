@@ -1,7 +1,7 @@
 // The chart: draws only what is in view, and merges bars that are too thin to tell apart.
 
 const COLOURS = ["card", "ink", "soft", "rule", "fixed", "on-fixed", "promised", "edge", "late",
-  "late-edge", "done", "bad", "closed", "freeze"];
+  "late-edge", "done", "bad", "closed", "freeze", "booked", "booked-edge"];
 
 function readTheme() {
   const style = getComputedStyle(document.documentElement);
@@ -16,7 +16,7 @@ function readTheme() {
 }
 
 // Fixed work is solid, promised work is outlined, late work is hatched; each also has a mark.
-function drawBar(pen, theme, task, x, y, width, height, label) {
+function drawBar(pen, theme, task, x, y, width, height, label, caption) {
   const done = task.faded;
   const fill = done ? theme.done : task.fixed ? theme.fixed : task.late ? theme.late : theme.promised;
   const edge = task.late ? theme["late-edge"] : done ? theme.rule : task.fixed ? theme.fixed : theme.edge;
@@ -37,18 +37,42 @@ function drawBar(pen, theme, task, x, y, width, height, label) {
   pen.stroke(shape);
   if (label === undefined || width < 2.2 * theme.rem) return;
   const left = Math.max(x, 0) + 6, room = x + width - left - 4;
-  const marks = (done ? "✓ " : task.fixed ? "■ " : "") + (task.late ? "! " : "");
+  const marks = (done ? "✓ " : task.fixed ? "■ " : "") + (task.late ? "! " : "") + (task.priority > 0 ? "▲ " : "");
   // Ids differ at their ends, so a narrow bar keeps the end.
   let shown = label.slice(-60);
   while (shown && pen.measureText(marks + (shown === label ? "" : "…") + shown).width > room) shown = shown.slice(1);
   if (shown.length < Math.min(2, label.length)) return;
   pen.fillStyle = done ? theme.soft : task.fixed ? theme["on-fixed"] : theme.ink;
-  pen.fillText(marks + (shown === label ? "" : "…") + shown, left, y + height / 2 + 1);
+  const lift = caption && height > 2.2 * theme.rem ? .52 * theme.rem : 0;
+  pen.fillText(marks + (shown === label ? "" : "…") + shown, left, y + height / 2 + 1 - lift);
+  if (lift) pen.fillText(shorten(pen, caption, room), left, y + height / 2 + 1 + lift);
+}
+
+function shorten(pen, text, room) {
+  let shown = text.slice(0, 120);
+  while (shown && pen.measureText(shown === text ? shown : `${shown}…`).width > room) shown = shown.slice(0, -1);
+  return shown === text || !shown ? shown : `${shown}…`;
+}
+
+// Booked time is a dashed box: filled where it is closed, and empty where it is overtime.
+function drawEntry(pen, theme, entry, x, y, width, height, label) {
+  pen.save();
+  Object.assign(pen, {fillStyle: theme.booked, strokeStyle: theme["booked-edge"], lineWidth: 1.2});
+  if (entry.kind === "closed") pen.fillRect(x, y, Math.max(width, 1), height);
+  pen.setLineDash([4, 3]);
+  pen.strokeRect(x + .5, y + .5, Math.max(width - 1, 1), height - 1);
+  if (label) {
+    const left = Math.max(x, 0) + 6, isClosed = entry.kind === "closed";
+    // Work covers overtime, so its note goes into the strip above the bars.
+    Object.assign(pen, {fillStyle: theme["booked-edge"], font: `600 ${(isClosed ? .85 : .62) * theme.rem}px system-ui, sans-serif`});
+    pen.fillText(shorten(pen, label, x + width - left - 4), left, y + (isClosed ? height / 2 + 1 : .36 * theme.rem));
+  }
+  pen.restore();
 }
 
 class Gantt {
   constructor(canvas, onChoose, onMove) {
-    Object.assign(this, {canvas, onChoose, onMove, chart: null, now: null, chosen: null, following: false});
+    Object.assign(this, {canvas, onChoose, onMove, chart: null, now: null, chosen: [], following: false});
     Object.assign(this, {from: 0, span: 1, drawn: 0, theme: readTheme()});
     const restyle = () => { this.theme = readTheme(); this.draw(); };
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", restyle);
@@ -122,10 +146,11 @@ class Gantt {
   }
 
   taskAt(x, y) {
-    const row = this.chart.rows[Math.floor((y - this.top) / this.rowHeight)] ?? [];
+    const index = Math.floor((y - this.top) / this.rowHeight), row = this.chart.rows[index] ?? [];
     const perPixel = this.span / this.canvas.clientWidth, time = this.from + x * perPixel;
     const task = row[firstEndingAfter(row, time - perPixel)];
-    return task && task.start <= time + 2 * perPixel ? task : null;
+    if (task && task.start <= time + 2 * perPixel) return task;
+    return this.chart.entries.findLast(entry => (entry.row ?? index) === index && entry.from <= time && time < entry.to);
   }
 
   draw() {
@@ -146,13 +171,22 @@ class Gantt {
     };
 
     for (const [from, to] of chart.closed) if (x(to) > 0 && x(from) < width) band(theme.closed, from, to);
+    for (const [row, from, to] of chart.off) {
+      if (x(to) > 0 && x(from) < width) band(theme.closed, from, to, this.top + row * this.rowHeight, this.rowHeight);
+    }
     if (this.now !== null) band(theme.freeze, this.now, this.now + chart.freeze);
     this.drawGrid(pen, x, width, height);
     for (const [row, from, to] of chart.outages) {
       band(theme.downHatch, from, to || Infinity, this.top + row * this.rowHeight + 1, this.rowHeight - 1);
     }
+    for (const entry of chart.entries) {
+      const y = this.top + (entry.row ?? 0) * this.rowHeight + 1, rows = entry.row === null ? chart.machines.length : 1;
+      if (x(entry.to) > 0 && x(entry.from) < width) {
+        drawEntry(pen, theme, entry, x(entry.from), y, x(entry.to) - x(entry.from), rows * this.rowHeight - 1, entry.note ?? entry.id);
+      }
+    }
     this.drawBars(pen, x);
-    if (this.chosen?.start != null) this.drawChosen(pen, x);
+    this.drawChosen(pen, x);
     if (this.now !== null) {
       pen.fillStyle = theme.bad;
       pen.fillRect(x(this.now) - 1, this.top - 6, 2, height);
@@ -184,17 +218,23 @@ class Gantt {
         const task = row[at], left = x(task.start), width = x(task.end) - left;
         if (left + width <= covered[+task.late]) continue;
         covered[+task.late] = left + Math.max(width, 1);
-        drawBar(pen, theme, task, left, y, width, rowHeight * .68, task.id);
+        drawBar(pen, theme, task, left, y, width, rowHeight * .68, task.id, task.parts > 1 && `part ${task.part}/${task.parts}`);
         this.drawn++;
       }
     });
   }
 
-  // The chosen task gets a frame, and a bracket from its release to its deadline.
+  // Each part of the chosen order gets a frame, and the last a bracket from release to deadline.
   drawChosen(pen, x) {
-    const {chosen: task, rowHeight} = this, y = this.top + task.row * rowHeight;
+    const {rowHeight} = this, placed = this.chosen.filter(part => part.start !== null && part.row >= 0);
+    if (!placed.length) return;
     Object.assign(pen, {strokeStyle: this.theme.ink, lineWidth: 2.5});
-    pen.strokeRect(x(task.start), y + .13 * rowHeight, Math.max(2, x(task.end) - x(task.start)), rowHeight * .74);
+    for (const {row, start, end} of placed) {
+      if (end > this.from && start < this.from + this.span) {
+        pen.strokeRect(x(start), this.top + (row + .13) * rowHeight, Math.max(2, x(end) - x(start)), rowHeight * .74);
+      }
+    }
+    const task = placed.reduce((last, part) => part.end > last.end ? part : last), y = this.top + task.row * rowHeight;
     pen.lineWidth = 1.5;
     pen.stroke(new Path2D(`M${x(task.release)} ${y + rowHeight - 9}v6H${x(task.deadline)}v-6`));
   }

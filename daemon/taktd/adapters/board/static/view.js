@@ -51,7 +51,8 @@ function showLegend(theme, live) {
   const keys = [
     ["■ Fixed", bar({fixed: true}), live], ["On time", bar({}), true], ["! Late", bar({late: true}), true],
     ["✓ Done", bar({faded: true}), live], ["Down", band(theme.downHatch), true],
-    ["Closed", band(theme.closed), true], ["Freeze", band(theme.freeze), live],
+    ["Closed", band(theme.closed), true], ["Booked", pen => drawEntry(pen, theme, {kind: "closed"}, 0, 0, 28, 16), true],
+    ["Freeze", band(theme.freeze), live], ["▲ Priority", bar({}), true],
   ];
   byId("legend").replaceChildren(...keys.filter(key => key[2]).map(([label, paint]) => {
     const swatch = element("canvas", {width: 28, height: 16});
@@ -60,14 +61,30 @@ function showLegend(theme, live) {
   }));
 }
 
-function showDetails(task, chart) {
+const pieces = count => count && `${count.toLocaleString("en")} ${count === 1 ? "piece" : "pieces"}`;
+const partOf = task => [task.parts > 1 && `part ${task.part} of ${task.parts}`, pieces(task.pieces)].filter(Boolean).join(", ");
+
+function showDetails(task, parts, chart) {
   if (!task) return fill(byId("details"), element("p", {}, "Choose a task to see its window, its promise and the reason."));
   const at = time => time !== null && chart.times.full(time);
+  const order = nextOf(parts), several = order.parts > 1, fixed = task.fixed ? ", fixed" : "";
+  const ends = parts.reduce((latest, part) => Math.max(latest, part.end ?? Infinity), -Infinity);
   fill(byId("details"), element("h3", {}, task.id), facts([
-    ["Status", task.status + (task.fixed ? ", fixed" : "")], ["Machine", chart.machines[task.row]?.name],
-    ["Start", at(task.start)], ["End", at(task.end)], ["Release", at(task.release)],
-    ["Deadline", at(task.deadline)], ["Promised", at(task.promised)],
-    ["First promised", task.first && task.first !== task.promised && at(task.first)], ["Reason", task.reason], ["Data", task.data],
+    ["Status", order.status + (several ? "" : fixed)],
+    ["Quantity", order.quantity && pieces(order.quantity) + (several ? ` in ${order.parts} parts` : "") + (order.made ? `, ${order.made} of them done` : "")],
+    ["Priority", order.priority && String(order.priority)],
+    ["Chosen", several && task.part && partOf(task) + (task.status === "done" ? ", done" : fixed)],
+    ["Machine", chart.machines[task.row]?.name], ["Start", at(task.start)], ["End", at(task.end)],
+    ["Last part ends", several && isFinite(ends) && at(ends)], ["Release", at(task.release)],
+    ["Deadline", at(order.deadline)], ["Promised", at(order.promised)],
+    ["First promised", order.first && order.first !== order.promised && at(order.first)], ["Reason", order.reason], ["Data", order.data],
+  ]));
+}
+
+function showEntry(entry, chart) {
+  fill(byId("details"), element("h3", {}, entry.id), facts([
+    ["Calendar", entry.kind], ["Machine", chart.machines[entry.row]?.name ?? "the whole line"],
+    ["From", chart.times.full(entry.from)], ["To", chart.times.full(entry.to)], ["Note", entry.note],
   ]));
 }
 
@@ -88,10 +105,12 @@ function showTablet(chart, name, now) {
   const cards = (chart.rows[row] ?? []).filter(task => task.status !== "done").slice(0, 6).map((task, index) =>
     element("section", {className: index ? "card" : "card first"},
       element("h2", {}, (task.start <= now ? "Now" : index ? "Then" : "Next") + (task.fixed ? " · ■ fixed" : " · may still change")),
-      element("b", {}, task.id), `${at(task.start)} to ${at(task.end)}`,
+      element("b", {}, task.id), partOf(task) && element("div", {}, partOf(task)), `${at(task.start)} to ${at(task.end)}`,
       element("span", {className: task.late ? "late" : "soft"}, ` · ${task.late ? "! late, " : ""}due ${at(task.deadline)}`),
       task.data && element("code", {}, task.data)));
+  const stop = chart.entries.find(entry => entry.kind === "closed" && (entry.row ?? row) === row && entry.to > now);
+  const booked = machine && stop && element("section", {className: "card booked"}, `Closed ${at(stop.from)} to ${at(stop.to)}: ${stop.note ?? stop.id}`);
   const state = machine?.trouble && ` ✕ ${machine.trouble}${machine.until ? ` until ${at(machine.until)}` : ""}${machine.reason ? `: ${machine.reason}` : ""}`;
   fill(byId("tablet"), element("h1", {}, name, element("span", {className: "down"}, state)),
-    ...cards.length ? cards : [element("section", {className: "card"}, machine ? "Nothing to do." : "This line has no such machine.")]);
+    ...cards.length ? cards : [element("section", {className: "card"}, machine ? "Nothing to do." : "This line has no such machine.")], ...booked ? [booked] : []);
 }
