@@ -172,7 +172,7 @@ def test_a_bad_configuration_exits_2(tmp_path):
     assert "Traceback" not in result.stderr
 
 
-def test_the_demo_shows_a_breakdown_and_a_repair():
+def test_the_demo_shows_a_breakdown_a_large_order_maintenance_and_a_rush():
     result = taktd("demo", "--for", "5s")
     assert result.returncode == 0, result.stderr
     for words in (
@@ -181,6 +181,10 @@ def test_the_demo_shows_a_breakdown_and_a_repair():
         "promised by",
         "[breakdown]",
         "[restored]",
+        "100 pieces in 3 parts",
+        "service-1: oven-3 is closed from",
+        "RUSH-1: promised by",
+        "[displaced]",
         "first dates kept: ",
     ):
         assert words in result.stdout

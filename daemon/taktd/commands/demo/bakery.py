@@ -11,7 +11,7 @@ from taktd.adapters.recordings.dates import Share
 from taktd.adapters.simulation.conditions import Conditions
 from taktd.adapters.simulation.floor import Floor
 from taktd.adapters.simulation.live import work
-from taktd.commands.describe import describe_answer
+from taktd.commands.describe import describe_answer, describe_entry
 from taktd.core.requests import Report
 from taktd.core.settings import Settings
 from taktd.formats.durations import SECOND
@@ -19,6 +19,8 @@ from taktd.runtime.clock import SystemClock
 
 LINE, OVENS, SECONDS = "oven", ("oven-1", "oven-2", "oven-3"), 3
 TEST_LINE = "test-bench"
+CAPACITY = 40
+"""The loaves in one load."""
 REPAIR_SECONDS = 6
 """How long a stop lasts on average. The line expects twice that, so a repair is good news."""
 # Enough to see on the board, and little enough that most ends are within `grace` of the plan.
@@ -50,7 +52,7 @@ class Bakery:
 
     async def run(self, bus: Bus) -> None:
         await bus.connection.subscribe(
-            [bus.topics.out("+", "decision"), bus.topics.out("+", "error")]
+            [bus.topics.out("+", kind) for kind in ("decision", "error", "calendar")]
         )
         clock = SystemClock()
         now = clock().now
@@ -59,7 +61,10 @@ class Bakery:
         floor.break_down(OVENS[1], now + round(_FIRST_BREAKDOWN * self._pace), lasts)
 
         def listen(topic: str, fields: Json) -> None:
-            if fields and fields.get("status") != "done":
+            if "entries" in fields:
+                for entry in fields["entries"][-1:] if "request_id" in fields else ():
+                    say(describe_entry(entry, None))
+            elif fields and fields.get("status") != "done":
                 say(describe_answer(fields, None, brief=True))
             elif topic == bus.topics.out(LINE, "decision"):
                 self._count(fields)
@@ -73,6 +78,7 @@ class Bakery:
         async with asyncio.TaskGroup() as plant:
             plant.create_task(work(bus, LINE, floor, listen, comment))
             plant.create_task(self._order(bus))
+            plant.create_task(self._plan(bus))
 
     def _count(self, done: Json) -> None:
         first = done.get("first_promised", done.get("promised"))
@@ -91,6 +97,29 @@ class Bakery:
                 release = self._random.randint(0, 20)
                 window = {"release": f"+{release}s", "deadline": f"+{release + 14}s"}
                 await bus.send(TEST_LINE, "submit", {"id": f"QA-{turn // 5 + 1}", **window})
+
+    async def _plan(self, bus: Bus) -> None:
+        """What a planner adds to the daily orders, once a round."""
+        for number in count(1):
+            await asyncio.sleep(2 * self._pace)
+            large = self._task("asap") | {"quantity": 100}
+            say(f"*** {large['id']} is 100 loaves. An oven takes {CAPACITY}: 3 loads, one promise.")
+            await bus.send(LINE, "submit", large)
+
+            await asyncio.sleep(2 * self._pace)
+            say(f"*** Maintenance is booked for {OVENS[2]}, and the plan goes around it.")
+            entry = {"id": f"service-{number}", "kind": "closed", "from": "+20s", "to": "+26s"}
+            await bus.send(
+                LINE,
+                "calendar",
+                entry | {"machine": OVENS[2], "note": "Burner service", "request_id": number},
+            )
+
+            await asyncio.sleep(11 * self._pace)
+            rush = self._task("+10s") | {"id": f"RUSH-{number}", "quantity": 3 * CAPACITY}
+            say(f"*** {rush['id']} is a rush order. The fewest others give way, and each is told.")
+            await bus.send(LINE, "submit", rush | {"priority": 5, "rush": True})
+            await asyncio.sleep(45)
 
     def _task(self, deadline: str) -> Json:
         data = {"product": self._random.choice(_PRODUCTS)}

@@ -30,6 +30,8 @@ tracking = "reports"
 confidence = 0.9
 repair = "{repair}s"
 freeze = "1s"
+capacity = {bakery.CAPACITY}
+rush = true
 
 [lines.{bakery.TEST_LINE}]
 duration = "5s"
