@@ -41,6 +41,24 @@ class Machines:
         self._open[machine] = time, closed.start - self.duration if closed else float("inf")
         return times.first_run(time, self.duration, self.next_start)
 
+    def stream(self, machine: int, start: int, until: int) -> list[int] | None:
+        """Return the starts of runs back to back, from an allowed one to the first from `until` on.
+
+        Return None if one of the runs would pause.
+        """
+        starts, duration = [start], self.duration
+        while start < until:
+            end = self.run(machine, start)[1]
+            if end > start + duration:
+                return None
+            first, last = self._open[machine]
+            if not self.next_start and first <= end <= last:
+                starts += range(end, int(min(last, until + duration - 1)) + 1, duration)
+                start = starts[-1]
+            else:
+                starts.append(start := self.run(machine, end)[0])
+        return starts
+
     def closes(self, machine: int, time: int) -> float:
         """Return the start of the machine's first closed time that ends after `time`."""
         closed = self.closed[machine].after(time)
@@ -51,6 +69,15 @@ class Machines:
         while (closed := self.closed[machine].after(start)) and closed.start < end:
             yield closed
             start = closed.end
+
+    def most_runs(self, free: list[int], release: int, deadline: int, most: int) -> int:
+        """Return how many tasks with this window the machines could run alone, up to `most`."""
+        count = 0
+        for machine, time in enumerate(free):
+            time = max(time, release)
+            while count < most and (time := self.run(machine, time)[1]) <= deadline:
+                count += 1
+        return count
 
     def follow(self, lists: Iterable[tuple[Job, int]], free: list[int]) -> Iterator[Run]:
         """Run each (job, machine) in turn, as early as it can. It may be late."""
