@@ -25,6 +25,7 @@ from taktd.commands.order_options import TimeFlags
 from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import InputError, RunError
+from taktd.formats.times import format_time
 from taktd.formats.zones import parse_zone
 from taktd.runtime.clock import SystemClock
 
@@ -85,6 +86,8 @@ def calendar(
             "machine": None if machine is None else choose_machine(loaded, line, machine),
             "note": note,
         }
+        if request["to"] != times.spell("--to", end, day_ends=True):
+            warn("--to has no time of day, so the entry ends as that day begins, at 00:00")
     return ask(loaded, line, "calendar", [request], timeout, as_json=as_json, dry_run=dry_run)
 
 
@@ -96,7 +99,10 @@ def _list(config: Config, line: str, timeout: float | None, *, as_json: bool) ->
         warn("the daemon is not online; this is the calendar as it last published it")
     published = found.get("calendar") or {"line": line, "entries": []}
     zone = parse_zone(config.lines[line].timezone)
-    entries = [describe_entry(entry, zone) for entry in published["entries"]]
+    now = format_time(SystemClock()().now)
+    entries = [describe_entry(entry, zone) for entry in published["entries"] if entry["to"] > now]
+    if omitted := published.get("entries_omitted"):
+        entries.append(f"{omitted:,} more did not fit into the broker's largest message.")
     print(json.dumps(published) if as_json else "\n".join(entries) or "No entries.")
 
 

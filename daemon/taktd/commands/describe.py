@@ -52,8 +52,8 @@ def headline(answer: Json, zone: tzinfo | None, *, with_date: bool, would: bool)
     elif status == "late" and "end" in answer:
         text += f", ending {when('end')} (due {when('deadline')})"
     if "machine" in answer:
-        last = " its last part" if answer.get("parts", 1) > 1 else ""
-        text += f",{last} on {answer['machine']} from {when('start')}"
+        first = " first" if answer.get("parts", 1) > 1 else ""
+        text += f",{first} on {answer['machine']} from {when('start')}"
     if facts := ", ".join(_order_facts(answer)):
         text += f"; {facts}"
     if cause not in _REQUESTS:

@@ -22,27 +22,34 @@ def as_json_lines(exchange: Exchange) -> Iterator[str]:
 
 
 def in_words(exchange: Exchange, requests: list[Json], zone: tzinfo) -> Iterator[str]:
-    would, is_report = exchange.is_dry, exchange.kind.startswith("report/")
+    would, machine = exchange.is_dry, exchange.kind.partition("/")[2]
+    is_report = bool(machine)
     for index, answer in exchange.answers.items():
         if "code" in answer:
-            name = {"id": exchange.kind.partition("/")[2]} if is_report else {}
+            name = {"id": machine} if is_report else {}
             yield describe_answer(name | answer, zone)
         elif is_report:
             if not would:
-                yield printable(f"{exchange.kind.partition('/')[2]}: {requests[0]['event']}")
+                yield printable(
+                    f"{machine}: the line has taken the report '{requests[0]['event']}'"
+                )
         elif exchange.kind == "calendar":
             yield from _booking(requests[index], answer, zone)
-        else:
+        elif "status" in answer:
             yield describe_answer(answer, zone, would=would)
 
+    preview = exchange.preview if isinstance(exchange, DryRun) else None
+    omitted = preview and preview.get("decisions_omitted")
     is_taken = any("code" not in answer for answer in exchange.answers.values())
     if caused := exchange.caused:
         yield "This would change:" if would else "Changed since:" if is_report else "This changed:"
         yield from (f"  {headline(one, zone, with_date=True, would=would)}" for one in caused)
-    elif is_taken and would:
+    elif is_taken and would and not omitted:
         other = "" if is_report or exchange.kind == "calendar" else " other"
         yield f"No{other} order's date or status would change."
-    if is_taken and would:
+    if omitted:
+        yield f"{omitted:,} more decisions did not fit into the broker's largest message."
+    if preview:
         yield "This was a dry run. Nothing has changed."
 
 
@@ -54,4 +61,7 @@ def _booking(request: Json, answer: Json, zone: tzinfo) -> Iterator[str]:
     if entry:
         yield describe_entry(entry, zone)
     else:
-        yield printable(f"{name}: {'removed' if 'remove' in request else 'is already over'}")
+        state = "booked" if answer.get("entries_omitted") else "booked, but already over"
+        yield printable(f"{name}: {'removed' if 'remove' in request else state}")
+    if running := answer.get("running"):
+        yield printable(f"  Already under way, and will run into it: {', '.join(running)}")

@@ -11,8 +11,9 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from taktd.adapters.board.chart import Chart, Past, line_chart
+from taktd.adapters.board.chart import Chart, line_chart
 from taktd.adapters.board.page import write_report
+from taktd.adapters.board.past import Past
 from taktd.adapters.recordings.compare import Comparison
 from taktd.adapters.recordings.entries import DamagedEntryError
 from taktd.adapters.recordings.format import Record, StreamReader, format_record
@@ -197,7 +198,8 @@ def _mention_left_out(run: Replay, stream: Path, config: Path) -> None:
             warn(f"{stream}: the recorded reports ({run.dropped_reports:,}) were left out")
         if run.dropped_entries:
             warn(
-                f"{stream}: outages, earlier settings and tasks from before its start were left out"
+                f"{stream}: outages, earlier settings, and the tasks and calendar entries from "
+                "before its start were left out"
             )
     if run.out_of_order:
         warn(

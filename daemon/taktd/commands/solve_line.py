@@ -4,16 +4,17 @@ from collections.abc import Iterator
 from itertools import count, islice
 from pathlib import Path
 
-from taktd.adapters.tables.instance import naming_flag
+from pydantic import ValidationError
+
 from taktd.adapters.tables.workshop import LineWorkshop
 from taktd.commands.options import choose_line
 from taktd.config.load import load_config
-from taktd.config.model import Config
+from taktd.config.model import Config, LineConfig
 from taktd.core.settings import Settings
 from taktd.core.timekeeper import Timekeeper
 from taktd.errors import InputError
-from taktd.formats.durations import format_duration, parse_duration
-from taktd.formats.quoting import printable, quote
+from taktd.formats.durations import format_duration
+from taktd.formats.quoting import printable
 from taktd.formats.times import local_time
 from taktd.formats.zones import parse_zone
 
@@ -109,12 +110,6 @@ def _override(
     config: Config, name: str, duration: str | None, machines: int | None, capacity: int | None
 ) -> Settings:
     line = config.lines[name]
-    if duration is not None:
-        with naming_flag("--duration"):
-            line = line.model_copy(update={"duration": parse_duration(duration)})
-            if not line.duration:
-                raise InputError(f"{quote(duration)} must be more than 0")
-            # FIT
     if machines is not None:
         if machines > _MOST_MACHINES:
             raise InputError(f"--machines: a line is planned on at most {_MOST_MACHINES:,}")
@@ -122,5 +117,17 @@ def _override(
         names = (*line.machines, *islice(extras, machines))[:machines]
         shifts = {key: hours for key, hours in line.machine_shifts.items() if key in names}
         line = line.model_copy(update={"machines": names, "machine_shifts": shifts})
-    line = line.model_copy(update={"capacity": capacity or line.capacity})
+    length = line.duration if duration is None else _check_duration(line, duration)
+    line = line.model_copy(update={"duration": length, "capacity": capacity or line.capacity})
     return config.model_copy(update={"lines": {name: line}}).settings(name)
+
+
+def _check_duration(line: LineConfig, duration: str) -> int:
+    """Hold it to the rules of a configuration: a task must fit into the line's hours."""
+    keys = line.model_dump(include={"machines", "shifts", "machine_shifts", "breaks"})
+    try:
+        given = {key: value for key, value in keys.items() if value}
+        return LineConfig.model_validate(given | {"duration": duration}).duration
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(f"--duration: {cause}") from None

@@ -1,87 +1,44 @@
 """What the page draws for one line. This shape is private to the board, and may change."""
 
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
+from taktd.adapters.board.past import Past as Past
+from taktd.adapters.board.past import promise_of
 from taktd.adapters.tables.plan import SolvedPlan
 from taktd.adapters.tables.workshop import LineWorkshop
-from taktd.core.calendar import calendar_of
-from taktd.core.events import Assignments, Decision
+from taktd.core.calendar import Span, without
 from taktd.core.line import Line
-from taktd.core.records import Machine
+from taktd.core.lots import part_id, split_part_id
+from taktd.core.records import Machine, Placement, State, Task
+from taktd.core.timekeeper import Timekeeper
 from taktd.formats.durations import DAY
 from taktd.formats.times import local_time
 from taktd.protocol.wording import word_reason
-from taktd.runtime.batch import Outcome
 
 Chart: TypeAlias = dict[str, Any]
+_Bar: TypeAlias = tuple[Task, int, int, Placement | None, bool]
+"""(order, part, its pieces, where, whether it is made). A waiting order has one, of part 0."""
 
 _DATA_SHOWN = 400
 _LONGEST_CALENDAR = 400 * DAY
 
 
-class Past:
-    """What a line has forgotten and a chart still shows: done work, breakdowns and decisions."""
-
-    def __init__(self, most_done: int) -> None:
-        self.done: deque[Decision] = deque(maxlen=most_done)
-        self.outages: deque[tuple[str, int, int]] = deque(maxlen=most_done)
-        self.down_since: dict[str, int] = {}
-        self.news: deque[tuple[int, Decision]] = deque(maxlen=30)
-
-    def add(self, outcome: Outcome) -> None:
-        for event in outcome.step.events:
-            if isinstance(event, Decision) and event.is_news:
-                if event.task.ran:
-                    self.done.append(event)
-                else:
-                    self.news.appendleft((outcome.at, event))
-            elif isinstance(event, Assignments):
-                if event.down:
-                    self.down_since.setdefault(event.machine, outcome.at)
-                elif since := self.down_since.pop(event.machine, None):
-                    self.outages.append((event.machine, since, outcome.at))
-
-    def copy(self) -> "Past":
-        twin = Past(0)
-        twin.done, twin.outages = self.done.copy(), self.outages.copy()
-        twin.down_since = self.down_since.copy()
-        return twin
-
-    def latest(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "at": at,
-                "id": decision.task.id,
-                "status": decision.task.status,
-                "cause": decision.cause,
-                "date": decision.task.earliest or _promise(decision),
-            }
-            for at, decision in self.news
-        ]
-
-
 def line_chart(name: str, line: Line, past: Past) -> Chart:
-    state = line.state(with_tasks=False)
+    state = line.state()
     rows = {machine.name: row for row, machine in enumerate(state.machines)}
-    fixed = {run.id for machine in state.machines for run in machine.fixed}
-    when = partial(local_time, zone=ZoneInfo(state.settings.timezone))
-    decisions = [*past.done, *line.whole_plan()]
-    tasks = [_row(decision, rows, fixed, when) for decision in decisions]
+    bars = list(_bars(state, line.part_places(), past))
     outages = [*past.outages]
     outages += [
         (m.name, past.down_since.get(m.name, state.now), m.back or 0)
         for m in state.machines
         if m.down
     ]
-    closed = []
-    if calendar := calendar_of(state.settings):
-        times = [time for d in decisions if d.placement for time in d.placement[1:]] + [state.now]
-        start = min(times) - 7 * DAY
-        closed = calendar.closures(start, min(max(times) + 14 * DAY, state.now + _LONGEST_CALENDAR))
+    entries = (*past.bookings.old, *(state.calendar or ()))
+    times = [time for *_, place, _ in bars if place for time in place[1:]]
+    closed, off = _closed_times(Timekeeper(state.settings, state.now, entries), times)
     return {
         "name": name,
         "seq": state.seq,
@@ -90,18 +47,33 @@ def line_chart(name: str, line: Line, past: Past) -> Chart:
         "freeze": state.settings.freeze,
         "machines": list(map(_machine, state.machines)),
         "closed": closed,
+        "off": [(rows[name], start, end) for name, start, end in off if name in rows],
+        "entries": [
+            {
+                "id": entry,
+                "kind": kind,
+                "from": start,
+                "to": end,
+                "row": rows.get(m or ""),
+                "note": note,
+            }
+            for entry, kind, start, end, m, note in entries
+            if m is None or m in rows
+        ],
         "outages": [(rows[name], start, end) for name, start, end in outages if name in rows],
-        "tasks": tasks,
+        "tasks": list(_rows(bars, state, rows)),
     }
 
 
 def solved_chart(plan: SolvedPlan) -> Chart:
     parts = [part for task in plan.tasks for part in task.parts]
-    workshop, closed, off = plan.workshop, [], []
+    workshop, off = plan.workshop, []
+    closed: list[Span] = []
     if isinstance(workshop, LineWorkshop):
         names = list(workshop.time.settings.machines)
         times = [time for part in parts for time in (part.start, part.end)]
-        closed, off = closed_times(workshop.time, times)
+        closed, own = _closed_times(workshop.time, times)
+        off = [(names.index(name), start, end) for name, start, end in own]
     else:
         used = max((part.machine + 1 for part in parts), default=1)
         names = [f"Machine {number + 1}" for number in range(used)]
@@ -130,7 +102,7 @@ def solved_chart(plan: SolvedPlan) -> Chart:
 
 def _amounts(
     quantity: int | None, priority: int, parts: int, part: int | None, pieces: int | None
-) -> dict[str, int | None] | None:
+) -> dict[str, object] | None:
     if quantity is None:
         return {"priority": priority} if priority else None
     return {
@@ -149,27 +121,78 @@ def _machine(machine: Machine) -> dict[str, Any]:
     }
 
 
-def _promise(decision: Decision) -> int | None:
-    return decision.task.promised if decision.task.status != "waiting" else None
+def _closed_times(
+    time: Timekeeper, work: list[int]
+) -> tuple[list[Span], list[tuple[str, int, int]]]:
+    """Return when the line is closed around that work, and when besides each machine is."""
+    start = min(time.now, min(work, default=time.now)) - 7 * DAY
+    end = min(max(time.now, max(work, default=0)) + 14 * DAY, time.now + _LONGEST_CALENDAR)
+    closed = time.calendar.closures(start, end) if time.calendar else []
+    own = [
+        (machine, *span)
+        for machine in time.settings.machines
+        if (calendar := time.on(machine).calendar) and calendar is not time.calendar
+        for span in without(calendar.closures(start, end), closed)
+    ]
+    return closed, own
 
 
-def _row(
-    decision: Decision, rows: dict[str, int], fixed: set[str], when: Callable[[int], str]
-) -> tuple[object, ...]:
+def _bars(state: State, places: dict[str, Placement], past: Past) -> Iterator[_Bar]:
+    # An id can come again once the line has forgotten it, so the arrival tells orders apart.
+    orders = {(task.id, task.arrived): task for task in (*past.ended, *state.tasks)}
+    open_tasks = {task.id: task for task in state.tasks}
+    # What failed after it was taken for made is shown once: as it is now.
+    for made in {(m.task.id, m.task.arrived, m.number): m for m in past.done}.values():
+        order = orders.get((made.task.id, made.task.arrived), made.task)
+        is_open = order is open_tasks.get(order.id)
+        if not (is_open and (not order.lot or order.lot.pieces(made.number))):
+            yield order, made.number, made.pieces, made.ran, True
+    placed = set()
+    for name, place in places.items():
+        task_id, number = split_part_id(name)
+        order = open_tasks[task_id]
+        placed.add(task_id)
+        yield order, number, order.lot.pieces(number) if order.lot else 0, place, False
+    for task in state.tasks:
+        if task.id not in placed or (task.lot and task.status == "waiting"):
+            yield task, 0, 0, None, False
+
+
+def _rows(bars: list[_Bar], state: State, rows: dict[str, int]) -> Iterator[tuple[object, ...]]:
     """The order of these fields is that of `toTask` in the page's script."""
-    task = decision.task
-    machine, start, end = decision.placement or ("", None, None)
-    reason = task.reason and " ".join([word_reason(task.reason, when), _blockers(decision)]).strip()
-    return (
-        task.id, rows.get(machine, -1), start, end, task.status, task.id in fixed,
-        task.release or task.arrived, task.deadline, _promise(decision), reason,
-        task.data and task.data[:_DATA_SHOWN], task.first_promised,
-    )  # fmt: skip
+    fixed = {run.id for machine in state.machines for run in machine.fixed}
+    when = partial(local_time, zone=ZoneInfo(state.settings.timezone))
+    told: set[tuple[str, int]] = set()
+    for task, number, pieces, place, is_made in bars:
+        machine, start, end = place or ("", None, None)
+        lot = task.lot
+        more = _amounts(
+            lot and lot.quantity, task.priority, lot.parts if lot else 1, number, pieces
+        )
+        # The texts are long, and the same for every part, so only an order's first bar has them.
+        texts: tuple[str | None, str | None] = None, None
+        if (task.id, task.arrived) not in told:
+            texts = _reason(task, when), task.data and task.data[:_DATA_SHOWN]
+        if lot and more:
+            told.add((task.id, task.arrived))
+            more |= {"made": lot.done, "standing": task.status}
+        yield (
+            task.id, rows.get(machine, -1), start, end, "done" if is_made else task.status,
+            bool(place) and not is_made and part_id(task.id, number) in fixed,
+            task.release or task.arrived, task.deadline, promise_of(task), *texts,
+            task.first_promised, more,
+        )  # fmt: skip
 
 
-def _blockers(decision: Decision) -> str:
-    reason = decision.task.reason
-    if not reason or not reason.tasks:
-        return ""
-    more = reason.total - len(reason.tasks)
-    return f"Those are: {', '.join(reason.tasks)}{f' and {more} more' if more else ''}."
+def _reason(task: Task, when: Callable[[int], str]) -> str | None:
+    if not (reason := task.reason):
+        return None
+    sentences = [word_reason(reason, when)]
+    if reason.tasks:
+        more = reason.total - len(reason.tasks)
+        sentences += [f"Those are: {', '.join(reason.tasks)}{f' and {more} more' if more else ''}."]
+    if reason.fits and task.status == "deferred":
+        sentences += [f"{reason.fits:,} of its pieces could be on time."]
+    if not task.proved:
+        sentences += ["That no earlier date exists is not proved."]
+    return " ".join(sentences)

@@ -1,12 +1,12 @@
 """The exchanges that end on `out/preview`: a dry run, and a report, which has no answer."""
 
-from typing import Any
-
 from taktd.adapters.mqtt.exchange import Exchange, Json
 from taktd.adapters.mqtt.packing import encode
 from taktd.protocol.topics import Outbound
 
-_OTHERS_CAUSES = ("displaced", "calendar")
+_NOT_FROM_REPORTS = ("displaced", "calendar")
+# After any other error the line has still taken the report, and may have changed its plan.
+_NOT_TAKEN = ("bad_request", "unknown_machine", "unknown_line", "internal_error")
 
 
 class DryRun(Exchange):
@@ -20,15 +20,21 @@ class DryRun(Exchange):
         decisions: list[Json] = self.preview["decisions"] if self.preview else []
         return [one for one in decisions if one.get("request_id") not in self._ids]
 
-    def trailer(self) -> None:
-        return None
+    def trailer(self) -> Outbound | None:
+        """A report can get an error, and then a preview as well."""
+        if self.preview or not self.kind.startswith("report/"):
+            return None
+        return Outbound(self._topic, encode(self._requests[0] | {"request_id": self._trailer_id}))
 
     def _answers_in(self, topic: str, fields: Json) -> list[Json]:
         if topic != self._preview_topic or fields.get("request_id") not in self._ids:
             return [fields] if "code" in fields else []
         self.preview = fields
         own = [one for one in fields["decisions"] if one.get("request_id") in self._ids]
-        return own or [fields]
+        has_decision = self.kind != "calendar" and not self.kind.startswith("report/")
+        if has_decision and not fields.get("decisions_omitted"):
+            return own
+        return own + [{"request_id": request_id} for request_id in self._awaited]
 
 
 class Reporting(Exchange):
@@ -40,17 +46,12 @@ class Reporting(Exchange):
     """
 
     _check: Outbound | None = None
+    _error: Json | None = None
 
     @property
     def caused(self) -> list[Json]:
         """A report's time is not known here, so this is what changed while it was on its way."""
-        machine = self.kind.partition("/")[2]
-        return [
-            one
-            for one in self._news.values()
-            if one["cause"] not in _OTHERS_CAUSES
-            and (one["cause"] != "finished" or one.get("machine") == machine)
-        ]
+        return [one for one in self._news.values() if one["cause"] not in _NOT_FROM_REPORTS]
 
     def trailer(self) -> None:
         return None
@@ -63,19 +64,12 @@ class Reporting(Exchange):
             self._check = report._replace(payload=encode(self._requests[0] | {"dry_run": True}))
         return report
 
-    def _answers_in(self, topic: str, fields: dict[str, Any]) -> list[Json]:
+    def _answers_in(self, topic: str, fields: Json) -> list[Json]:
         if fields.get("request_id") not in self._ids:
             return []
         if "code" in fields:
             self._error = self._error or fields
-            # A refused report can still change the plan, and those decisions follow the error.
-            return [fields] if fields["code"] in _UNREAD else []
+            return [self._error] if fields["code"] in _NOT_TAKEN else []
         if topic != self._preview_topic or fields["decisions"]:
             return []
-        receipt = {key: value for key, value in fields.items() if key != "decisions"}
-        return [self._error or receipt]
-
-    _error: Json | None = None
-
-
-_UNREAD = ("bad_request", "unknown_machine", "internal_error")
+        return [self._error or {key: value for key, value in fields.items() if key != "decisions"}]

@@ -52,9 +52,9 @@ def _fields(record: Record | None) -> dict[str, Any]:
         payload = dict(json.loads(record.payload))
     except (ValueError, TypeError, RecursionError):
         payload = {"payload": record.payload.decode(errors="replace")}
-    tasks = payload.pop("tasks", None)
-    if isinstance(tasks, list):
-        payload |= {f"tasks[{index}]": task for index, task in enumerate(tasks)}
+    for key in ("tasks", "decisions", "entries"):
+        if isinstance(payload.get(key), list):
+            payload |= {f"{key}[{index}]": one for index, one in enumerate(payload.pop(key))}
     return payload | {"topic": record.topic, "sent": format_time(record.at)}
 
 

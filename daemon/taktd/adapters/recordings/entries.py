@@ -10,18 +10,21 @@ import orjson
 from pydantic import TypeAdapter, ValidationError
 
 from taktd.config.model import LineConfig
+from taktd.core.lots import MOST_PARTS, split_part_id
 from taktd.core.records import ENDED, HistoryEntry, State, Task
 from taktd.core.requests import Resume
 from taktd.core.settings import Settings
 from taktd.errors import InputError
 from taktd.formats.durations import LONGEST_DURATION
 from taktd.formats.quoting import printable, quote
-from taktd.formats.times import LATEST
+from taktd.formats.times import EARLIEST, LATEST
 from taktd.runtime import codec
 
 # A date can be a long span past the last that may be asked for. No count comes near this.
 _LARGEST = LATEST + LONGEST_DURATION
 _LONGEST_CAUSE = 200
+# Amendments use up numbers.
+_HIGHEST_PART = 16 * MOST_PARTS
 _SPANS = ("duration", "freeze", "grace", "margin", "repair")
 
 
@@ -66,7 +69,9 @@ def read_resume(fields: codec.Json) -> Resume:
 def read_recall(fields: codec.Json) -> HistoryEntry:
     entry = codec.load_history_entry(fields)
     _check_record(HistoryEntry, entry)
-    if entry.task and entry.task.status not in ENDED:
+    if entry.task:
+        _check_lot(entry.task)
+    if entry.task and entry.task.status not in ENDED and not entry.key.startswith("part:"):
         raise InputError(f"task {quote(entry.task.id)} has not ended")
     return entry
 
@@ -84,13 +89,33 @@ def read_state(fields: codec.Json) -> State:
     if len(set(names)) < len(names):
         raise InputError("it holds a machine twice")
     fixed = [run.id for machine in state.machines for run in machine.fixed]
-    if len(set(fixed)) < len(fixed) or not tasks.keys() >= set(fixed):
+    if len(set(fixed)) < len(fixed) or not all(_is_open(name, tasks) for name in fixed):
         raise InputError("a machine holds a task that is not open, or is fixed twice")
+    for entry in state.calendar or ():
+        if not EARLIEST <= entry.start < entry.end:
+            raise InputError(f"the calendar entry {quote(entry.id)} has impossible times")
     return state
 
 
+def _is_open(part_id: str, tasks: dict[str, Task]) -> bool:
+    task_id, number = split_part_id(part_id)
+    task = tasks.get(task_id)
+    return task is not None and (task.lot.pieces(number) > 0 if task.lot else number == 1)
+
+
+def _check_lot(task: Task) -> None:
+    if lot := task.lot:
+        ends = [0, *(end for first, last, _ in lot.open for end in (first - 1, last))]
+        is_sound = all(first <= last and size > 0 for first, last, size in lot.open)
+        if not (is_sound and ends == sorted(ends) and ends[-1] <= _HIGHEST_PART):
+            raise InputError(f"the parts of task {quote(task.id)} are impossible")
+
+
 def _check_open(task: Task, state: State) -> None:
-    if task.status in ENDED or task.serial > state.seq:
+    _check_lot(task)
+    # A cancelled order stays for as long as parts of it are fixed.
+    has_ended = task.status in ENDED and not (task.lot and task.status == "cancelled")
+    if has_ended or not task.open_parts or task.serial > state.seq:
         raise InputError(f"task {quote(task.id)} cannot be open")
     if task.data is not None and not _is_one_line_of_json(task.data):
         raise InputError(f"the data of task {quote(task.id)} is not JSON")
@@ -117,6 +142,7 @@ def _check_settings(settings: Settings) -> None:
         if value not in (None, ())
     }
     keys |= {key: f"{keys[key]}ms" for key in _SPANS if key in keys}
+    keys["machine_shifts"] = dict(settings.machine_shifts)
     line = LineConfig.model_validate(
         {key: keys[key] for key in keys if key in LineConfig.model_fields}
     )

@@ -4,9 +4,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from taktd.adapters.recordings.dates import Dates
-from taktd.core.calendar import calendar_of
+from taktd.adapters.recordings.history import Bookings, made_parts
 from taktd.core.events import Assignments, Decision, Refusal
+from taktd.core.records import Placement
 from taktd.core.settings import Settings
+from taktd.core.timekeeper import Timekeeper
 from taktd.formats.durations import MINUTE, format_duration
 from taktd.runtime.batch import Outcome
 
@@ -26,7 +28,12 @@ class Tally:
     dates: Dates = field(default_factory=Dates)
     cancelled: int = 0
     broken: int = 0
+    broken_by: Counter[str] = field(default_factory=Counter)
     restored: int = 0
+    parts: int = 0
+    pieces: int = 0
+    """Made for orders with a quantity."""
+    bookings: Bookings = field(default_factory=Bookings)
     moved: int = 0
     """How often a listed task turned up on another machine's list."""
     done: int = 0
@@ -35,11 +42,24 @@ class Tally:
     worst_lateness: int = 0
     first_start: int | None = None
     last_end: int = 0
-    _machine_of: dict[str, str] = field(default_factory=dict)
+    _machine_of: dict[str, dict[int, str]] = field(default_factory=dict)
+    """By order and part."""
+    _time: Timekeeper = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._time = Timekeeper(self.settings, 0)
 
     def add(self, outcome: Outcome) -> None:
-        if outcome.state:
-            self.settings = outcome.state.settings
+        settings = outcome.state.settings if outcome.state else self.settings
+        if self.bookings.follow(outcome) or settings is not self.settings:
+            self.settings = settings
+            self._time = Timekeeper(settings, outcome.at, self.bookings.current)
+        for made in made_parts(outcome.step):
+            self.parts, self.pieces = self.parts + 1, self.pieces + made.pieces
+            self._add_run(made.ran)
+            self._machine_of.get(made.task.id, {}).pop(made.number, None)
+            if not self._machine_of.get(made.task.id):
+                self._machine_of.pop(made.task.id, None)
         for event in outcome.step.events:
             if isinstance(event, Decision) and event.is_news:
                 self._add_decision(event)
@@ -47,18 +67,23 @@ class Tally:
                 self.errors[event.code] += 1
             elif isinstance(event, Assignments):
                 for task in event.tasks:
-                    self.moved += self._machine_of.get(task.id, event.machine) != event.machine
-                    self._machine_of[task.id] = event.machine
+                    listed, part = self._machine_of.setdefault(task.id, {}), task.part or 1
+                    self.moved += listed.get(part, event.machine) != event.machine
+                    listed[part] = event.machine
 
     def use(self, machine: str) -> float:
-        """Return the share of open time, from the first start to the last end, that it worked."""
+        """Return the share of its open time, from the first start to the last end, at work."""
         if self.first_start is None:
             return 0.0
-        return self.busy[machine] / max(1, self._open_time(self.first_start, self.last_end))
+        entries = (*self.bookings.old, *self.bookings.current)
+        hours = Timekeeper(self.settings, self.last_end, entries).on(machine)
+        return self.busy[machine] / max(1, hours.worked(self.first_start, self.last_end))
 
-    def _open_time(self, start: int, end: int) -> int:
-        calendar = calendar_of(self.settings)
-        return calendar.worked_by(end) - calendar.worked_by(start) if calendar else end - start
+    def _add_run(self, ran: Placement) -> None:
+        self.tasks_on[ran.machine] += 1
+        self.busy[ran.machine] += self._time.on(ran.machine).worked(ran.start, ran.end)
+        self.first_start = min(ran.start, self.first_start or ran.start)
+        self.last_end = max(ran.end, self.last_end)
 
     def _add_decision(self, decision: Decision) -> None:
         task = decision.task
@@ -66,16 +91,15 @@ class Tally:
         if decision.cause == "submit":
             self.answers[task.status] += 1
         self.broken += decision.broken
+        self.broken_by[decision.cause] += decision.broken
         self.restored += decision.cause == "restored"
         self.cancelled += task.status == "cancelled"
         if task.status in ("done", "cancelled"):
             self._machine_of.pop(task.id, None)
         if ran := task.ran:
             self.done += 1
-            self.tasks_on[ran.machine] += 1
-            self.busy[ran.machine] += self._open_time(ran.start, ran.end)
-            self.first_start = min(ran.start, self.first_start or ran.start)
-            self.last_end = max(ran.end, self.last_end)
+            if not task.lot:
+                self._add_run(ran)
             lateness = max(0, ran.end - task.deadline)
             self.late += lateness > 0
             self.total_lateness += lateness
@@ -94,8 +118,9 @@ def summary_rows(tally: Tally, still_open: int) -> list[tuple[str, str]]:
         ),
         ("Cancelled", f"{tally.cancelled:,}"),
         ("Done", done),
+        *([("Parts made", f"{tally.parts:,}, with {tally.pieces:,} pieces")] * bool(tally.parts)),
         ("Lateness", _lateness(tally)),
-        ("Promises", f"{tally.broken:,} broken, {tally.restored:,} restored"),
+        ("Promises", f"{tally.broken:,} broken{_own_doing(tally)}, {tally.restored:,} restored"),
         *_date_rows(tally.dates),
         ("Moved", f"{tally.moved:,} times a listed task changed machine"),
     ]
@@ -103,10 +128,17 @@ def summary_rows(tally: Tally, still_open: int) -> list[tuple[str, str]]:
         rows.append(("Still open", f"{still_open:,}, waiting for a machine or for its report"))
     if tally.errors:
         rows.append(("Errors", ", ".join(f"{n:,} {code}" for code, n in tally.errors.items())))
+    unit = "cycles" if tally.parts else "tasks"
     for machine in tally.settings.machines:
-        use = f"{tally.use(machine):.0%} busy, {tally.tasks_on[machine]:,} tasks"
+        use = f"{tally.use(machine):.0%} busy, {tally.tasks_on[machine]:,} {unit}"
         rows.append((f"Use of {machine}", use))
     return rows
+
+
+def _own_doing(tally: Tally) -> str:
+    causes = {"displaced": "by rush orders", "calendar": "by the calendar"}
+    counts = [f"{n:,} {words}" for cause, words in causes.items() if (n := tally.broken_by[cause])]
+    return f" ({', '.join(counts)})" if counts else ""
 
 
 def _date_rows(dates: Dates) -> list[tuple[str, str]]:

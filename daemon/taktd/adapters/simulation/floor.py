@@ -1,22 +1,39 @@
 """One line's simulated machines: lists in, reports out, with no I/O or clock.
 
-The driver passes on each published list, and calls `act` whenever `wake` has come.
+The driver passes on each published list and calendar, and calls `act` whenever `wake` has come.
 """
 
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from random import Random
+from typing import NamedTuple
 
 from taktd.adapters.simulation.conditions import Conditions
-from taktd.core.calendar import Axis, calendar_of
-from taktd.core.events import Assignments, Event
-from taktd.core.requests import Report
+from taktd.core.events import Assignments, Entries, Event
+from taktd.core.lots import part_id
+from taktd.core.records import CalendarEntry
+from taktd.core.requests import Report, ReportEvent
 from taktd.core.settings import Settings
+from taktd.core.timekeeper import Timekeeper
 from taktd.formats.durations import MINUTE
 
 # A list that is on its way can still hold a task that was just made. None is on its way this long.
 _LONGEST_DELIVERY = MINUTE
+
+
+class _Cycle(NamedTuple):
+    task: str
+    start: int
+    part: int = 0
+    """Only of an order with a quantity."""
+
+    @property
+    def name(self) -> str:
+        return part_id(self.task, self.part)
+
+    def report(self, machine: str, event: ReportEvent) -> Report:
+        return Report(machine, event, self.task, part=self.part or None)
 
 
 @dataclass(slots=True)
@@ -25,9 +42,8 @@ class _Machine:
     cycles: Random
     faults: Random
     """Apart from `cycles`, so that it breaks down at the same times whatever work it gets."""
-    entries: list[tuple[str, int]] = field(default_factory=list)
-    """Its list, as (id, start)."""
-    task: str | None = None
+    entries: list[_Cycle] = field(default_factory=list)
+    task: _Cycle | None = None
     ends: int = 0
     down: bool = False
     turns: int | None = None
@@ -37,12 +53,12 @@ class _Machine:
 
 
 class Floor:
-    """Invariant: no task runs on two machines, and none is made twice."""
+    """Invariant: no part runs on two machines, and none is made twice."""
 
     def __init__(self, settings: Settings, conditions: Conditions, seed: str, now: int) -> None:
         """`settings.duration` is the cycle from which the conditions depart."""
         self._settings, self._conditions, self._now = settings, conditions, now
-        self._calendar, self._axis = calendar_of(settings), Axis(settings)
+        self._time = Timekeeper(settings, now)
         self._machines = {
             name: _Machine(name, Random(f"{seed}/{name}/cycles"), Random(f"{seed}/{name}/faults"))
             for name in settings.machines
@@ -58,17 +74,29 @@ class Floor:
         """When a machine next does something, unless its list changes first."""
         return min(filter(None, map(self._due, self._machines.values())), default=None)
 
-    def hear(self, machine: str, entries: Iterable[tuple[str, int]], now: int) -> None:
-        """Give a machine its list, as (id, start)."""
+    def hear(
+        self, machine: str, entries: Iterable[tuple[str, int] | tuple[str, int, int]], now: int
+    ) -> None:
+        """Give a machine its list, as (id, start) or (id, start, part)."""
         self._now = max(now, self._now)
         self._forget_made()
-        self._machines[machine].entries = list(entries)
+        self._machines[machine].entries = [_Cycle(*entry) for entry in entries]
+
+    def book(self, entries: Iterable[CalendarEntry], now: int) -> None:
+        """Take a new calendar. A running task has as much left to do under the new hours."""
+        before, self._time = self._time, Timekeeper(self._settings, now, tuple(entries))
+        for name, machine in self._machines.items():
+            if machine.task and machine.ends > now and self._settings.breaks == "pause":
+                left = before.under_way_on(name).worked(now, machine.ends)
+                machine.ends = self._time.under_way_on(name).after(now, left)
 
     def hear_events(self, events: Iterable[Event], now: int) -> None:
-        """Take the lists out of what a line in the same process has to say."""
+        """Take the lists and the calendar out of what a line in the same process has to say."""
         for event in events:
             if isinstance(event, Assignments):
-                self.hear(event.machine, [(task.id, task.start) for task in event.tasks], now)
+                self.hear(event.machine, [(t.id, t.start, t.part) for t in event.tasks], now)
+            elif isinstance(event, Entries):
+                self.book(event.entries, now)
 
     def act(self, now: int) -> Report | None:
         """Do the one thing that is due first, and return its report if the machine sends one."""
@@ -100,14 +128,12 @@ class Floor:
         if machine.task:
             work = machine.ends
         elif not machine.down and (entry := self._next_entry(machine)):
-            work = max(entry[1], self._now)
-            if self._calendar:
-                work = self._calendar.first_start(self._calendar.worked_by(work))
+            work = self._time.on(machine.name).opening(max(entry.start, self._now))
         return min(work, machine.turns) if work and machine.turns else work or machine.turns
 
-    def _next_entry(self, machine: _Machine) -> tuple[str, int] | None:
+    def _next_entry(self, machine: _Machine) -> _Cycle | None:
         for entry in machine.entries:
-            if entry[0] not in self._taken:
+            if entry.name not in self._taken:
                 return entry
         return None
 
@@ -116,19 +142,21 @@ class Floor:
         assert entry, "only a listed task falls due"
         cycle = self._conditions.draw_cycle(self._settings.duration, machine.cycles)
         # Under `fit` work cannot pause, so a long cycle runs on past closing time.
-        machine.task, machine.ends = entry[0], self._axis.end(self._axis.of(self._now) + cycle)
-        self._taken.add(machine.task)
+        machine.task, machine.ends = entry, self._now + cycle
+        if self._settings.breaks == "pause":
+            machine.ends = self._time.under_way_on(machine.name).after(self._now, cycle)
+        self._taken.add(entry.name)
         reports_starts = self._settings.tracking == "reports"
-        return Report(machine.name, "started", machine.task) if reports_starts else None
+        return entry.report(machine.name, "started") if reports_starts else None
 
-    def _finish(self, machine: _Machine, task: str) -> Report:
+    def _finish(self, machine: _Machine, task: _Cycle) -> Report:
         machine.task = None
-        self._made.append((self._now, task))
-        return Report(machine.name, "finished", task)
+        self._made.append((self._now, task.name))
+        return task.report(machine.name, "finished")
 
     def _fail(self, machine: _Machine, at: int) -> Report:
         if machine.task:
-            self._taken.remove(machine.task)
+            self._taken.remove(machine.task.name)
         stop = self._conditions.draw_stop(self._settings.duration, machine.faults)
         machine.turns = self._after(at, machine.next_stop or stop)
         machine.task, machine.down, machine.next_stop = None, True, None
@@ -141,17 +169,14 @@ class Floor:
         return Report(machine.name, "up")
 
     def _after(self, time: int, work: int | None) -> int | None:
-        if work is None:
-            return None
-        calendar = self._calendar
-        return calendar.first_end(calendar.worked_by(time) + work) if calendar else time + work
+        return None if work is None else self._time.after(time, work)
 
     def _forget_made(self) -> None:
         """An id can come again once the line has forgotten it, and memory must not grow."""
         before = self._now - min(_LONGEST_DELIVERY, self._settings.keep)
         while self._made and self._made[0][0] <= before:
             task = self._made[0][1]
-            if any(task == entry[0] for m in self._machines.values() for entry in m.entries):
+            if any(task == entry.name for m in self._machines.values() for entry in m.entries):
                 return
             self._taken.remove(task)
             self._made.popleft()

@@ -6,6 +6,7 @@ from datetime import UTC
 from taktd.adapters.mqtt.bus import Bus, Json, read_json
 from taktd.adapters.simulation.floor import Floor
 from taktd.adapters.simulation.reports import report_message
+from taktd.core.records import CalendarEntry
 from taktd.core.requests import Report
 from taktd.formats.times import parse_time
 from taktd.runtime.clock import SystemClock
@@ -20,7 +21,8 @@ async def work(
 ) -> None:
     """Run until cancelled. It reads the bus, and `on_message` gets all that is not a list."""
     clock, lists = SystemClock(), bus.topics.out(line, "assignments/")
-    await bus.connection.subscribe([lists + "+"])
+    calendar = bus.topics.out(line, "calendar")
+    await bus.connection.subscribe([lists + "+", calendar])
     while True:
         wake = floor.wake
         # Waiting messages come first, so that a machine acts on the newest list that reached it.
@@ -31,7 +33,15 @@ async def work(
                 await bus.send(line, *report_message(report))
         elif message.topic.startswith(lists):
             tasks = read_json(message.payload).get("tasks", ())
-            entries = [(task["id"], parse_time(task["start"], UTC)) for task in tasks]
+            entries = [(t["id"], parse_time(t["start"], UTC), t.get("part", 0)) for t in tasks]
             floor.hear(message.topic.removeprefix(lists), entries, clock().now)
         else:
-            on_message(message.topic, read_json(message.payload))
+            fields = read_json(message.payload)
+            if message.topic == calendar:
+                floor.book(map(_entry, fields.get("entries", ())), clock().now)
+            on_message(message.topic, fields)
+
+
+def _entry(fields: Json) -> CalendarEntry:
+    span = parse_time(fields["from"], UTC), parse_time(fields["to"], UTC)
+    return CalendarEntry(fields["id"], fields["kind"], *span, fields.get("machine"))

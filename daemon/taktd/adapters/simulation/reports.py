@@ -3,7 +3,7 @@
 from taktd.core.requests import Report
 
 
-def report_message(report: Report) -> tuple[str, dict[str, str]]:
+def report_message(report: Report) -> tuple[str, dict[str, object]]:
     """Return the topic after `in/`, and the payload."""
-    task = {"task": report.task} if report.task else {}
-    return f"report/{report.machine}", {"event": report.event, **task}
+    fields = {"event": report.event, "task": report.task, "part": report.part}
+    return f"report/{report.machine}", {key: value for key, value in fields.items() if value}

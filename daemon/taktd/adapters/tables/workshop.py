@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from carlier import ClosedTimes
+from taktd.core.lots import cycles_for
 from taktd.core.timekeeper import Timekeeper
 from taktd.formats.times import EARLIEST, LATEST
 
 
 def count_parts(quantity: int | None, capacity: int) -> int:
-    return 1 if quantity is None else -(-quantity // capacity)
+    return 1 if quantity is None else cycles_for(quantity, capacity)
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +66,7 @@ class LineWorkshop(Workshop):
 
     @property
     def closed(self) -> list[ClosedTimes] | None:
-        return None  # CLOSED
+        return self.time.closed_times(self.time.settings.machines)
 
     @property
     def counts_working_time(self) -> bool:

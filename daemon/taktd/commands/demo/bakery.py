@@ -52,7 +52,7 @@ class Bakery:
 
     async def run(self, bus: Bus) -> None:
         await bus.connection.subscribe(
-            [bus.topics.out("+", kind) for kind in ("decision", "error", "calendar")]
+            [bus.topics.out("+", kind) for kind in ("decision", "error")]
         )
         clock = SystemClock()
         now = clock().now

@@ -24,7 +24,9 @@ function load(source) {
   chart.times = !fresh && gantt.chart.zone === source.zone ? gantt.chart.times
     : source.zone ? zonedTimes(source.zone) : plainTimes(source.decimals);
   for (const task of source.tasks.map(toTask)) {
-    if (!chart.orders.get(task.id)?.push(task)) chart.orders.set(task.id, [task]);
+    const parts = task.quantity && chart.orders.get(task.id);
+    if (parts) parts.push(Object.assign(task, {reason: parts[0].reason, data: parts[0].data}));
+    else chart.orders.set(task.id, [task]);
     chart.rows[task.row]?.push(task);
   }
   // An order has one verdict, which all of its parts show.

@@ -48,6 +48,9 @@ function drawBar(pen, theme, task, x, y, width, height, label, caption) {
   if (lift) pen.fillText(shorten(pen, caption, room), left, y + height / 2 + 1 + lift);
 }
 
+// Amendments can use up numbers, so a part's number may be above the count.
+const partLabel = ({part, parts}, of) => parts > 1 && `part ${part}${part <= parts ? of + parts : ""}`;
+
 function shorten(pen, text, room) {
   let shown = text.slice(0, 120);
   while (shown && pen.measureText(shown === text ? shown : `${shown}…`).width > room) shown = shown.slice(0, -1);
@@ -218,7 +221,7 @@ class Gantt {
         const task = row[at], left = x(task.start), width = x(task.end) - left;
         if (left + width <= covered[+task.late]) continue;
         covered[+task.late] = left + Math.max(width, 1);
-        drawBar(pen, theme, task, left, y, width, rowHeight * .68, task.id, task.parts > 1 && `part ${task.part}/${task.parts}`);
+        drawBar(pen, theme, task, left, y, width, rowHeight * .68, task.id, partLabel(task, "/"));
         this.drawn++;
       }
     });

@@ -62,7 +62,7 @@ function showLegend(theme, live) {
 }
 
 const pieces = count => count && `${count.toLocaleString("en")} ${count === 1 ? "piece" : "pieces"}`;
-const partOf = task => [task.parts > 1 && `part ${task.part} of ${task.parts}`, pieces(task.pieces)].filter(Boolean).join(", ");
+const partOf = task => [partLabel(task, " of "), pieces(task.pieces)].filter(Boolean).join(", ");
 
 function showDetails(task, parts, chart) {
   if (!task) return fill(byId("details"), element("p", {}, "Choose a task to see its window, its promise and the reason."));
@@ -70,7 +70,7 @@ function showDetails(task, parts, chart) {
   const order = nextOf(parts), several = order.parts > 1, fixed = task.fixed ? ", fixed" : "";
   const ends = parts.reduce((latest, part) => Math.max(latest, part.end ?? Infinity), -Infinity);
   fill(byId("details"), element("h3", {}, task.id), facts([
-    ["Status", order.status + (several ? "" : fixed)],
+    ["Status", (order.standing ?? order.status) + (several ? "" : fixed)],
     ["Quantity", order.quantity && pieces(order.quantity) + (several ? ` in ${order.parts} parts` : "") + (order.made ? `, ${order.made} of them done` : "")],
     ["Priority", order.priority && String(order.priority)],
     ["Chosen", several && task.part && partOf(task) + (task.status === "done" ? ", done" : fixed)],

@@ -1,0 +1,45 @@
+"""What a line's steps show of its past, and its decisions do not: made parts and old entries."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from taktd.core.events import Step
+from taktd.core.lots import split_part_id
+from taktd.core.records import CalendarEntry, Placement, Task
+from taktd.runtime.batch import Outcome
+
+_MOST_OLD_ENTRIES = 10_000
+
+
+class MadePart(NamedTuple):
+    task: Task
+    number: int
+    pieces: int
+    ran: Placement
+
+
+def made_parts(step: Step) -> Iterator[MadePart]:
+    """Only orders with a quantity have these."""
+    for key, (_, _, task) in step.history.items():
+        if key.startswith("part:") and task and task.ran and task.lot:
+            yield MadePart(task, split_part_id(key)[1], task.lot.quantity, task.ran)
+
+
+class Bookings:
+    """A line's calendar entries, with those that it has forgotten for their age."""
+
+    def __init__(self) -> None:
+        self.current: tuple[CalendarEntry, ...] = ()
+        self.old: deque[CalendarEntry] = deque(maxlen=_MOST_OLD_ENTRIES)
+
+    def follow(self, outcome: Outcome) -> bool:
+        """Return whether the entries changed."""
+        state = outcome.state
+        if not state or state.calendar is None or state.calendar is self.current:
+            return False
+        forgotten = state.now - state.settings.keep
+        gone = set(self.current).difference(state.calendar)
+        self.old += (entry for entry in self.current if entry.end < forgotten and entry in gone)
+        self.current = state.calendar
+        return True
