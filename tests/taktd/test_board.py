@@ -74,6 +74,28 @@ def test_the_live_board(rig, page):
     assert all(url.startswith(f"http://{daemon.http}/") for url in page.requested)
 
 
+def test_parts_and_closed_times_are_drawn(rig, page):
+    hours = {"machine_shifts": {"m2": ["06:00-14:00"]}, "capacity": 100}
+    daemon, peer = rig.running(lines={"oven": {"duration": "1h", "machines": ["m1", "m2"]} | hours})
+    entry = {"id": "service", "kind": "closed", "machine": "m1", "note": HOSTILE}
+    peer.ask("calendar", entry | {"from": "+3h", "to": "+6h"})
+    peer.ask("submit", {"id": "A", "deadline": "+2d", "quantity": 450, "priority": 2})
+    page.goto(f"http://{daemon.http}/")
+    page.locator(".decision", has_text="A").click()
+    for words in ("450 pieces in 5 parts", "part 1 of 5, 100 pieces", "Priority"):
+        expect(page.locator("#details")).to_contain_text(words)
+    assert page.evaluate("gantt.chart.rows.flat().map(bar => bar.part).sort()") == [1, 2, 3, 4, 5]
+    assert page.evaluate("[...new Set(gantt.chart.off.map(span => span[0]))]") == [0, 1]
+
+    page.evaluate("gantt.frame(gantt.chart.entries[0].from, 3 * HOUR)")
+    page.locator("#gantt").click(position={"x": 200, "y": 60})
+    expect(page.locator("#details")).to_contain_text(HOSTILE)
+    page.locator("#machines a", has_text="m1").click()
+    expect(page.locator("#tablet .booked")).to_contain_text(HOSTILE)
+    expect(page.locator("#tablet .first")).to_contain_text("of 5, 100 pieces")
+    assert page.locator("img").count() == 0
+
+
 def test_reports_stand_alone(tmp_path, page):
     (tmp_path / "tasks.json").write_text(
         json.dumps([{"id": n, "deadline": 5} for n in ("a", HOSTILE)])

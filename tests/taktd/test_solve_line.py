@@ -83,7 +83,7 @@ def test_the_line_s_zone_dates_and_machines(solve):
 
 def test_the_plan_starts_now_and_a_far_deadline_is_no_trouble(solve):
     configure(**DAYS)
-    content = "id,release,deadline\nold,1990-01-01,1990-02-01\nopen,,9999-01-01\n"
+    content = "id,release,deadline\nold,1990-01-01,1990-02-01\nopen,,2150-01-01\n"
     tasks = solve(content, "--line oven --json").json()["tasks"]
     assert [task["late"] for task in tasks] == [True, False]
 

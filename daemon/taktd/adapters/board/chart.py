@@ -144,8 +144,7 @@ def _bars(state: State, places: dict[str, Placement], past: Past) -> Iterator[_B
     # What failed after it was taken for made is shown once: as it is now.
     for made in {(m.task.id, m.task.arrived, m.number): m for m in past.done}.values():
         order = orders.get((made.task.id, made.task.arrived), made.task)
-        is_open = order is open_tasks.get(order.id)
-        if not (is_open and (not order.lot or order.lot.pieces(made.number))):
+        if made.pieces or order.status == "done":
             yield order, made.number, made.pieces, made.ran, True
     placed = set()
     for name, place in places.items():

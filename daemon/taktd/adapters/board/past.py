@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Any
 
-from taktd.adapters.recordings.history import Bookings, MadePart, made_parts
+from taktd.adapters.recordings.history import Bookings, MadePart, made_parts, unmade_parts
 from taktd.core.events import Assignments, Decision
 from taktd.core.records import Task
 from taktd.runtime.batch import Outcome
@@ -13,13 +13,16 @@ class Past:
     def __init__(self, most_done: int) -> None:
         self.done: deque[MadePart] = deque(maxlen=most_done)
         self.ended: deque[Task] = deque(maxlen=most_done)
-        """The orders with a quantity, as they stood in the end."""
+        """Cancelled orders and those with a quantity, as they stood in the end."""
         self.outages: deque[tuple[str, int, int]] = deque(maxlen=most_done)
         self.down_since: dict[str, int] = {}
         self.news: deque[tuple[int, Decision]] = deque(maxlen=30)
         self.bookings = Bookings()
 
     def add(self, outcome: Outcome) -> None:
+        if unmade := unmade_parts(outcome.step):
+            kept = (made for made in self.done if (made.task.id, made.number) not in unmade)
+            self.done = deque(kept, self.done.maxlen)
         self.done += made_parts(outcome.step)
         self.bookings.follow(outcome)
         for event in outcome.step.events:
@@ -55,7 +58,7 @@ class Past:
 
     def _add_decision(self, decision: Decision, at: int) -> None:
         task = decision.task
-        if task.lot and task.status in ("done", "cancelled"):
+        if task.status == "cancelled" or (task.lot and task.ran):
             self.ended.append(task)
         if not task.ran:
             self.news.appendleft((at, decision))

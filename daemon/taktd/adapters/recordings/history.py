@@ -9,6 +9,7 @@ from taktd.core.lots import split_part_id
 from taktd.core.records import CalendarEntry, Placement, Task
 from taktd.runtime.batch import Outcome
 
+_PART = "part:"
 _MOST_OLD_ENTRIES = 10_000
 
 
@@ -22,8 +23,14 @@ class MadePart(NamedTuple):
 def made_parts(step: Step) -> Iterator[MadePart]:
     """Only orders with a quantity have these."""
     for key, (_, _, task) in step.history.items():
-        if key.startswith("part:") and task and task.ran and task.lot:
+        if key.startswith(_PART) and task and task.ran and task.lot:
             yield MadePart(task, split_part_id(key)[1], task.lot.quantity, task.ran)
+
+
+def unmade_parts(step: Step) -> set[tuple[str, int]]:
+    """Return (order, part) of those that were taken for made, and then failed."""
+    keys = (key for key, entry in step.history.items() if not entry.task)
+    return {split_part_id(key.removeprefix(_PART)) for key in keys if key.startswith(_PART)}
 
 
 class Bookings:

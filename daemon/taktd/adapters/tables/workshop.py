@@ -76,7 +76,7 @@ class LineWorkshop(Workshop):
         return self.time.settings.machines[machine]
 
     def window(self, release: int, deadline: int) -> tuple[int, int]:
-        # A file may write "no deadline" as the year 9999, and no calendar reaches that far.
+        # A file's dates may lie in more years than a line's calendar covers.
         due = self.time.before(min(max(deadline, EARLIEST), LATEST), self.margin)
         return self.time.axis.of(release), self.time.axis.of(due)
 

@@ -90,7 +90,7 @@ class Bakery:
     async def _order(self, bus: Bus) -> None:
         await bus.send(LINE, "submit", [self._task(f"+{6 + n}s") for n in range(15)])
         for turn in count():
-            await asyncio.sleep(self._random.uniform(0.6, 1.7))
+            await asyncio.sleep(self._random.uniform(0.8, 2.1))
             deadline = "asap" if turn % 3 == 0 else f"+{self._random.randint(8, 24)}s"
             await bus.send(LINE, "submit", self._task(deadline))
             if turn % 5 == 0:
@@ -101,7 +101,7 @@ class Bakery:
     async def _plan(self, bus: Bus) -> None:
         """What a planner adds to the daily orders, once a round."""
         for number in count(1):
-            await asyncio.sleep(2 * self._pace)
+            await asyncio.sleep(self._pace)
             large = self._task("asap") | {"quantity": 100}
             say(f"*** {large['id']} is 100 loaves. An oven takes {CAPACITY}: 3 loads, one promise.")
             await bus.send(LINE, "submit", large)
@@ -115,11 +115,11 @@ class Bakery:
                 entry | {"machine": OVENS[2], "note": "Burner service", "request_id": number},
             )
 
-            await asyncio.sleep(11 * self._pace)
+            await asyncio.sleep(self._pace)
             rush = self._task("+10s") | {"id": f"RUSH-{number}", "quantity": 3 * CAPACITY}
             say(f"*** {rush['id']} is a rush order. The fewest others give way, and each is told.")
             await bus.send(LINE, "submit", rush | {"priority": 5, "rush": True})
-            await asyncio.sleep(45)
+            await asyncio.sleep(55)
 
     def _task(self, deadline: str) -> Json:
         data = {"product": self._random.choice(_PRODUCTS)}
