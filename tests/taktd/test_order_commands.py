@@ -92,6 +92,14 @@ def test_a_file_is_tried_and_then_put_twice(desk, tmp_path):
     assert [(one["quantity"], one.get("priority", 0)) for one in answers] == [(300, 0), (1, 1)]
 
 
+def test_put_takes_away_a_release_whose_cell_is_now_empty(desk, tmp_path):
+    file, releases = tmp_path / "orders.csv", []
+    for header, cell in (("release", "2099-03-01"), ("note", ""), ("release", "")):
+        file.write_text(f"id,deadline,{header}\nA,{DAY},{cell}\n")
+        releases.append(desk.json("submit", file, "--put")[0]["release"].startswith("2099"))
+    assert releases == [True, True, False]
+
+
 def test_the_calendar(desk):
     desk.run("submit", "--id", "A", *window(8, 10), "--quantity", 200)
     assert desk.run("calendar") == "No entries.\n"

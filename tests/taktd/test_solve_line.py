@@ -105,11 +105,12 @@ def test_flags_override_the_line_and_say_so(solve):
     [
         ("--duration 10", "--duration"),
         ("--duration 9h", "never fits"),
+        ("--method carlier", "machines that are alike"),
         ("--line kiln", "choose one of oven"),
         ("--out taktd.toml", "the file being read"),
     ],
 )
 def test_flags_that_cannot_be(solve, flags, words):
-    configure(**DAYS, breaks="fit")
+    configure(**DAYS, **NARROW, breaks="fit")
     outcome = solve("id,deadline\na,+1h\n", f"{FLAGS} {flags}")
     assert (outcome.status, words in outcome.err) == (2, True)

@@ -76,14 +76,15 @@ def from_file(file: Path, read: ReadOptions, now: int, *, needs_ids: bool) -> Of
         raise InputError(f"{table.source}: a submit needs ids; name their column with --id-column")
     notes = table.notes + _column_notes(table.unused_columns, sent=read.unused_as_data)
     report_reading(table.source, notes, table.skipped)
+    # `--put` takes a field away that is sent empty, and keeps one that is left out.
+    no_release = "" if table.has_releases else None
     requests = [
         {
             "id": task.id if table.has_ids else None,
             "deadline": spell(task.deadline),
-            "release": task.release and spell(task.release),
+            "release": spell(task.release) if task.release else no_release,
             "data": task.data,
             "quantity": task.quantity,
-            # A blank cell means 0, also for an order that `--put` finds with a higher one.
             "priority": (task.priority or 0) if table.has_priorities else None,
         }
         for task in table.tasks

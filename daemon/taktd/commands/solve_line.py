@@ -63,10 +63,10 @@ class ChosenLine:
                 f"As on the line, a task is on time only if it ends {format_duration(self.margin)} "
                 "of working time (margin) before its deadline."
             )
-        learned = ", and the margin that it has learned" * bool(settings.confidence)
+        learned = ", the margin that it has learned" * bool(settings.confidence)
         notes.append(
-            "Not taken: what only the daemon knows. That is its open tasks, its calendar entries, "
-            f"machines that are down{learned}. To count those too, use taktd quote."
+            f"Not taken, since only the daemon knows them: its open tasks{learned}, its calendar "
+            "entries and machines that are down. To count those too, use taktd quote."
         )
         return list(map(printable, notes))
 

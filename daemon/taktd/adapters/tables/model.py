@@ -126,6 +126,7 @@ class TaskTable(Generic[Time]):
     unused_columns: list[str] = field(default_factory=list)  # also if passed on as data
     has_quantities: bool = False
     has_priorities: bool = False
+    has_releases: bool = False
 
 
 def check_row_count(count: int) -> None:

@@ -43,6 +43,11 @@ def _plan(instance: Instance, workshop: Workshop, search: Search) -> SolvedPlan:
     owners = [index for index, count in enumerate(counts) for _ in range(count)]
     windows = [workshop.window(order.release, order.deadline) for order in orders]
     is_ranked = len({order.priority for order in orders}) > 1
+    closed = workshop.closed
+    if closed and search.method == "carlier":
+        raise InputError(
+            "--method carlier needs machines that are alike, but machine_shifts differ"
+        )
     try:
         result = carlier.solve(
             [windows[owner] for owner in owners],
@@ -52,7 +57,7 @@ def _plan(instance: Instance, workshop: Workshop, search: Search) -> SolvedPlan:
             method=search.method,
             budget=search.budget,
             next_start=workshop.next_start,
-            closed=workshop.closed,
+            closed=closed,
             priorities=[orders[owner].priority for owner in owners] if is_ranked else None,
             orders=owners if len(owners) > len(orders) else None,
         )

@@ -177,8 +177,8 @@ class _TaskFile(Generic[Time]):
             *self._encoding_notes(tasks),
         ]
         unused = list(self._unused.values())
-        amounts = QUANTITY in roles, PRIORITY in roles
-        return TaskTable(source, tasks, self._bad, notes, ID in roles, unused, *amounts)
+        found = QUANTITY in roles, PRIORITY in roles, RELEASE in roles
+        return TaskTable(source, tasks, self._bad, notes, ID in roles, unused, *found)
 
     def _task(
         self, row: int, number: int, read_time: Callable[[Role, int], Time]
