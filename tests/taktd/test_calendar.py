@@ -1,4 +1,4 @@
-"""Maintenance, half days, overtime and machines' own shifts. The floor begins on Monday at 08:00."""
+"""Maintenance, half days, overtime and machines' own shifts. Time begins on Monday at 08:00."""
 
 import json
 
