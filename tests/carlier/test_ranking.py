@@ -164,6 +164,9 @@ def test_no_late_order_fits_beside_the_others_when_the_search_fails(monkeypatch)
         late = checked_late(case, case.solve())
         assert late
         assert not any(fits(case, {*range(50)} - late | {label}) for label in late)
+    for case in cases(13, 400):
+        late = checked_late(case, case.solve())
+        assert not any(others < late for others in late_sets(case))
 
 
 @pytest.mark.parametrize("closed", [False, True])

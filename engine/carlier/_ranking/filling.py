@@ -1,6 +1,7 @@
 """Gives late orders the room that the plan in hand leaves."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence, Set
 from heapq import heappop, heappush
 from itertools import accumulate
 
@@ -14,6 +15,8 @@ from carlier._ranking.shedding import shed
 # Units of work for one run that is shared out, and for one part offered to a rolling plan.
 _RUN_WORK = 12
 _OFFER_WORK = 150
+# A refusal may take a pass over the whole plan, at this much for each task.
+_PLAN_WORK = 4
 
 
 def share_out(choice: Choice) -> None:
@@ -56,19 +59,55 @@ def _hand_out(choice: Choice, runs: list[Run], chosen: dict[int, Span]) -> list[
     return choice.fleet.timed(turns, drop_late=True)
 
 
-def offer_room(choice: Choice) -> None:
+def offer_room(choice: Choice, spans: Sequence[Span]) -> None:
     """Put each late order on time that fits beside those that are, the most deserving first."""
     budget, orders = choice.budget, choice.orders
-    waiting = [order for order in reversed(choice.victims) if order in choice.late]
+    if budget.left <= 0:
+        return
+    hopeful = _not_shut_out(spans, choice.late)
+    waiting = [order for order in reversed(choice.victims) if order in hopeful]
     if any(len(order.parts) > LARGE for order in orders):
         for position in waiting:
             if budget.left > 0:
                 choice.attempt(choice.late - {position})
-    elif budget.left > 0:
+    elif waiting:
         plan = choice.fleet.holding(choice.runs, budget.left // len(waiting))
         for order in map(orders.__getitem__, waiting):
             if budget.left > 0:
-                budget.left -= _OFFER_WORK * len(order.parts)
+                budget.left -= _OFFER_WORK * len(order.parts) + _PLAN_WORK * len(plan)
                 plan.add_many([job[KEY] for job in order.parts], order.release, order.deadline)
         if len(plan) > len(choice.runs):
             choice.take(choice.fleet.read(plan, choice.jobs(range(len(orders)))))
+
+
+def _not_shut_out(spans: Sequence[Span], late: Set[int]) -> set[int]:
+    """Return the late orders, less those that lie in a range with too few cells to spare."""
+    most = max(spans[order].parts for order in late)
+    # Blocks of cells, each taken by the on-time parts that can begin no sooner than it does.
+    starts: list[int] = []
+    ends: list[int] = []
+    # By the cells to spare and the first cell: the furthest that such a range reaches.
+    tight: dict[tuple[int, int], int] = {}
+    for order, (first, stop, parts, _) in enumerate(spans):
+        if order not in late:
+            block = bisect_left(ends, first)
+            if block == len(ends) or starts[block] > first:
+                starts.insert(block, first)
+                ends.insert(block, first)
+            ends[block] += parts
+            while block + 1 < len(ends) and ends[block] >= starts[block + 1]:
+                ends[block] += ends.pop(block + 1) - starts.pop(block + 1)
+        spare, edge = 0, stop
+        for block in reversed(range(len(ends))):
+            if (spare := spare + edge - ends[block]) >= most:
+                break
+            edge = starts[block]
+            tight[spare, edge] = stop
+    return {
+        order
+        for order in late
+        if not any(
+            spare < spans[order].parts and first <= spans[order].first and spans[order].stop <= stop
+            for (spare, first), stop in tight.items()
+        )
+    }

@@ -81,7 +81,7 @@ def _solve(choice: Choice, patience: int) -> Ranked:
         _search(choice, spans, patience, is_local=len(overflow) <= _FEW_LATE)
     budget.left = max(0, budget.left) + reserve
     if not choice.is_best:
-        offer_room(choice)
+        offer_room(choice, spans)
 
     surely_late = choice.tariff.surely_late(choice.bound, choice.cost)
     if not choice.is_best:
