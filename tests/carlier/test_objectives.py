@@ -102,9 +102,9 @@ def test_waits_that_are_ruled_out_change_no_optimum(objective, monkeypatch):
         windows = loaded_instance(rng, 22, machines, 1.4, [0.3, 0.3, 3], duration=9)
         free, keep = [0] * machines, set(rng.sample(range(22), rng.choice([0, 12])))
         scores = []
-        for rule in (layers.Search._worth_idling, lambda self, moves, *_: list(moves)):
+        for rule in (layers.Search.worth_idling, lambda self, moves, *_: list(moves)):
             with monkeypatch.context() as patch:
-                patch.setattr(layers.Search, "_worth_idling", rule)
+                patch.setattr(layers.Search, "worth_idling", rule)
                 result = carlier.solve(windows, 9, machines=free, objective=objective, keep=keep)
             assert result.optimal
             scores.append(checked_score(result, windows, 9, free, keep=keep))
