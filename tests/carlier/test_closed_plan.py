@@ -171,6 +171,13 @@ def test_a_run_that_pauses_goes_to_a_task_with_time_for_it():
     assert plan.runs() == [("loose", 0, 0, 30), ("urgent", 1, 1, 11), ("soon", 1, 11, 21)]
 
 
+def test_a_loose_task_takes_a_paused_run_that_encloses_urgent_ones():
+    closed = [[Closed(25, 45, pauses=True)], [(48, 49)]]
+    plan = RollingPlan(10, machines=[8, 0], closed=closed)
+    assert plan.add_all([(key, *w) for key, w in enumerate([(5, 43), (27, 59)] * 3 + [(37, 47)])])
+    assert (plan.earliest_end(4), plan.proved) == (48, True)
+
+
 def test_a_large_order_on_endless_shifts():
     nights = ClosedTimes((100 * day + 45, 100 * day + 100) for day in count())
     plan = RollingPlan(10, machines=2, closed=[nights, []])

@@ -1,6 +1,6 @@
 """Exhaustive search with closed times, and small cases to try it on."""
 
-from functools import cache
+from functools import cache, partial
 
 from carlier import Closed, ClosedTimes
 
@@ -10,9 +10,7 @@ def fits_with_closed_times(windows, duration, free, closed, next_start=None):
     everything = (1 << len(windows)) - 1
     done = {0}
     for time, times in zip(free, closed, strict=True):
-        run = cache(
-            lambda time, times=ClosedTimes(times): times.first_run(time, duration, next_start)
-        )
+        run = cache(partial(ClosedTimes(times).first_run, duration=duration, next_start=next_start))
         # For each set of tasks, the earliest that this machine is free with all those behind it.
         ends, layer = dict.fromkeys(done, time), sorted(done)
         while layer:

@@ -5,6 +5,7 @@ come first. A yes goes on from the runs that stay. A no gives the jobs the machi
 """
 
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import NamedTuple
 
 from carlier._closed.barriers import fill_machines
@@ -14,7 +15,7 @@ from carlier._closed.machines import Machines
 from carlier._closed.phases import slot_windows
 from carlier._closed.runs import Runs
 from carlier._closed.search import Search
-from carlier._model import DEADLINE, Job
+from carlier._model import DEADLINE, RELEASE, Job
 from carlier._problem import Budget
 
 FIRST_LOOK = 4
@@ -22,6 +23,8 @@ FIRST_LOOK = 4
 _LOOK_GROWTH = 4
 # Barriers are tried again on this many of the stretches. On a longer one they would do as before.
 _REFILLS = 2
+# A stretch is full back to where each machine has been out of work about this often.
+_RESTS = 3
 # The states in a layer of the search, round by round.
 _WIDTHS = (6, 48, 400, 3000, 25_000)
 _NARROW = _WIDTHS[:3]
@@ -48,21 +51,13 @@ class Mender:
 
     def mend(self, work: Budget) -> tuple[int, Runs] | Failure:
         """Return a slot, and the runs to put in place of those from there on."""
-        return (
-            self._by_counting(work)
-            or self._in_fixed_order(work)
-            or self._by_search(work)
-            or Failure(self._crowd(0), False)
-        )
-
-    def _by_counting(self, work: Budget) -> tuple[int, Runs] | Failure | None:
-        machines, free = self._machines, self._free
-        for look, first in enumerate(self._firsts):
-            if first and first < (_LOOK_GROWTH - 1) * (len(self._done.order) - first):
-                # The whole costs little more, and proves more.
-                continue
+        machines, free, full = self._machines, self._free, self._full_from()
+        slots = len(self._done.order)
+        # A stretch that is not much shorter than the full one is not worth a try of its own.
+        short = [first for first in self._firsts if _LOOK_GROWTH * (slots - first) < slots - full]
+        for look, first in enumerate([*short, full]):
             crowd = self._crowd(first)
-            if not first and slot_windows(machines, crowd, free, work) is True:
+            if first == full and slot_windows(machines, crowd, free, work) is True:
                 return Failure(crowd, True)
             if lacks_capacity(machines, crowd, free):
                 return Failure(crowd, True)
@@ -70,14 +65,18 @@ class Mender:
                 runs = fill_machines(machines, *self._stretch(first), {})
                 if isinstance(runs, Runs):
                     return first, runs
-        return None
+        if full and lacks_capacity(machines, self._crowd(0), free):
+            return Failure(self._crowd(0), True)
+        return self._in_fixed_order(work) or self._by_search(work) or Failure(self._crowd(0), False)
 
-    def _in_fixed_order(self, work: Budget) -> tuple[int, Runs] | None:
+    def _in_fixed_order(self, work: Budget) -> tuple[int, Runs] | Failure | None:
         """Keep the order that the earliest starts suggest, and search only for the machines."""
         for first in self._firsts:
             jobs, free = self._stretch(first)
             windows = slot_windows(self._machines, jobs, free, work)
             if windows is True:
+                if not first:
+                    return Failure(jobs, True)
                 self._hopeless.add(first)
             elif windows:
                 layers = Layers(self._machines, windows, free, work)
@@ -119,6 +118,22 @@ class Mender:
         """Return those of them that could not simply run later."""
         horizon = self._horizon
         return [job for job in self._done.order[first:] if job[DEADLINE] <= horizon] + self._due
+
+    def _full_from(self) -> int:
+        """Return the slot from which the machines have seldom been out of work.
+
+        What came before has little bearing on their phases.
+        """
+        done, size = self._done, len(self._free)
+        release, rests = min(map(itemgetter(RELEASE), self._due)), 0
+        for slot in range(len(done.order) - 1, size, -1):
+            if done.order[slot][RELEASE] < release:
+                release = done.order[slot][RELEASE]
+            if release >= done.starts[slot] > done.ends[slot - size]:
+                rests += 1
+                if rests == _RESTS * size:
+                    return slot
+        return 0
 
     def _looks(self) -> Iterator[int]:
         """Yield the first slots of ever longer stretches."""

@@ -184,8 +184,8 @@ class ClosedPlanner:
         def trial(deadline: int, count: int) -> Fit | None:
             nonlocal proved, best, fit
             parts = [(deadline, LAST, release)] * count
-            outcome = deadline >= fit.soonest_end() and reseat(best, parts)
-            outcome = outcome or self._try(release, deadline, count, work)
+            seated = reseat(best, parts) if deadline >= fit.soonest_end() else None
+            outcome = seated or self._try(release, deadline, count, work)
             if isinstance(outcome, Failure):
                 proved = outcome.proved
                 return None

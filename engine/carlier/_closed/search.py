@@ -26,13 +26,17 @@ class Search:
         """Return a schedule, or else whether there is proved to be none."""
         while self._work.left > 0:
             layers = Layers(self._machines, self._eased(jobs), free, self._work)
+            if layers.pauses and not self._critical.issuperset(jobs):
+                # A run that pauses can enclose another, and only the real windows suit those.
+                self._critical.update(jobs)
+                continue
             if not (slots := layers.search(width)):
                 return layers.complete
             runs = slots.seat(jobs)
             if runs.all_on_time():
                 return runs
             crowded = _crowded(runs) - self._critical
-            self._critical.update(crowded if crowded and not layers.pauses else jobs)
+            self._critical.update(crowded or jobs)
         return False
 
     def _eased(self, jobs: list[Job]) -> list[Job]:

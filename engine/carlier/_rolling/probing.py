@@ -4,6 +4,7 @@ A trial that fits shows its slots. Left where they are, they give the answer by 
 moving them could better it. So that answer is the next trial, and one step beyond it the last.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable
 from itertools import compress, count
 from operator import gt
@@ -28,17 +29,10 @@ class Fit(NamedTuple):
         return self.ends[max(pinned, default=parts - 1)]
 
     def room_by(self, deadline: int) -> int:
-        """Return how many parts could have a slot by the deadline, if the others were dropped."""
-        passed = room = 0
-        for end in self.ends:
-            if end <= deadline:
-                room += 1
-        slots = room
-        for due in self.deadlines:
-            while slots < len(self.ends) and self.ends[slots] <= due:
-                slots += 1
-            passed += 1
-            room = min(room, slots - passed)
+        """Return how many parts could have a slot by the deadline, and leave the others theirs."""
+        room = bisect_right(self.ends, deadline)
+        for others, due in enumerate(self.deadlines, 1):
+            room = min(room, bisect_right(self.ends, max(due, deadline)) - others)
         return max(room, 0)
 
 
