@@ -25,6 +25,8 @@ _LOOK_GROWTH = 4
 _REFILLS = 2
 # A stretch is full back to where each machine has been out of work about this often.
 _RESTS = 3
+# Phases are quick where they are few. They get this much work for each job before other methods.
+_GLANCE = 60
 # The states in a layer of the search, round by round.
 _WIDTHS = (6, 48, 400, 3000, 25_000)
 _NARROW = _WIDTHS[:3]
@@ -57,7 +59,8 @@ class Mender:
         short = [first for first in self._firsts if _LOOK_GROWTH * (slots - first) < slots - full]
         for look, first in enumerate([*short, full]):
             crowd = self._crowd(first)
-            if first == full and slot_windows(machines, crowd, free, work) is True:
+            glance = Budget(min(work.left, _GLANCE * len(crowd)))
+            if first == full and slot_windows(machines, crowd, free, glance) is True:
                 return Failure(crowd, True)
             if lacks_capacity(machines, crowd, free):
                 return Failure(crowd, True)
