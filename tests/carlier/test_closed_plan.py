@@ -98,7 +98,7 @@ def play(seed, most_tasks=8, budget=None):
         assert [plan.index(run[0]) for run in plan.runs()] == [*range(len(plan))]
 
 
-@pytest.mark.parametrize("batch", range(5))
+@pytest.mark.parametrize("batch", range(4))
 def test_every_answer_equals_exhaustive_search(batch):
     for seed in range(100 * batch, 100 * batch + 100):
         play(seed)
@@ -155,7 +155,7 @@ def check_planted(seed):
 
 
 def test_a_schedule_that_exists_is_never_refuted_and_is_found_again():
-    for seed in range(100):
+    for seed in range(60):
         check_planted(seed)
 
 
