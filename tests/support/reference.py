@@ -45,7 +45,7 @@ class Reference:
         return search(tuple(sorted(windows)), tuple(free[name] for name in names))
 
     def fewest_late(self, orders, free, firm=()):
-        """`orders` has (priority, windows). Return the late count by priority, the highest first."""
+        """`orders` has (priority, windows). Return the least late counts, by priority."""
         levels = sorted({priority for priority, _ in orders}, reverse=True)
         choices = [c for n in range(len(orders) + 1) for c in combinations(range(len(orders)), n)]
         costs = [([sum(orders[n][0] == p for n in late) for p in levels], late) for late in choices]
