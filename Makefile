@@ -6,8 +6,10 @@ BIN := .venv/bin
 demo: .venv/has-demo
 	$(BIN)/taktd demo $(ARGS)
 
+# The tests start taktd hundreds of times, which is much quicker from bytecode.
 test: .venv/has-dev
-	$(BIN)/pytest -n 3 $(ARGS)
+	$(BIN)/python -m compileall -q engine daemon
+	$(BIN)/pytest -n 4 $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

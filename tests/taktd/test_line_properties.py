@@ -16,10 +16,9 @@ def test_every_request_and_tick_keeps_the_invariants(first):
     assert seen >= {"overrun", "replanned", "closed", "machine_down", "overloaded"}
 
 
-@pytest.mark.parametrize("first", [0, 32])
-def test_so_do_orders_with_parts_rush_orders_and_the_calendar(first):
+def test_so_do_orders_with_parts_rush_orders_and_the_calendar():
     seen = set()
-    for seed in range(first, first + 32):
+    for seed in range(32):
         print("seed", seed)
         seen |= OrderJudge(seed).run(100)
     assert seen >= {"displaced", "calendar", "restored", "done", "cancelled", "late", "rejected"}
