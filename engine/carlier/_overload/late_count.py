@@ -21,8 +21,9 @@ from carlier._feasibility.cells import late_in_cells
 from carlier._feasibility.decide import decide
 from carlier._model import DEADLINE, KEY, RELEASE, Job, Slots
 from carlier._overload.bounds import late_in_slots
+from carlier._overload.expiring import ExpiringSearch
 from carlier._overload.greedy import most_urgent_first
-from carlier._overload.layers import Incumbent, Move, Search, State, meet
+from carlier._overload.layers import Incumbent, Move, State, meet
 from carlier._problem import Budget, Problem
 
 
@@ -98,23 +99,16 @@ def _swap_in(slots: Slots, kept: Problem) -> list[Job]:
     return order
 
 
-class _LateCount(Search):
+class _LateCount(ExpiringSearch):
     """A state's cost is minus the number of prized tasks that it has placed."""
 
     def __init__(self, problem: Problem, prized: list[bool], budget: Budget) -> None:
         super().__init__(problem, prized, budget)
-        self.latest = [job[DEADLINE] - self.duration for job in problem.jobs]
         self.weight = sum(prized) + 1
         self.prized_before = [0, *accumulate(prized)]
         self.prized_set = 0
         if self.weight > 1:
             self.prized_set = int("".join("01"[flag] for flag in reversed(prized)), 2)
-
-    def settled(self, layer: list[State]) -> int:
-        return bisect_left(self.latest, layer[0][3][0], self.base) - self.base
-
-    def last_chance(self, rank: int) -> float:
-        return self.latest[rank]
 
     def extend(self, state: State, released: int, arrived: int, children: list[State]) -> None:
         _, cost, used, free, chain = state

@@ -9,17 +9,17 @@ from bisect import bisect_left, insort
 from collections.abc import Mapping
 from itertools import accumulate
 
-from carlier._model import DEADLINE, KEY
-from carlier._overload.layers import Move, Search, State, meet
+from carlier._model import KEY
+from carlier._overload.expiring import ExpiringSearch
+from carlier._overload.layers import Move, State, meet
 from carlier._problem import Budget, Problem
 
 
-class WeightedSearch(Search):
+class WeightedSearch(ExpiringSearch):
     """A state's cost is minus that of the tasks that it has placed. `costs` is by key."""
 
     def __init__(self, problem: Problem, costs: Mapping[int, int], budget: Budget) -> None:
         super().__init__(problem, [costs[job[KEY]] for job in problem.jobs], budget)
-        self.latest = [job[DEADLINE] - self.duration for job in problem.jobs]
         self.cost_before = [0, *accumulate(self.prized)]
         sets = dict.fromkeys(sorted(set(self.prized), reverse=True), 0)
         for rank, cost in enumerate(self.prized):
@@ -28,12 +28,6 @@ class WeightedSearch(Search):
         """Each cost, the highest first, and the tasks that have it."""
         self.coarse = next((c for c in reversed(sets) if c > 2 * min(sets)), max(sets) + 1)
         """The least cost that outweighs any gain in time."""
-
-    def settled(self, layer: list[State]) -> int:
-        return bisect_left(self.latest, layer[0][3][0], self.base) - self.base
-
-    def last_chance(self, rank: int) -> float:
-        return self.latest[rank]
 
     def extend(self, state: State, released: int, arrived: int, children: list[State]) -> None:
         _, cost, used, free, chain = state
