@@ -1,9 +1,12 @@
 """What a line asks of its policy, and the policies by name. They hold no state.
 
-promising   `defer` and `reject`: who is promised what
+promising   `defer` and `reject`, which are made of the next six
+admission   One task: its deadline, or the earliest date
+restoring   Deferred tasks, when room appears
+replanning  Every promise afresh
 recovery    After a fault: who gives way, and whose margin is spent
 rush        Who makes way for a rush order
-dating      A date with its margin, for those three
+dating      A date with its margin
 optimising  `fewest-late` and `least-tardiness`
 attendance  Which machines a new plan counts on
 """

@@ -1,0 +1,80 @@
+"""Plans every promise afresh, after a fault or a change of the calendar."""
+
+from itertools import filterfalse
+
+from taktd.core import reasons
+from taktd.core.policies import recovery
+from taktd.core.policies.admission import admit
+from taktd.core.policies.attendance import machines_to_count_on
+from taktd.core.policies.dating import promise, redate
+from taktd.core.policies.restoring import precedence, restore
+from taktd.core.records import NO_MACHINE, Cause, Task
+from taktd.core.shop import Shop
+
+
+def replan(shop: Shop, cause: Cause) -> None:
+    shop.plan.clear(machines_to_count_on(shop))
+    _review_fixed(shop, cause)
+    tasks = shop.unfixed()
+    if not shop.plan.free:
+        for task in tasks:
+            if task.status != "waiting":
+                waiting = task._replace(status="waiting", reason=NO_MACHINE)
+                shop.orders.revise(waiting, cause)
+        return
+
+    holders = list(filter(_holds_a_date, tasks))
+    for task in holders:
+        if task.status not in ("promised", "deferred"):
+            _take_up(shop, task, cause)
+    broken = _plan_promises(shop, [task.id for task in holders], cause)
+    # Tasks that hold no promise come last: they must not cost another task its own.
+    for task in sorted(filterfalse(_holds_a_date, tasks), key=precedence):
+        decided = admit(shop, task._replace(reason=None), rejects=False)
+        found_room = task.status == "waiting" and decided.status == "promised"
+        shop.orders.revise(decided, "restored" if found_room else cause)
+    # A proof for each broken promise costs a pass over the plan. Past the budget, the search
+    # that chose them has to do.
+    if len(broken) * len(tasks) <= shop.settings.budget:
+        broken = []
+    for task in broken:
+        reason = reasons.gave_way(shop, task, after_breakdown=cause == "breakdown")
+        shop.orders.update(task._replace(reason=reason))
+    restore(shop, cause, except_for={task.id for task in broken})
+
+
+def _take_up(shop: Shop, task: Task, cause: Cause) -> None:
+    """A waiting task takes up its last promise, and one from another policy its deadline."""
+    if task.status == "waiting":
+        task, cause = task._replace(reason=None), "restored"
+    shop.orders.revise(promise(task, task.promised or task.deadline), cause)
+
+
+def _review_fixed(shop: Shop, cause: Cause) -> None:
+    """A fixed part's end is known, so the promise follows from it."""
+    for task in shop.with_fixed_parts():
+        if not _holds_a_date(task) and shop.plan.keys(task):
+            continue  # It is admitted as a whole.
+        if (end := shop.machines.fixed_end(task)) > (task.promised or task.deadline):
+            redate(shop, task, end, cause)
+        elif task.status not in ("promised", "deferred"):
+            _take_up(shop, task, cause)
+
+
+def _holds_a_date(task: Task) -> bool:
+    return bool(task.promised) or task.status == "planned"
+
+
+def _plan_promises(shop: Shop, ids: list[str], cause: Cause) -> list[Task]:
+    """Plan the tasks to their aims, or else spend margins, or else return those that must slip."""
+    plan, tasks = shop.plan, [shop.orders.open[task_id] for task_id in ids]
+    if plan.fill(plan.aims(tasks)):
+        return []
+    slips = recovery.find_slips(shop, tasks)
+    for index, task in enumerate(tasks):
+        if slip := slips.get(task.serial):
+            task = task._replace(overtaken=task.overtaken or slip.overtaken)
+            tasks[index] = redate(shop, task, slip.end, cause, proved=slip.proved)
+    if not (slips and plan.fill(plan.aims(tasks))):
+        plan.fill_with_less_margin(recovery.spend_margins(shop, tasks, spared=slips))
+    return [task for task in tasks if task.serial in slips]
