@@ -12,6 +12,7 @@ import carlier
 from taktd.core.lots import part_key, serial_of
 from taktd.core.machines import Machines
 from taktd.core.records import Cause, Task
+from taktd.core.shut_out import ShutOut
 from taktd.core.solver import Place, Solver, Window
 from taktd.core.timekeeper import Timekeeper
 
@@ -47,13 +48,12 @@ class Plan:
         self._listed: list[Place] = []
         self._started: set[int] = set()
         self.margins_spent = False
-        self._shut_out: dict[int, tuple[int, int]] = {}
-        """For each task that could not be tightened, the stretch of time that was in its way."""
+        self.shut_out = ShutOut()
 
     def copy(self, time: Timekeeper, machines: Machines) -> "Plan":
         twin = copy(self)
         twin._time, twin._machines, twin._rolling = time, machines, self._rolling.copy()
-        twin._started, twin._shut_out = self._started.copy(), self._shut_out.copy()
+        twin._started, twin.shut_out = self._started.copy(), self.shut_out.copy()
         return twin
 
     # Tasks as the engine sees them
@@ -165,10 +165,6 @@ class Plan:
             trial.remove_many(keys)
         return trial.room(*self.window(task, due), len(keys)) if keys else 0
 
-    def is_shut_out(self, task: Task) -> bool:
-        """Tell whether `tighten` has failed for this task, and no room has appeared since."""
-        return task.serial in self._shut_out
-
     def solver_on(self, free: Mapping[str, int]) -> Solver:
         """Return a solver for trying other tasks or other machines."""
         return Solver(self._time, free, self._as_listed)
@@ -182,17 +178,14 @@ class Plan:
         """Drop a task's parts, or only those that a smaller version of it lacks."""
         kept = set(self.keys(except_for)) if except_for else ()
         self._rolling.remove_many([key for key in self.keys(task) if key not in kept])
-        self._shut_out.pop(task.serial, None)
-        release, due = self.window(task)
-        for serial, (start, end) in list(self._shut_out.items()):
-            if release < end and due > start:
-                del self._shut_out[serial]
+        self.shut_out.discard(task.serial)
+        self.shut_out.note_room(*self.window(task))
 
     def tighten(self, task: Task, due: int) -> Obstacle | None:
         """Plan a task to an earlier date, or return what is in the way."""
         obstacle = self._rolling.tighten_many(self.keys(task), self._time.axis.of(due))
         if obstacle:
-            self._shut_out[task.serial] = (obstacle.start, obstacle.end)
+            self.shut_out.add(task.serial, obstacle.start, obstacle.end)
         return obstacle
 
     def note_lists(self, head: list[Place]) -> None:
@@ -202,7 +195,7 @@ class Plan:
     def start(self, key: int) -> None:
         """Note that a part became fixed where its list had it. `advance` follows."""
         self._started.add(key)
-        self._shut_out.pop(serial_of(key), None)
+        self.shut_out.discard(serial_of(key))
 
     def advance(self, free: Mapping[str, int]) -> None:
         """Follow time as it passes. If the unfixed tasks no longer fit, the plan is outdated."""
@@ -252,7 +245,7 @@ class Plan:
     def make_again_with(self, solver: Solver) -> None:
         """Let `fill` use a solver for the present free times, and what that has found."""
         self.solver = solver
-        self._shut_out.clear()
+        self.shut_out = ShutOut()
 
     def fill(self, windows: list[Window]) -> bool:
         """Hold just these, if they can all be on time. Otherwise change nothing."""

@@ -19,7 +19,9 @@ def restore(shop: Shop, cause: Cause, except_for: Collection[str] = ()) -> None:
     """
     time, deferred = shop.time, map(shop.orders.open.__getitem__, shop.orders.deferred)
     unchecked = [
-        task for task in deferred if not (task.id in except_for or shop.plan.is_shut_out(task))
+        task
+        for task in deferred
+        if not (task.id in except_for or task.serial in shop.plan.shut_out)
     ]
     for task in sorted(unchecked, key=precedence):
         # The margin is that of its arrival: time that merely passes must not change a date.
