@@ -15,6 +15,7 @@ from taktd.core.records import Cause, Task
 from taktd.core.shut_out import ShutOut
 from taktd.core.solver import Place, Solver, Window
 from taktd.core.timekeeper import Timekeeper
+from taktd.core.timetable import Timetable
 
 Obstacle: TypeAlias = carlier.Obstacle[int]
 Slot: TypeAlias = tuple[int, int]
@@ -25,7 +26,7 @@ class Plan:
     """Invariant: unless `outdated`, it holds the unfixed parts of every task that is not `waiting`.
 
     They are in the engine's rolling plan while all are on time. Under a policy that lets tasks be
-    late they may be in a timetable instead, which can be read and run, but not changed.
+    late they may be in a timetable instead, which only that policy changes.
     """
 
     def __init__(self, time: Timekeeper, machines: Machines) -> None:
@@ -44,7 +45,7 @@ class Plan:
         self.solver = Solver(self._time, free, lambda: earlier)
         """For making the plan. Once time has passed, use `solver_on`."""
         self._rolling = self.solver.empty_plan()
-        self._timetable: list[Place] | None = None
+        self._timetable: Timetable | None = None
         self._listed: list[Place] = []
         self._started: set[int] = set()
         self.margins_spent = False
@@ -54,6 +55,7 @@ class Plan:
         twin = copy(self)
         twin._time, twin._machines, twin._rolling = time, machines, self._rolling.copy()
         twin._started, twin.shut_out = self._started.copy(), self.shut_out.copy()
+        twin._timetable = self._timetable and self._timetable.copy()
         return twin
 
     # Tasks as the engine sees them
@@ -95,6 +97,10 @@ class Plan:
         return self._timetable is not None
 
     @property
+    def timetable(self) -> Timetable | None:
+        return self._timetable
+
+    @property
     def proved(self) -> bool:
         """Whether the latest refusal or earliest end has a proof."""
         return self._rolling.proved
@@ -123,33 +129,26 @@ class Plan:
         return last[0][1] + self._time.axis.duration > first
 
     def schedule(self, first: int = 0, stop: int | None = None) -> list[Slot]:
-        if self._timetable is None:
-            return self._rolling.schedule(first, stop)
-        return [(key, start) for key, _, start, _ in self._timetable[first:stop]]
+        return (self._timetable or self._rolling).schedule(first, stop)
 
     def places(self, first: int = 0, stop: int | None = None) -> list[Place]:
         """Return the same parts as `schedule`, each with a machine on which its slot holds."""
         if self._timetable is None:
             return self.solver.places(self._rolling, first, stop)
-        return self._timetable[first:stop]
+        return self._timetable.places(first, stop)
 
     def windows(self, first: int = 0, stop: int | None = None) -> list[Window]:
-        """Return the same parts as `schedule`, each with the window that it is planned in.
-
-        In a timetable that is its slot: any other time could change who is late, or by how much.
-        """
+        """Return the same parts as `schedule`, each with the window that it is planned in."""
         if self._timetable is None:
             return self._rolling.tasks(first, stop)
-        return [(key, start, end) for key, _, start, end in self._timetable[first:stop]]
+        return self._timetable.windows(first, stop)
 
     def snapshot(self, count: int) -> object:
         """Return a value that stays equal while the first `count` slots do."""
-        return self._rolling.snapshot(count) if self._timetable is None else self._timetable[:count]
+        return (self._timetable or self._rolling).snapshot(count)
 
     def index(self, key: int) -> int:
-        if self._timetable is None:
-            return self._rolling.index(key)
-        return next(n for n, place in enumerate(self._timetable) if place[0] == key)
+        return (self._timetable or self._rolling).index(key)
 
     def earliest_end(self, task: Task) -> int:
         """Return the earliest real time by which a task that is not in the plan could end."""
@@ -220,12 +219,10 @@ class Plan:
         return rolling is not None
 
     def _advance_timetable(self, started: set[int]) -> bool:
-        by_machine = bool(self._listed)
-        left = self._timetable = [place for place in self._as_listed() if place[0] not in started]
-        if by_machine:
-            self._listed = left[:1]
-            return all(start >= self._free[name] for _, name, start, _ in left)
-        return not left or left[0][2] >= min(self._free.values())
+        assert self._timetable
+        holds = self._timetable.advance(self._free, started, self._listed)
+        self._listed = self._timetable.places(0, 1) if self._listed else []
+        return holds
 
     def _as_listed(self) -> list[Place]:
         listed = {key for key, _, _, _ in self._listed}
@@ -259,6 +256,5 @@ class Plan:
         self.margins_spent = fitted = self.fill(windows)
         assert fitted, "the caller has a witness"
 
-    def set_timetable(self, places: list[Place]) -> None:
-        """Take a schedule with late tasks in it, in order of start."""
-        self._timetable = places
+    def set_timetable(self, timetable: Timetable) -> None:
+        self._timetable = timetable

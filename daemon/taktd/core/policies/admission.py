@@ -1,6 +1,5 @@
 """Decides one task: its own deadline if that fits, and otherwise the earliest date."""
 
-
 from taktd.core import reasons
 from taktd.core.policies import rush as rushing
 from taktd.core.policies.dating import dated, promise

@@ -9,6 +9,7 @@ from taktd.core.policies.attendance import machines_to_count_on
 from taktd.core.records import NO_MACHINE, Cause, Status, Task
 from taktd.core.shop import Shop
 from taktd.core.solver import Place, Window, ends_by_serial
+from taktd.core.timetable import Timetable
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,9 +96,9 @@ class Optimising:
             keep={task.serial for task in tasks if task.status in ("planned", "promised")},
         )
         ranked = _by_start(solution.places, windows)
-        plan.set_timetable([place for place, _ in ranked])
+        plan.set_timetable(Timetable([place for place, _ in ranked]))
         if not plan.names_machines:
-            plan.set_timetable(_close_up(shop, [window for _, window in ranked]))
+            plan.set_timetable(Timetable(_close_up(shop, [window for _, window in ranked])))
         return solution.optimal
 
 
