@@ -9,7 +9,7 @@ from statistics import median
 from timeit import timeit
 
 import carlier
-from bench import arrivals, dates, dates_live, live, orders, quality, recovery
+from bench import arrivals, dates, dates_live, live, orders, overload, quality, recovery
 from bench.markdown import row, table
 from bench.workloads import D, backlog, rolling, saturated, staircase
 from support.optimum import loaded_instance
@@ -118,6 +118,8 @@ SECTIONS = {
     "recovery": recovery.section,
     "maintenance": orders.maintenance,
     "quantities": orders.quantities,
+    "overloaded-day": overload.overloaded_day,
+    "array": overload.array,
 }
 
 tune_interpreter()
