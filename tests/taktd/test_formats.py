@@ -11,7 +11,8 @@ from taktd.adapters.recordings.replay import Replay
 from taktd.adapters.sqlite.database import FORMAT_VERSION
 from taktd.adapters.stores import owned_store
 from taktd.config.load import load_config
-from taktd.config.model import StoreConfig
+from taktd.config.model import Limits, StoreConfig
+from taktd.protocol.parse import parse
 from taktd.protocol.topics import Inbound
 from taktd.protocol.wording import word_reason
 from taktd.runtime.clock import Reading
@@ -75,3 +76,21 @@ def test_a_store_and_an_export_of_version_2(tmp_path):
             assert tasks == [("b", "deferred", 180_000), ("c", "promised", 120_000)]
             assert [m.stop and m.stop.reason for m in state.machines] == [None, "belt", "door"]
             assert state.learned.scores == (200,)
+
+
+def test_a_request_has_the_digest_that_stores_hold_of_it():
+    def read(kind, fields):
+        return parse(kind, json.dumps(fields).encode(), "UTC", T0, Limits())[0]
+
+    orders = [
+        {"deadline": 1803895200000},
+        {"deadline": "asap", "release": "+1h", "data": {"b": "é", "a": [0.5]}},
+        {"deadline": "+2h", "quantity": 7, "priority": -1, "rush": True},
+    ]
+    assert [read("submit", {"id": 1} | order).orders[0].fingerprint for order in orders] == [
+        "2d38919fe432696a9ea2b12a",
+        "c92a71d214a6a8a151e0c53e",
+        "119608a287de52482dbdde7e",
+    ]
+    report = read("report/m1", {"event": "down", "until": "+1h", "part": 2, "request_id": "r"})
+    assert report.once == "report/m1:c348896dec77adbab6581fb8"

@@ -117,7 +117,7 @@ def test_replay_holds_only_the_open_tasks():
             if number % 500 == 499:
                 # Bounded caches and the interpreter's free lists are no growth.
                 times.format_time.cache_clear()
-                times._format_minute.cache_clear()
+                times._format_day.cache_clear()
                 gc.collect()
                 traces = tracemalloc.take_snapshot().filter_traces(ours).traces
                 sizes.append(sum(trace.size for trace in traces))

@@ -47,6 +47,7 @@ def parse_duration(value: object) -> int:
         raise InputError(f"{quote(value)} {cause}") from None
 
 
+@lru_cache(maxsize=256)
 def format_duration(ms: int) -> str:
     """Spell milliseconds as `1h30m`."""
     rest, parts = abs(ms), []

@@ -39,6 +39,8 @@ def sniff_encoding(head: bytes) -> str:
 
 def decode(raw: bytes) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, dropping a byte-order mark and trailing NULs."""
+    if raw.isascii() and 0 not in raw:
+        return raw.decode()
     encoding = sniff_encoding(raw)
     family = encoding[:6].rstrip("-")
     # Padding need not be a whole number of code units.

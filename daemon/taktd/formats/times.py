@@ -7,7 +7,7 @@ from decimal import ROUND_FLOOR, Decimal
 
 from taktd.errors import InputError
 from taktd.formats.dates import DateOrder, parse_date
-from taktd.formats.durations import MINUTE, SECOND, parse_duration
+from taktd.formats.durations import DAY, MINUTE, SECOND, parse_duration
 from taktd.formats.quoting import quote
 
 # Within these years no count of seconds is also a plausible count of milliseconds.
@@ -22,6 +22,7 @@ _is_canonical = re.compile(
 _NUMBER = re.compile(r"-?[0-9]{1,40}(?:[.,][0-9]{0,40})?(?:[eE][+-]?[0-9]{1,3})?")
 _RELATIVE = re.compile(r"\s*(?:\+|l?t(?:ime)?#)", re.IGNORECASE)
 _SPAN = re.compile(r"(?:pt?)?(?:\d{1,9} ?(?:ms|min|[smhdw]) ?){1,4}", re.IGNORECASE)
+_MINUTES = tuple(f"T{hour:02}:{minute:02}:" for hour in range(24) for minute in range(60))
 _SECONDS = tuple(f"{second:02}." for second in range(60))
 _THOUSANDTHS = tuple(f"{ms:03}Z" for ms in range(1000))
 
@@ -64,13 +65,16 @@ def is_asap(value: object) -> bool:
 
 def is_relative(value: object) -> bool:
     """Tell whether `value` counts from now, as `+90s` and `T#90s` do."""
-    return isinstance(value, str) and _RELATIVE.match(value) is not None
+    return isinstance(value, str) and not value[:1].isdigit() and bool(_RELATIVE.match(value))
 
 
 @functools.lru_cache(maxsize=8192)
 def format_time(ms: int) -> str:
     """Spell an instant as `2027-03-01T08:00:00.000Z`."""
-    return f"{_format_minute(ms // MINUTE)}{_SECONDS[ms // 1000 % 60]}{_THOUSANDTHS[ms % 1000]}"
+    day, rest = _format_day(ms // DAY), ms % DAY
+    return (
+        f"{day}{_MINUTES[rest // MINUTE]}{_SECONDS[rest // 1000 % 60]}{_THOUSANDTHS[rest % 1000]}"
+    )
 
 
 def local_time(ms: int, zone: tzinfo) -> str:
@@ -101,8 +105,8 @@ def to_datetime(ms: int, zone: tzinfo = UTC) -> datetime:
 
 
 @functools.lru_cache(maxsize=4096)
-def _format_minute(minutes: int) -> str:
-    return (_EPOCH + timedelta(minutes=minutes)).isoformat()[:17]
+def _format_day(days: int) -> str:
+    return (_EPOCH + timedelta(days)).date().isoformat()
 
 
 def _from_text(

@@ -21,9 +21,9 @@ def note_day_starts(
     events: list[Event], request: Request, line: Line, read_day_ends: Callable[[], Request | None]
 ) -> list[Event]:
     """`read_day_ends` reads the same message again, as a line with `date_only = "end"` would."""
-    orders = _orders(request)
-    if not (orders and line.settings.date_only == "start" and any(map(_is_bad_news, events))):
+    if not (any(map(_is_bad_news, events)) and line.settings.date_only == "start"):
         return events
+    orders = _orders(request)
     # In every zone a day starts on a quarter of an hour. Other deadlines need no second reading.
     if not any(isinstance(o.deadline, int) and o.deadline % (15 * MINUTE) == 0 for o in orders):
         return events

@@ -30,6 +30,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return repeated
 
 
+_NESTS = (list, dict)
 _DECODER = json.JSONDecoder(object_pairs_hook=_object)
 
 
@@ -40,7 +41,7 @@ def read_document(payload: bytes, limits: Limits) -> Any:
         raise PayloadError("too_large", message)
     try:
         text = decode(payload).strip()
-        document = _DECODER.decode(text) if text else None
+        document = _value_of(text) if text else None
     except RecursionError:
         raise _too_deep(limits) from None
     except InputError as error:
@@ -50,19 +51,30 @@ def read_document(payload: bytes, limits: Limits) -> Any:
     except ValueError:
         raise PayloadError("bad_json", "the payload holds a number that is too long") from None
 
-    if text.count("{") + text.count("[") > limits.nesting:
-        level = [document]
-        for _ in range(limits.nesting + 1):
-            nests = [value for value in level if isinstance(value, list | dict)]
-            level = [
-                v for nest in nests for v in (nest.values() if isinstance(nest, dict) else nest)
-            ]
-        if nests:
-            raise _too_deep(limits)
+    if text.count("{") + text.count("[") > limits.nesting and _is_deeper(document, limits.nesting):
+        raise _too_deep(limits)
     if isinstance(document, list) and len(document) > limits.array_length:
         message = f"the array has {len(document)} elements; the limit is {limits.array_length}"
         raise PayloadError("too_large", f"{message} (limits.array_length)")
     return document
+
+
+def _value_of(text: str) -> Any:
+    value, end = _DECODER.raw_decode(text)
+    # `decode` is slower, and words the error for what follows the value.
+    return value if end == len(text) else _DECODER.decode(text)
+
+
+def _is_deeper(document: Any, levels: int) -> bool:
+    nests = [document] if isinstance(document, _NESTS) else []
+    for _ in range(levels):
+        nests = [
+            value
+            for nest in nests
+            for value in (nest.values() if isinstance(nest, dict) else nest)
+            if isinstance(value, _NESTS)
+        ]
+    return bool(nests)
 
 
 def _too_deep(limits: Limits) -> PayloadError:

@@ -27,48 +27,49 @@ _ENVELOPE_BYTES = 4096
 
 class Encoder:
     def __init__(self, topics: Topics, line: str, most_bytes: int) -> None:
-        self._topics, self._line = topics, line
+        self._out, self._line = topics.out(line, ""), line
         self._room = most_bytes - _ENVELOPE_BYTES
 
-    def encode(self, event: Event, now: int, asked_on: str = "") -> Iterator[Outbound]:
+    def encode(self, event: Event, now: int, asked_on: str = "") -> list[Outbound]:
         """`asked_on` is the topic of the request, which an error names."""
         at = format_time(now)
         match event:
             case Decision():
                 kind: str = "quote" if event.cause == "quote" else "decision"
-                yield self._message(kind, decision_fields(event, at))
-            case Assignments():
-                yield self._assignments(event, at)
+                return [self._message(kind, decision_fields(event, at))]
             case Summary():
-                fields = {"line": self._line, "seq": event.seq, "at": at, "counts": event.counts}
-                fields["margin"] = event.margin
-                if event.frontier:
-                    fields["stored_schedules"], fields["stored_schedules_limit"] = event.frontier
-                yield self._message("summary", fields, retain=True)
+                seq, counts, frontier, margin = event
+                fields = {"line": self._line, "seq": seq, "at": at, "counts": counts}
+                fields["margin"] = margin
+                if frontier:
+                    fields["stored_schedules"], fields["stored_schedules_limit"] = frontier
+                return [self._message("summary", fields, retain=True)]
+            case Assignments():
+                return [self._assignments(event, at)]
             case Refusal():
                 # A message may quote half a surrogate pair, which no encoding can carry.
                 message = event.message.encode(errors="backslashreplace").decode()
                 fields = {"code": event.code, "message": message, "topic": asked_on, "at": at}
                 fields |= _present(id=event.id, request_id=event.request_id)
-                yield self._message("error", fields)
+                return [self._message("error", fields)]
             case WholePlan():
-                yield from self._plan(event, at)
+                return list(self._plan(event, at))
             case Entries():
                 fields = {"line": self._line, "seq": event.seq, "at": at}
                 fields |= _present(request_id=event.request_id, running=event.running or None)
                 fields["entries"] = list(map(_entry_fields, event.entries))
-                yield self._message("calendar", fields, retain=True)
+                return [self._message("calendar", fields, retain=True)]
             case Preview():
                 fields = {"line": self._line, "at": at}
                 fields |= _present(request_id=event.request_id, running=event.running or None)
                 fields["decisions"] = [decision_fields(one, at) for one in event.decisions]
-                yield self._message("preview", fields)
+                return [self._message("preview", fields)]
             case Withdrawn():
                 kind = f"{event.kind}/{event.machine}" if event.machine else event.kind
-                yield Outbound(self._topics.out(self._line, kind), b"", retain=True)
+                return [Outbound(self._out + kind, b"", retain=True)]
 
     def _message(self, kind: str, fields: dict[str, Any], *, retain: bool = False) -> Outbound:
-        return Outbound(self._topics.out(self._line, kind), orjson.dumps(fields), retain)
+        return Outbound(self._out + kind, orjson.dumps(fields), retain)
 
     def _assignments(self, event: Assignments, at: str) -> Outbound:
         tasks, room = [], self._room

@@ -1,10 +1,8 @@
 """Checks one JSON object against its payload's model, and words what is wrong with it."""
 
-import json
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
-from hashlib import blake2b
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -13,12 +11,10 @@ from pydantic_core import ErrorDetails
 from taktd.core.events import Refusal
 from taktd.errors import InputError
 from taktd.formats.quoting import quote
-from taktd.formats.times import is_relative
 from taktd.protocol.documents import Repeated
 from taktd.protocol.payloads import (
     Context,
     Payload,
-    QuotePayload,
     ReportPayload,
     read_id,
     read_request_id,
@@ -34,8 +30,6 @@ _TIMES = frozenset({"release", "deadline", "until", "from", "to"})
 _SPELLINGS = {"requestid": "request_id", "request-id": "request_id"}
 # A report ignores keys that it does not know, so a misspelt dry run would take effect.
 _SPELLINGS |= dict.fromkeys(("dryrun", "dry-run", "dry run"), "dry_run")
-_LATER_KEYS = ("quantity", "priority", "rush", "part")
-_ALIASES = {"start": "from", "end": "to"}
 _MOST_PROBLEMS = 5
 # A broker passes on the empty message that clears a retained one, without its flag.
 _NOTHING = "nothing (harmless, if this was to clear a retained request)"
@@ -68,17 +62,18 @@ def validate(model: type[_Model], element: Any, context: Context) -> tuple[_Mode
         found = _NOTHING if element is None else quote(element)
         raise RefusedError(Refusal("bad_request", f"expected a JSON object, but got {found}"))
     fields: dict[str, Any] = {}
-    known, problems = _keys(model), []
+    known, ignores, problems = _keys(model), model is ReportPayload, []
     for key, value in element.pairs if isinstance(element, Repeated) else element.items():
-        key = key.strip().lower()
-        key = _SPELLINGS.get(key, key)
-        if _is_absent(key, value) if key in known else model is ReportPayload:
+        if key not in known:
+            key = key.strip().lower()
+            key = _SPELLINGS.get(key, key)
+        if (not value or value == "0") and _is_absent(key, value) if key in known else ignores:
             continue
         if fields.setdefault(key, value) is not value and fields[key] != value:
             problems.append(f"the key {quote(key)} is given twice, with different values")
     if not problems:
         try:
-            return model.model_validate(fields, context=context), fields
+            return model.__pydantic_validator__.validate_python(fields, context=context), fields
         except ValidationError as error:
             problems = [_describe(problem, model) for problem in error.errors()[:_MOST_PROBLEMS]]
 
@@ -102,43 +97,3 @@ def _describe(problem: ErrorDetails, model: type[Payload]) -> str:
         spare = "; put your own fields inside data" if "data" in known else ""
         return f"unknown key {quote(key)} (the keys are {', '.join(known)}{spare})"
     return f"{key}: {problem['msg'].removeprefix('Value error, ')}"
-
-
-def fingerprint(payload: Payload, fields: dict[str, Any], now: int, keys: tuple[str, ...]) -> str:
-    """Digest what a request says, however it is spelt. "+2h" is the same whenever it is sent.
-
-    Stores hold these digests, so the recipe must not change.
-    """
-    content = [
-        ["+", getattr(payload, key) - now]
-        if key in ("deadline", "release", "until", "start", "end")
-        and is_relative(fields.get(_ALIASES.get(key, key)))
-        and getattr(payload, key)
-        else getattr(payload, key)
-        for key in keys
-    ]
-    # Keys that came later count only when they are given.
-    content += [
-        [key, getattr(payload, key)]
-        for key in _LATER_KEYS
-        if key in fields and getattr(payload, key) is not None
-    ]
-    text = json.dumps([content, fields.get("data")], sort_keys=True)
-    return blake2b(text.encode(), digest_size=12).hexdigest()
-
-
-def floating(task: QuotePayload, fields: dict[str, Any], now: int) -> str:
-    """Spell an order's dates the same whenever it is sent. Empty if neither counts from now."""
-    dates = [
-        f"+{getattr(task, key) - now}" if is_relative(fields.get(key)) else str(getattr(task, key))
-        for key in ("deadline", "release")
-    ]
-    return " ".join(dates) if any(date.startswith(("+", "asap")) for date in dates) else ""
-
-
-def once(
-    kind: str, payload: Payload, fields: dict[str, Any], now: int, keys: tuple[str, ...]
-) -> str | None:
-    if payload.request_id is None:
-        return None
-    return f"{kind}:{fingerprint(payload, fields, now, (*keys, 'request_id'))}"

@@ -13,7 +13,8 @@ from taktd.formats.quoting import quote
 from taktd.formats.times import format_time
 from taktd.protocol import payloads
 from taktd.protocol.documents import PayloadError, read_document
-from taktd.protocol.fields import RefusedError, emptied, fingerprint, floating, once, validate
+from taktd.protocol.fields import RefusedError, emptied, validate
+from taktd.protocol.fingerprints import fingerprint, floating, once
 from taktd.protocol.payloads import Change, Context
 
 _ORDERS: dict[str, type[payloads.QuotePayload]] = {
@@ -73,7 +74,7 @@ def _orders(kind: str, document: Any, context: Context) -> tuple[Request | None,
         return None, refusals
     if kind == "quote":
         return requests.Quote(tuple(orders)), refusals
-    if any(task.dry_run != tasks[0].dry_run for task in tasks):
+    if many and any(task.dry_run != tasks[0].dry_run for task in tasks):
         message = "dry_run is set on only some elements; set it on all or on none"
         return None, refusals + [Refusal("bad_request", message, t.id, t.request_id) for t in tasks]
     request = requests.Put(tuple(records)) if kind == "put" else requests.Submit(tuple(orders))

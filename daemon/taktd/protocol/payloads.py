@@ -3,7 +3,7 @@
 import json
 import re
 from datetime import tzinfo
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Protocol
 
 from pydantic import (
     BaseModel,
@@ -11,7 +11,6 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
-    ValidationInfo,
     WithJsonSchema,
 )
 
@@ -26,6 +25,7 @@ _LONGEST_REASON = 256
 _LARGEST_NUMBER = 10**9
 # 250.000 is a quarter of a million in much of the world.
 _WHOLE_NUMBER = re.compile(r"([+-]?[0-9]{1,30})(?:[.,](?:0{1,2}|0{4,}))?")
+_COMPACT = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
 
 class Context(NamedTuple):
@@ -37,11 +37,7 @@ class Context(NamedTuple):
 
 def read_id(value: object, longest: int) -> str:
     """A number and its digits are the same id, and a controller's padding is no part of it."""
-    if isinstance(value, float) and value.is_integer() and abs(value) < _EXACT_INTEGERS:
-        value = int(value)
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise InputError(f"{quote(value)} is no id; send text or a whole number")
-    text = str(value).rstrip("\0").strip()
+    text = (value if isinstance(value, str) else _digits(value)).rstrip("\0").strip()
     if not text:
         raise InputError("it is empty")
     if len(text) > longest:
@@ -51,6 +47,14 @@ def read_id(value: object, longest: int) -> str:
     if not text.isprintable() and any(map(_is_control, text)):
         raise InputError(f"{quote(text)} holds a control character or half a surrogate pair")
     return text
+
+
+def _digits(value: object) -> str:
+    if isinstance(value, float) and value.is_integer() and abs(value) < _EXACT_INTEGERS:
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int):
+        raise InputError(f"{quote(value)} is no id; send text or a whole number")
+    return str(value)
 
 
 def read_request_id(value: object, longest: int) -> str | int:
@@ -65,24 +69,24 @@ def _is_control(character: str) -> bool:
     return character < " " or "\x7f" <= character <= "\x9f" or "\ud800" <= character <= "\udfff"
 
 
-def _context(info: ValidationInfo) -> Context:
-    assert isinstance(info.context, Context)
-    return info.context
+class _Info(Protocol):
+    """What pydantic hands to a validator."""
+
+    @property
+    def context(self) -> Context: ...
 
 
-def _time(value: object, info: ValidationInfo) -> int:
-    context = _context(info)
-    return parse_time(value, context.zone, context.now)
+def _time(value: object, info: _Info) -> int:
+    zone, now, _, _ = info.context
+    return parse_time(value, zone, now)
 
 
-def _deadline(value: object, info: ValidationInfo) -> Deadline:
-    if is_asap(value):
-        return "asap"
-    context = _context(info)
-    return parse_time(value, context.zone, context.now, day_ends=context.day_ends)
+def _deadline(value: object, info: _Info) -> Deadline:
+    zone, now, _, day_ends = info.context
+    return "asap" if is_asap(value) else parse_time(value, zone, now, day_ends=day_ends)
 
 
-def _time_if_usable(value: object, info: ValidationInfo) -> int | None:
+def _time_if_usable(value: object, info: _Info) -> int | None:
     """A report must get through, whatever its controller makes of times."""
     try:
         return _time(value, info)
@@ -90,9 +94,9 @@ def _time_if_usable(value: object, info: ValidationInfo) -> int | None:
         return None
 
 
-def _time_if_past(value: object, info: ValidationInfo) -> int | None:
+def _time_if_past(value: object, info: _Info) -> int | None:
     time = _time_if_usable(value, info)
-    return time if time and time <= _context(info).now else None
+    return time if time and time <= info.context.now else None
 
 
 def _free_text(value: object) -> str | None:
@@ -124,7 +128,7 @@ def _count_if_usable(value: object) -> int | None:
 
 def _data(value: object) -> str:
     try:
-        return json.dumps(value, separators=(",", ":"), allow_nan=False)
+        return _COMPACT.encode(value)
     except ValueError:
         raise InputError("it holds NaN or an infinite number, which JSON does not have") from None
 
@@ -132,12 +136,12 @@ def _data(value: object) -> str:
 _TEXT_OR_INTEGER = WithJsonSchema({"type": ["string", "integer"]})
 Id = Annotated[
     str,
-    PlainValidator(lambda value, info: read_id(value, _context(info).id_length)),
+    PlainValidator(lambda value, info: read_id(value, info.context.id_length)),
     _TEXT_OR_INTEGER,
 ]
 RequestId = Annotated[
     str | int,
-    PlainValidator(lambda value, info: read_request_id(value, _context(info).id_length)),
+    PlainValidator(lambda value, info: read_request_id(value, info.context.id_length)),
     _TEXT_OR_INTEGER,
 ]
 _TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})

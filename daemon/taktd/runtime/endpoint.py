@@ -60,8 +60,9 @@ class CachedHistory:
                     del self._unstored[entry.key]
 
     def add(self, entries: Mapping[str, HistoryEntry]) -> None:
-        with self._changing:
-            self._unstored |= entries
+        if entries:
+            with self._changing:
+                self._unstored |= entries
 
 
 class Endpoint:
@@ -77,6 +78,7 @@ class Endpoint:
         self.history = CachedHistory(recall)
         self.line = Line(state, self.history)
         self._topics, self._limits = topics, limits
+        self._kind_begins = len(topics.into(name, ""))
         self._encoder = Encoder(topics, name, limits.outgoing_bytes)
 
     def receive(self, message: Inbound, now: int) -> Outcome:
@@ -151,7 +153,7 @@ class Endpoint:
         return outcome
 
     def _kind(self, message: Inbound) -> str:
-        return message.topic[len(self._topics.into(self.name, "")) :]
+        return message.topic[self._kind_begins :]
 
     def _parse(
         self, message: Inbound, now: int, *, day_ends: bool = False
@@ -166,9 +168,10 @@ class Endpoint:
 
     def _encode(self, step: Step, now: int, asked: Inbound | None, state: State | None) -> Outcome:
         outcome = Outcome(self.name, now, step, [], state)
+        encode, asked_on = self._encoder.encode, asked.topic if asked else ""
         for event in step.events:
             machine = event.machine if isinstance(event, Assignments) else None
-            for message in self._encoder.encode(event, now, asked.topic if asked else ""):
+            for message in encode(event, now, asked_on):
                 if asked and _answers(event):
                     if asked.correlation:
                         message = message._replace(correlation=asked.correlation)
@@ -181,6 +184,6 @@ class Endpoint:
 
 
 def _answers(event: Event) -> bool:
-    if isinstance(event, Decision | Entries):
+    if isinstance(event, (Decision, Entries)):
         return event.answers
-    return isinstance(event, Refusal | WholePlan | Preview)
+    return isinstance(event, (Refusal, WholePlan, Preview))
