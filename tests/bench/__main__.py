@@ -69,26 +69,6 @@ def beside_cp_sat():
         row(f"Fewest late at 130%, slack {slack}", 1, 200, *cells)
 
 
-def over_the_broker():
-    table("Over Mosquitto", "Workload", "Machines", "taktd", "Echo", "Ratio")
-    cases = [(name, p) for name in ("Rolling, slack 10", "Rolling, slack 100") for p in (1, 4)]
-    for name, p in cases:
-        build = partial(WORKLOADS[name], 100, p)
-        (ours, *_), (echo, *_) = live.beside_echo(build, 150, one_by_one=True)
-        row("Submit to decision, ms", name, p, ms(ours), ms(echo), f"{ours / echo:.2f}")
-    for name, p in [*cases, ("Backlog", 1), ("Backlog", 4)]:
-        build = partial(WORKLOADS[name], 1000, p)
-        (_, ours, _), (_, echo, _) = live.beside_echo(build, 1000, one_by_one=False)
-        row("Requests a second", name, p, f"{ours:,.0f}", f"{echo:,.0f}", f"{ours / echo:.2f}")
-
-
-def restarts():
-    table("Restart", "10,000 open", "100,000 open")
-    for machines in (1, 4):
-        seconds = [f"{live.restart(count, machines):.2f} s" for count in (10_000, 100_000)]
-        row(f"{machines} machine{'s' * (machines > 1)}", *seconds)
-
-
 def exactness():
     rules = ["First come", "Earliest deadline", "`reject`", "`fewest-late`", "Hindsight"]
     table("Machines", "Load", "Slack", *rules)
@@ -109,8 +89,8 @@ def calm():
 SECTIONS = {
     "arrivals": whole_arrivals,
     "cp-sat": beside_cp_sat,
-    "broker": over_the_broker,
-    "restart": restarts,
+    "broker": live.over_the_broker,
+    "restart": live.restarts,
     "exactness": exactness,
     "calm": calm,
     "dates": dates.section,
