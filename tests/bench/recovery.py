@@ -1,37 +1,157 @@
-"""What one breakdown costs, beside loading the same tasks."""
+"""What a breakdown, a repair and a change of the calendar cost, beside loading the same tasks."""
 
 import gc
+import json
+import random
+from copy import copy
+from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 from time import process_time
+from typing import NamedTuple
 
 from bench.arrivals import open_endpoint
+from bench.live import fill_store
 from bench.markdown import row, table
-from bench.workloads import rolling
-from support.floor import T0
+from bench.workloads import D, around
+from carlier import RollingPlan
+from support.floor import HOUR, T0, make_config
+from taktd.adapters.stores import owned_store
+from taktd.config.model import StoreConfig
 from taktd.core.events import Decision
+from taktd.core.line import new_state
+from taktd.core.lots import Lot
+from taktd.core.records import Task
 from taktd.protocol.topics import Inbound
+from taktd.runtime.clock import Reading
+from taktd.runtime.plant import Plant
 
-DOWN = Inbound("taktd/oven/in/report/m0", b'{"event": "down"}')
+MACHINES, LOAD, MARGIN, MOST_PARTS = 4, 0.95, D // 2, 4
+SLACKS = {"1": [1], "10": [10], "1, 10 or 100": [1, 10, 100]}
+CLOSED = {"id": "c", "kind": "closed", "from": T0 + HOUR, "to": T0 + 2 * HOUR}
+DOWN, UP = {"event": "down"}, {"event": "up"}
+# (the event that it follows, its topic, its payload, when it comes).
+EVENTS = {
+    "Down for 1 h": (None, "report/m0", DOWN | {"until": T0 + HOUR}, T0),
+    "Down": (None, "report/m0", DOWN, T0),
+    "Up at once": ("Down", "report/m0", UP, T0),
+    "Up after 1 h": ("Down", "report/m0", UP, T0 + HOUR),
+    "A second down": ("Down", "report/m1", DOWN, T0),
+    "Line closed 1 h": (None, "calendar", CLOSED, T0),
+    "Machine closed 1 h": (None, "calendar", CLOSED | {"machine": "m0"}, T0),
+}
 
 
-def measure(workload):
-    """Return (promises broken, processor seconds to load, and to answer the breakdown)."""
+class Book(NamedTuple):
+    """Promised orders, each (release, aim, parts), in ms from the start."""
+
+    orders: list
+    margin: int = 0
+    policy: str = "defer"
+
+    @property
+    def line(self):
+        names = [f"m{number}" for number in range(MACHINES)]
+        line = {"duration": f"{D}ms", "machines": names, "policy": self.policy}
+        return line | {"margin": f"{self.margin}ms"}
+
+    def state(self):
+        tasks = []
+        for number, (release, aim, parts) in enumerate(self.orders):
+            due, ready = T0 + aim + self.margin, T0 + release if release else None
+            task = Task(f"t{number}", number + 1, T0, ready, due, None, "", "promised", due)
+            lot = Lot.of(parts, 1) if parts > 1 else None
+            tasks.append(task._replace(first_promised=due, margin=self.margin, lot=lot))
+        state = new_state(make_config(**self.line).settings("oven"))
+        return state._replace(seq=len(tasks), tasks=tuple(tasks))
+
+
+def promised_orders(count, slacks, most_parts=1):
+    """As `workloads.rolling`, with a choice of slacks, and orders of one part or more."""
+    rng, orders, start = random.Random(0), [], 0
+    plan, free = RollingPlan(D, machines=MACHINES), [0] * MACHINES
+    while len(orders) < count:
+        parts = rng.randint(1, most_parts)
+        start += int(rng.expovariate(LOAD * MACHINES / D / parts))
+        window = around(rng, start, rng.choice(slacks))
+        if not plan.add_many([(len(orders), part) for part in range(parts)], *window):
+            orders.append((*window, parts))
+        while plan and (first := plan.schedule(0, 1)[0])[1] < start - (max(slacks) + 3) * D:
+            free = sorted(max(time, first[1]) for time in (*free[1:], first[1] + D))
+            plan.advance(free, [first[0]])
+    return orders
+
+
+def timed(work, *arguments):
     gc.collect()
     began = process_time()
-    endpoint = open_endpoint(workload)
-    loaded = process_time()
-    events = endpoint.receive(DOWN, T0).step.events
-    answered = process_time()
-    broken = sum(isinstance(event, Decision) and event.broken for event in events)
-    return broken, loaded - began, answered - loaded
+    result = work(*arguments)
+    return result, process_time() - began
 
 
-def section(sizes=(1000, 10_000), rounds=3):
-    caption = f"One of 4 machines goes down at 95% load. Processor time, median of {rounds}."
-    table("Open", "Promises broken", "Loading", "Breakdown", "Ratio", caption=caption)
+def restart_seconds(book):
+    """From opening a store to having every list ready to publish."""
+
+    def restart(path):
+        with owned_store(StoreConfig(path=path)) as store:
+            plant = Plant(make_config(**book.line), store, lambda: Reading(T0))
+            plant.go_online({})
+            plant.queues["oven"].work(lambda: False)
+            store.commit(plant.prepare().batch)
+            assert plant.queues["oven"].endpoint.line.open_tasks == len(book.orders)
+
+    with TemporaryDirectory() as folder:
+        fill_store(Path(folder) / "db", book.state())
+        return timed(restart, Path(folder) / "db")[1]
+
+
+def prepare(before, name):
+    """Return a copy of the endpoint at the time of an event, and the event's arguments."""
+    _, topic, payload, now = EVENTS[name]
+    endpoint = copy(before)
+    endpoint.line = before.line.snapshot()
+    while endpoint.line.wake and endpoint.line.wake <= now:
+        endpoint.tick()
+    return endpoint, (Inbound(f"taktd/oven/in/{topic}", json.dumps(payload).encode()), now)
+
+
+def measure(book):
+    """Return processor seconds by event, and how many dates each event changed."""
+    loaded, loading = timed(open_endpoint, book)
+    seconds, changed = {"Loading": loading, "Restart": restart_seconds(book)}, {}
+    after = {None: loaded}
+    for name, (earlier, *_) in EVENTS.items():
+        endpoint, arguments = prepare(after[earlier], name)
+        outcome, seconds[name] = timed(endpoint.receive, *arguments)
+        changed[name] = sum(isinstance(event, Decision) for event in outcome.step.events)
+        if name == "Down":
+            after[name] = endpoint
+    return seconds, changed
+
+
+def books(size):
+    for name, slacks in SLACKS.items():
+        orders = promised_orders(size, slacks)
+        yield f"Slack {name}", Book(orders)
+        yield f"Slack {name}, margins", Book(orders, MARGIN)
+        yield f"Slack {name}, quantities", Book(promised_orders(size, slacks, MOST_PARTS))
+        if slacks == [10]:
+            yield f"Slack {name}, `reject`", Book(orders, policy="reject")
+
+
+def section(sizes=(1000, 10_000, 100_000)):
+    caption = (
+        f"{MACHINES} machines at {LOAD:.0%} load. Processor time as a multiple of loading the tasks"
+        " from memory / of a restart from the store, and in brackets the dates that changed."
+    )
+    table("Open", "Workload", "Loading / restart", *EVENTS, caption=caption)
     for size in sizes:
-        workload = rolling(size, 4, slack=10)
-        results = [measure(workload) for _ in range(rounds)]
-        broken, loading, breakdown = map(median, zip(*results, strict=True))
-        times = f"{loading:.3f} s", f"{breakdown:.3f} s"
-        row(f"{size:,}", f"{broken:,}", *times, f"{breakdown / loading:.1f}")
+        for name, book in books(size):
+            rounds = [measure(book) for _ in range(3 if size <= 1000 else 1)]
+            seconds = {key: median(one[key] for one, _ in rounds) for key in rounds[0][0]}
+            loading, restart = seconds["Loading"], seconds["Restart"]
+            cells = (
+                f"{seconds[event] / loading:.1f} / {seconds[event] / restart:.1f} ({dates:,})"
+                for event, dates in rounds[0][1].items()
+            )
+            row(f"{size:,}", name, f"{loading:.3f} / {restart:.3f} s", *cells)
