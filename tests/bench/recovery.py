@@ -39,6 +39,9 @@ EVENTS = {
     "A second down": ("Down", "report/m1", DOWN, T0),
     "Line closed 1 h": (None, "calendar", CLOSED, T0),
     "Machine closed 1 h": (None, "calendar", CLOSED | {"machine": "m0"}, T0),
+    "One of two up": ("A second down", "report/m1", UP, T0),
+    "A cancel": ("Down", "cancel", {"id": "t500"}, T0),
+    "The next cancel": ("A cancel", "cancel", {"id": "t300"}, T0),
 }
 
 
@@ -124,7 +127,7 @@ def measure(book):
         endpoint, arguments = prepare(after[earlier], name)
         outcome, seconds[name] = timed(endpoint.receive, *arguments)
         changed[name] = sum(isinstance(event, Decision) for event in outcome.step.events)
-        if name == "Down":
+        if any(name == event[0] for event in EVENTS.values()):
             after[name] = endpoint
     return seconds, changed
 

@@ -1,7 +1,7 @@
 """The order book: a line's open tasks, and its way to the ended ones."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from copy import copy
 
 from taktd.core.lots import number_of, part_id, serial_of, split_part_id
@@ -26,6 +26,7 @@ class OrderBook:
         self.open_parts = sum(task.open_parts for task in state.tasks)
         self._cancelled = {task.id for task in state.tasks if task.status == "cancelled"}
         self._deferred = {task.id for task in state.tasks if task.status == "deferred"}
+        self._newly_deferred: set[str] = set()
         self._changed: dict[str, Task | None] = {}
         self._remembered: dict[str, HistoryEntry] = {}
         self._revised: dict[str, tuple[Task, Cause]] = {}
@@ -37,6 +38,7 @@ class OrderBook:
         twin._counts, twin._deferred = self._counts.copy(), self._deferred.copy()
         twin._changed, twin._remembered = self._changed.copy(), self._remembered.copy()
         twin._revised, twin._cancelled = self._revised.copy(), self._cancelled.copy()
+        twin._newly_deferred = self._newly_deferred.copy()
         return twin
 
     # Reading
@@ -49,6 +51,10 @@ class OrderBook:
     def of_key(self, key: int) -> Task:
         """Return the task that a part in the plan belongs to."""
         return self._tasks[self._ids[serial_of(key)]]
+
+    def ids_of(self, serials: Iterable[int]) -> list[str]:
+        """Return the ids of those that are still open."""
+        return [self._ids[serial] for serial in serials if serial in self._ids]
 
     def part_id(self, key: int) -> str:
         return part_id(self._ids[serial_of(key)], number_of(key))
@@ -115,6 +121,7 @@ class OrderBook:
             del self._ids[old.serial]
             self.open_parts -= old.open_parts
             self._deferred.discard(task.id)
+            self._newly_deferred.discard(task.id)
             self._cancelled.discard(task.id)
             self._changed[task.id] = None
         self._counts[status] += 1
@@ -164,6 +171,11 @@ class OrderBook:
         self._changed, self._remembered = {}, {}
         return changes
 
+    def take_newly_deferred(self) -> set[str]:
+        """Return the ids of the open tasks that have become deferred since the last call."""
+        ids, self._newly_deferred = self._newly_deferred, set()
+        return ids
+
     def _put(self, task: Task) -> None:
         if old := self._tasks.get(task.id):
             self._counts[old.status] -= 1
@@ -174,7 +186,8 @@ class OrderBook:
             self._cancelled.add(task.id)
         self._tasks[task.id] = self._changed[task.id] = task
         self._ids[task.serial] = task.id
-        if task.status == "deferred":
-            self._deferred.add(task.id)
-        else:
+        if task.status != "deferred":
             self._deferred.discard(task.id)
+        elif task.id not in self._deferred:
+            self._deferred.add(task.id)
+            self._newly_deferred.add(task.id)

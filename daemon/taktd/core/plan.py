@@ -164,6 +164,12 @@ class Plan:
             trial.remove_many(keys)
         return trial.room(*self.window(task, due), len(keys)) if keys else 0
 
+    def why_not(self, release: int, due: int, parts: int) -> Obstacle | None:
+        """Return what would shut out so many more parts with this window on the axis."""
+        if parts == 1:
+            return self._rolling.why_not(release, due)
+        return self._rolling.copy().add_many(range(-parts, 0), release, due)
+
     def solver_on(self, free: Mapping[str, int]) -> Solver:
         """Return a solver for trying other tasks or other machines."""
         return Solver(self._time, free, self._as_listed)
@@ -181,11 +187,18 @@ class Plan:
         self.shut_out.note_room(*self.window(task))
 
     def tighten(self, task: Task, due: int) -> Obstacle | None:
-        """Plan a task to an earlier date, or return what is in the way."""
-        obstacle = self._rolling.tighten_many(self.keys(task), self._time.axis.of(due))
+        """Plan a task to an earlier date on the axis, or return what is in the way."""
+        obstacle = self._rolling.tighten_many(self.keys(task), due)
         if obstacle:
             self.shut_out.add(task.serial, obstacle.start, obstacle.end)
         return obstacle
+
+    def tighten_all(self, dues: Mapping[int, int]) -> bool:
+        """As `tighten`, for tasks by serial: all or none. With closed times, a no is no proof."""
+        windows = [(key, at, dues.get(serial_of(key), due)) for key, at, due in self.windows()]
+        rolling = self.solver_on(self._free).plan_without_search(windows)
+        self._rolling = self._rolling if rolling is None else rolling
+        return rolling is not None
 
     def note_lists(self, head: list[Place]) -> None:
         """The machines were told this in place of the first slots, and time will follow it."""

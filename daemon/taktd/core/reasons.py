@@ -1,13 +1,15 @@
 """Finds why a deadline cannot be promised, in facts that a planner can check by hand."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from heapq import nlargest
 from itertools import islice
 
-from taktd.core.lots import number_of, part_id, part_key, serial_of, split_part_id
+from taktd.core.lots import number_of, part_id, serial_of, split_part_id
 from taktd.core.plan import Obstacle
 from taktd.core.records import Reason, Run, Task
 from taktd.core.shop import Shop
+from taktd.core.solver import Rolling, Solver
 
 # Enough to look into, and short enough to read. The count tells the rest.
 _MOST_LISTED = 10
@@ -15,16 +17,46 @@ _MOST_CLOSURES = 2
 _MOST_ENTRIES = 3
 
 
-def explain(
-    shop: Shop, task: Task, obstacle: Obstacle | None, *, after_breakdown: bool = False
-) -> Reason:
+class Proof:
+    """An obstacle as the reasons read it, once for all the tasks that it shuts out."""
+
+    def __init__(self, obstacle: Obstacle, *, leaves_no_room: bool = False) -> None:
+        self.obstacle = obstacle
+        self.leaves_no_room = leaves_no_room
+        """Whether it shuts out even one part."""
+
+    @cached_property
+    def serials(self) -> dict[int, None]:
+        """Those of the tasks in the way, in the order of the plan."""
+        return dict.fromkeys(map(serial_of, self.obstacle.tasks))
+
+    @cached_property
+    def release(self) -> int:
+        return self.obstacle.release
+
+
+def explain(shop: Shop, task: Task, obstacle: Obstacle | None) -> Reason:
     """Explain why the task's own deadline is not met, given the engine's proof if it has one."""
-    run = shop.machines.last_fixed(task)
-    if run and run.end > shop.time.before(task.deadline, task.margin):
-        reason = _held_up(shop, task, run)
-    else:
-        reason = _blame_machines(shop, task, _cause(shop, task, obstacle), after_breakdown)
-    return reason._replace(fits=_fits(shop, task)) if task.lot else reason
+    return explain_all(shop, [(task, Proof(obstacle) if obstacle else None)])[0]
+
+
+def explain_all(
+    shop: Shop, refused: Sequence[tuple[Task, Proof | None]], *, after_breakdown: bool = False
+) -> list[Reason]:
+    """As `explain`, for many tasks that share the work."""
+    absent, explained = _Absent(shop, [task for task, _ in refused], after_breakdown), []
+    for task, proof in refused:
+        run = shop.machines.last_fixed(task)
+        if run and run.end > shop.time.before(task.deadline, task.margin):
+            reason = _held_up(shop, task, run)
+        else:
+            reason = absent.blame(task, _cause(shop, task, proof))
+        if task.lot:
+            no_room = proof and proof.leaves_no_room
+            fits = pieces_on_time(shop, task, 0) if no_room else _fits(shop, task)
+            reason = reason._replace(fits=fits)
+        explained.append(reason)
+    return explained
 
 
 def displaced(shop: Shop, task: Task, rush: Task, *, with_fits: bool) -> Reason:
@@ -50,25 +82,63 @@ def pieces_on_time(shop: Shop, task: Task, room: int) -> int:
     return task.lot.pieces_done + sum(map(task.lot.pieces, numbers))
 
 
-def gave_way(shop: Shop, task: Task, *, after_breakdown: bool) -> Reason:
-    """Explain a broken promise without a proof of its own, at no cost in solving."""
-    reason = _cause(shop, task, None)
-    if reason.kind == "booked":
-        reason = reason._replace(kind="gave_way", tasks=(), total=0)
-    return _blame_machines(shop, task, reason, True) if after_breakdown else reason
+def gave_way(shop: Shop, tasks: list[Task], *, after_breakdown: bool) -> Iterator[Reason]:
+    """Explain broken promises without a proof for each, at no cost in solving."""
+    absent = _Absent(shop, tasks, after_breakdown)
+    for task in tasks:
+        reason = _cause(shop, task, None)
+        if reason.kind == "booked":
+            reason = reason._replace(kind="gave_way", tasks=(), total=0)
+        yield absent.blame(task, reason) if after_breakdown else reason
 
 
-def _blame_machines(shop: Shop, task: Task, reason: Reason, after_breakdown: bool) -> Reason:
-    machines = shop.machines.all()
-    down = tuple((m.name, m.until) for m in machines if m.down)
-    silent = tuple(m.name for m in machines if m.silent and m.name not in shop.plan.free)
-    if not (down or silent):
+class _Absent:
+    """The machines that are down or silent, and whether they are to blame for some tasks."""
+
+    def __init__(self, shop: Shop, tasks: list[Task], after_breakdown: bool) -> None:
+        self._shop, self._tasks, machines = shop, tasks, shop.machines.all()
+        self._down = tuple((m.name, m.until) for m in machines if m.down)
+        self._silent = tuple(m.name for m in machines if m.silent and m.name not in shop.plan.free)
+        self._broke_them = bool(self._down) and after_breakdown
+
+    def blame(self, task: Task, reason: Reason) -> Reason:
+        if self._broke_them or (
+            (self._down or self._silent) and reason.code == "overloaded" and self._would_fit(task)
+        ):
+            return reason._replace(code="machine_down", down=self._down, silent=self._silent)
         return reason
-    if (down and after_breakdown) or (
-        reason.code == "overloaded" and _fits_with_all_up(shop, task)
-    ):
-        return reason._replace(code="machine_down", down=down, silent=silent)
-    return reason
+
+    def _would_fit(self, task: Task) -> bool:
+        """Tell whether the task would meet its own deadline with every machine up."""
+        if self._all_would_fit or len(self._tasks) == 1:
+            return self._all_would_fit
+        if self._with_all_up is None:
+            return False
+        plan, trial = self._shop.plan, self._with_all_up.copy()
+        trial.remove_many(plan.keys(task))
+        return not trial.add_many(plan.keys(task), *plan.window(task._replace(promised=None)))
+
+    @cached_property
+    def _all_would_fit(self) -> bool:
+        plan, serials = self._shop.plan, {task.serial for task in self._tasks}
+        others = [window for window in plan.windows() if serial_of(window[0]) not in serials]
+        own = plan.aims(task._replace(promised=None) for task in self._tasks)
+        return self._solver.plan(others + own) is not None
+
+    @cached_property
+    def _with_all_up(self) -> Rolling | None:
+        return self._solver.plan(self._shop.plan.windows())
+
+    @cached_property
+    def _solver(self) -> Solver:
+        machines = self._shop.machines
+        free = {
+            m.name: machines.free_time(
+                m._replace(down=False, stop=None, busy_until=0) if m.down or m.silent else m
+            )
+            for m in machines.all()
+        }
+        return self._shop.plan.solver_on(free)
 
 
 def _held_up(shop: Shop, task: Task, run: Run) -> Reason:
@@ -109,7 +179,7 @@ def _with_calendar(shop: Shop, reason: Reason, start: int, end: int) -> Reason:
     return reason._replace(entries=tuple(first), short_hours=tuple(short))
 
 
-def _cause(shop: Shop, task: Task, obstacle: Obstacle | None) -> Reason:
+def _cause(shop: Shop, task: Task, proof: Proof | None) -> Reason:
     time, settings = shop.time, shop.settings
     start = max(task.release or 0, time.floor)
     machines = settings.machines if time.hours.differ else settings.machines[:1]
@@ -119,7 +189,7 @@ def _cause(shop: Shop, task: Task, obstacle: Obstacle | None) -> Reason:
     elif alone > time.before(task.deadline, task.margin):
         reason = Reason("closed", "closed", start, task.deadline, end_alone=alone)
     else:
-        reason = _booked(shop, task, obstacle, start)
+        reason = _booked(shop, task, proof, start)
     closures = time.calendar.closures(start, task.deadline) if time.calendar else []
     reason = reason._replace(
         first_start=start,
@@ -133,35 +203,26 @@ def _cause(shop: Shop, task: Task, obstacle: Obstacle | None) -> Reason:
     if reason.kind == "too_short":
         return reason
     # With no proof of its own, anything before its deadline may be what is in the way.
-    unknown = reason.kind == "booked" and not obstacle
+    unknown = reason.kind == "booked" and not proof
     return _with_calendar(
         shop, reason, shop.now if unknown else reason.start, max(reason.end, task.promised or 0)
     )
 
 
-def _fits_with_all_up(shop: Shop, task: Task) -> bool:
-    machines, plan = shop.machines, shop.plan
-    free = {
-        m.name: machines.free_time(
-            m._replace(down=False, stop=None, busy_until=0) if m.down or m.silent else m
-        )
-        for m in machines.all()
-    }
-    others = [window for window in plan.windows() if serial_of(window[0]) != task.serial]
-    return plan.solver_on(free).plan(others + plan.aims([task._replace(promised=None)])) is not None
-
-
-def _booked(shop: Shop, task: Task, obstacle: Obstacle | None, first_start: int) -> Reason:
-    axis, keys = shop.time.axis, obstacle.tasks if obstacle else []
+def _booked(shop: Shop, task: Task, proof: Proof | None, first_start: int) -> Reason:
+    axis, planned = shop.time.axis, proof.serials if proof else {}
     start, end, reach = first_start, task.deadline, first_start
-    if obstacle and keys:
-        start, end = min(start, axis.start(obstacle.start)), max(end, axis.end(obstacle.end))
-        reach = min(first_start, axis.start(obstacle.release))
+    if proof and planned:
+        start = min(start, axis.start(proof.obstacle.start))
+        end = max(end, axis.end(proof.obstacle.end))
+        reach = min(first_start, axis.start(proof.release))
     # Fixed work is part of the proof wherever it reaches into the window of one of these tasks.
-    fixed = [run for machine in shop.machines.all() for run in machine.fixed if run.end > reach]
-    start = min([start, *(run.start for run in fixed)])
-    serials = dict.fromkeys(shop.orders.open[name].serial for name in _task_ids(fixed))
-    serials |= dict.fromkeys(map(serial_of, keys))
-    serials.pop(task.serial, None)
-    ids = tuple(shop.orders.of_key(part_key(serial)).id for serial in islice(serials, _MOST_LISTED))
-    return Reason("overloaded", "booked", start, end, ids, len(serials), parts=task.open_parts)
+    runs = [run for machine in shop.machines.all() for run in machine.fixed if run.end > reach]
+    start = min([start, *(run.start for run in runs)])
+    fixed = [shop.orders.open[name].serial for name in _task_ids(runs)]
+    first = dict.fromkeys([*fixed, *islice(planned, _MOST_LISTED + 1)])
+    total = len(planned) + sum(serial not in planned for serial in fixed)
+    total -= task.serial in first or task.serial in planned
+    first.pop(task.serial, None)
+    ids = tuple(shop.orders.ids_of(islice(first, _MOST_LISTED)))
+    return Reason("overloaded", "booked", start, end, ids, total, parts=task.open_parts)

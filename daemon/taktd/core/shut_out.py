@@ -1,28 +1,68 @@
 """The deferred tasks that are known not to fit, so that they are not tried again in vain."""
 
+from bisect import bisect_left, insort
+from typing import TypeAlias
+
+_Entry: TypeAlias = tuple[int, int, int]
+"""(start, end, serial)."""
+
+# Nobody may ask for the freed tasks for years, so only this many more than the rest are named.
+_MOST_FREED = 1000
+
 
 class ShutOut:
     """For each task, by serial, the stretch of time that was in its way. Times are on the axis."""
 
     def __init__(self) -> None:
-        self._stretches: dict[int, tuple[int, int]] = {}
+        self._entries: dict[int, _Entry] = {}
+        self._by_length: dict[int, list[_Entry]] = {}
+        """Ascending, under the number of bits in their length: that bounds how far one reaches."""
+        self._freed: set[int] | None = None
 
     def copy(self) -> "ShutOut":
         twin = ShutOut()
-        twin._stretches = self._stretches.copy()
+        twin._entries = self._entries.copy()
+        twin._by_length = {bits: entries.copy() for bits, entries in self._by_length.items()}
+        twin._freed = None if self._freed is None else self._freed.copy()
         return twin
 
     def __contains__(self, serial: int) -> bool:
-        return serial in self._stretches
+        return serial in self._entries
 
     def add(self, serial: int, start: int, end: int) -> None:
-        self._stretches[serial] = (start, end)
+        self._drop(serial)
+        self._entries[serial] = entry = (start, end, serial)
+        insort(self._by_length.setdefault((end - start).bit_length(), []), entry)
 
     def discard(self, serial: int) -> None:
-        self._stretches.pop(serial, None)
+        if self._drop(serial):
+            self.try_again(serial)
 
     def note_room(self, release: int, due: int) -> None:
-        """A part with this window has left the plan. Forget the stretches that it reached."""
-        for serial, (start, end) in list(self._stretches.items()):
-            if release < end and due > start:
-                del self._stretches[serial]
+        """A part with this window has left the plan. Free the tasks whose stretch it reached."""
+        for bits, entries in self._by_length.items():
+            near = slice(bisect_left(entries, (release - 2**bits,)), bisect_left(entries, (due,)))
+            freed = [serial for _, end, serial in entries[near] if end > release]
+            entries[near] = [entry for entry in entries[near] if entry[1] <= release]
+            for serial in freed:
+                del self._entries[serial]
+            if self._freed is not None:
+                self._freed.update(freed)
+
+    def try_again(self, serial: int) -> None:
+        """Count a task that is not shut out among the freed."""
+        if self._freed is not None:
+            self._freed.add(serial)
+            if len(self._freed) > len(self._entries) + _MOST_FREED:
+                self._freed = None
+
+    def take_freed(self) -> set[int] | None:
+        """Return the tasks that were freed since the last call, or None if any may have been."""
+        freed, self._freed = self._freed, set()
+        return freed
+
+    def _drop(self, serial: int) -> bool:
+        if entry := self._entries.pop(serial, None):
+            entries = self._by_length[(entry[1] - entry[0]).bit_length()]
+            del entries[bisect_left(entries, entry)]
+        return entry is not None

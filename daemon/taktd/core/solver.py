@@ -1,6 +1,7 @@
 """Puts questions to the engine, about any tasks on given machines. Times are on the axis."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from typing import Literal, NamedTuple, TypeAlias
 
 import carlier
@@ -62,6 +63,18 @@ class Solver:
         if self.closed:
             self._found.append(self.places(rolling))
         return rolling
+
+    def plan_without_search(self, windows: list[Window]) -> Rolling | None:
+        """As `plan`, but where closed times make the question hard, give up."""
+        if self.closed and self.with_budget_share(0, 1).plan(windows) is None:
+            return None
+        return self.plan(windows)
+
+    def with_budget_share(self, part: int, whole: int) -> "Solver":
+        """Return a solver that may spend less on a question, and shares what it finds."""
+        twin = copy(self)
+        twin._budget = self._budget * part // whole
+        return twin
 
     def places(self, rolling: Rolling, first: int = 0, stop: int | None = None) -> list[Place]:
         names = self._names

@@ -1,8 +1,9 @@
 """What a line asks of its policy, and the policies by name. They hold no state.
 
-promising   `defer` and `reject`, which are made of the next six
+promising   `defer` and `reject`, which are made of the next seven
 admission   One task: its deadline, or the earliest date
 restoring   Deferred tasks, when room appears
+claims      Which of many tasks fit an earlier date
 replanning  Every promise afresh
 recovery    After a fault: who gives way, and whose margin is spent
 rush        Who makes way for a rush order

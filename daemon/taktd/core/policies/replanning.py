@@ -33,14 +33,15 @@ def replan(shop: Shop, cause: Cause) -> None:
         decided = admit(shop, task._replace(reason=None), rejects=False)
         found_room = task.status == "waiting" and decided.status == "promised"
         shop.orders.revise(decided, "restored" if found_room else cause)
+    hopeful = not broken
     # A proof for each broken promise costs a pass over the plan. Past the budget, the search
     # that chose them has to do.
     if len(broken) * len(tasks) <= shop.settings.budget:
         broken = []
-    for task in broken:
-        reason = reasons.gave_way(shop, task, after_breakdown=cause == "breakdown")
+    explained = reasons.gave_way(shop, broken, after_breakdown=cause == "breakdown")
+    for task, reason in zip(broken, explained, strict=True):
         shop.orders.update(task._replace(reason=reason))
-    restore(shop, cause, except_for={task.id for task in broken})
+    restore(shop, cause, except_for={task.id for task in broken}, hopeful=hopeful)
 
 
 def _take_up(shop: Shop, task: Task, cause: Cause) -> None:
