@@ -120,3 +120,18 @@ def test_a_wide_frontier_shares_what_its_schedules_owe():
             tracemalloc.stop()
 
     assert peak_bytes(4000) < 8 * peak_bytes(1000)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_barriers_give_one_schedule_however_they_take_jobs_back(seed, monkeypatch):
+    rng, jobs = random.Random(seed), []
+    for key in range(80):
+        release = rng.randrange(300)
+        job = (release + rng.choice([12, 25, 900]), key, release)
+        more = [*jobs, *[job] * rng.randint(1, 2)]
+        jobs = more if barriers.fill(more, 10, [0, 0, 3]) else jobs
+    monkeypatch.setattr(barriers, "_SHORT_HEAP", len(jobs))
+    afresh = barriers.fill(jobs, 10, [0, 0, 3])
+    for short in (-1, 2):
+        monkeypatch.setattr(barriers, "_SHORT_HEAP", short)
+        assert barriers.fill(jobs, 10, [0, 0, 3]) == afresh

@@ -21,6 +21,7 @@ from taktd.core.shifts import parse_week, shared_hours
 Span: TypeAlias = tuple[int, int]
 
 _DAY = 86_400_000
+_MINUTES_A_DAY = 1440
 # Working time counts from one fixed day, so that the axis is the same after every restart.
 _ORIGIN = date(1999, 12, 1)
 
@@ -98,11 +99,17 @@ class Calendar:
                 self._add_year()
 
     def _add_year(self) -> None:
-        for _ in range(365):
-            if self._next_day not in self._closed:
-                for start, end in self._week[self._next_day.weekday()]:
-                    self._open(self._instant(start), self._instant(end))
-            self._next_day += timedelta(days=1)
+        # In minutes on the wall clock. Whole days are joined first, since instants are costly.
+        spans: list[Span] = []
+        for number in range(365):
+            if (day := self._next_day + timedelta(days=number)) not in self._closed:
+                midnight = number * _MINUTES_A_DAY
+                for start, end in self._week[day.weekday()]:
+                    goes_on = not start and spans and spans[-1][1] == midnight
+                    spans.append((spans.pop()[0] if goes_on else midnight + start, midnight + end))
+        for start, end in spans:
+            self._open(self._instant(start), self._instant(end))
+        self._next_day += timedelta(days=365)
         self._known = self._instant(0) - _DAY
 
     def _instant(self, minutes: int) -> int:

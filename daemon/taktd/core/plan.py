@@ -13,7 +13,7 @@ from taktd.core.lots import part_key, serial_of
 from taktd.core.machines import Machines
 from taktd.core.records import Cause, Task
 from taktd.core.shut_out import ShutOut
-from taktd.core.solver import Place, Solver, Window
+from taktd.core.solver import Place, Rolling, Solver, Window
 from taktd.core.timekeeper import Timekeeper
 from taktd.core.timetable import Timetable
 
@@ -263,6 +263,10 @@ class Plan:
         if rolling is not None:
             self._rolling = rolling
         return rolling is not None
+
+    def hold(self, rolling: Rolling, *, margins_spent: bool) -> None:
+        """Take a schedule that `solver` has made."""
+        self._rolling, self.margins_spent = rolling, margins_spent
 
     def fill_with_less_margin(self, windows: list[Window]) -> None:
         """Hold windows that are known to fit, of which some have given up part of their margin."""

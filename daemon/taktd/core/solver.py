@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from copy import copy
+from fractions import Fraction
+from heapq import heapify, heapreplace
 from typing import Literal, NamedTuple, TypeAlias
 
 import carlier
@@ -66,19 +68,52 @@ class Solver:
 
     def plan_without_search(self, windows: list[Window]) -> Rolling | None:
         """As `plan`, but where closed times make the question hard, give up."""
-        if self.closed and self.with_budget_share(0, 1).plan(windows) is None:
-            return None
+        if self.closed:
+            if (rolling := self.afresh(share=0).plan(windows)) is None:
+                return None
+            self.join([rolling])
         return self.plan(windows)
 
-    def with_budget_share(self, part: int, whole: int) -> "Solver":
-        """Return a solver that may spend less on a question, and shares what it finds."""
+    def afresh(self, share: Fraction | int = 1) -> "Solver":
+        """Return a solver that has found nothing yet, and has this share of the budget."""
         twin = copy(self)
-        twin._budget = self._budget * part // whole
+        twin._budget, twin._found = int(self._budget * share), []
         return twin
 
     def places(self, rolling: Rolling, first: int = 0, stop: int | None = None) -> list[Place]:
         names = self._names
         return [(key, names[n], start, end) for key, n, start, end in rolling.runs(first, stop)]
+
+    def last_end(self, rolling: Rolling) -> int:
+        """Return when a plan that is not empty is done."""
+        if self.closed:
+            return max(end for _, _, _, end in rolling.runs())
+        return rolling.schedule(-1)[0][1] + self._axis.duration
+
+    def lulls(self, releases: Iterable[int], apart: int) -> list[int]:
+        """Return releases by which all earlier work could be done, `apart` parts or more apart."""
+        duration, next_start, closed = self._axis.duration, self._axis.next_start, self.closed
+        free = [(time, machine) for machine, time in enumerate(self._free)]
+        heapify(free)
+        lulls, done, since = [], free[0][0], 0
+        for release in sorted(releases):
+            if release >= done and since >= apart:
+                lulls.append(release)
+                since = 0
+            time, machine = free[0]
+            start = release if release > time else time
+            if closed:
+                end = closed[machine].first_run(start, duration, next_start)[1]
+            else:
+                end = (next_start(start) if next_start else start) + duration
+            heapreplace(free, (end, machine))
+            done, since = end if end > done else done, since + 1
+        return lulls
+
+    def join(self, plans: Iterable[Rolling]) -> None:
+        """Take plans that follow one another in time as a hint for all their tasks together."""
+        if self.closed:
+            self._found.append([place for rolling in plans for place in self.places(rolling)])
 
     def solve(
         self,

@@ -18,6 +18,8 @@ from carlier._model import Job, NextStart, Slots
 _PATIENCE = 4
 # A small instance is cheap to finish, and is given the patience of this many more tasks.
 _SMALL = 25
+# A heap is made afresh if it holds at most this many jobs for each one that goes back into it.
+_SHORT_HEAP = 16
 
 
 def patience_for(jobs: Sized) -> int:
@@ -58,6 +60,8 @@ def fill_until_late(
     idle_used: list[int] = []
     barriers: dict[int, int] = {}
     ready: list[Job] = []
+    withdrawn: dict[Job, int] = {}
+    """How many copies of a job in `ready` do not count. Taking one out would cost a whole pass."""
     released = slot = used = 0
     start = idle[0]
     while slot < count:
@@ -69,7 +73,7 @@ def fill_until_late(
             available = starts[slot - used] + duration
         if available > start:
             start = available
-        if not ready and arrivals[released][2] > start:
+        if released == slot and arrivals[released][2] > start:
             start = arrivals[released][2]
         if slot in barriers and barriers[slot] > start:
             start = barriers[slot]
@@ -79,6 +83,9 @@ def fill_until_late(
             heappush(ready, arrivals[released])
             released += 1
         job = heappop(ready)
+        while withdrawn and job in withdrawn:
+            _count(withdrawn, job, -1)
+            job = heappop(ready)
         if start + duration <= job[0]:
             starts.append(start)
             order.append(job)
@@ -94,9 +101,22 @@ def fill_until_late(
             return job[0]
         barriers[pulled] = barrier
         # The heap must hold only what is released at the barrier; the rest arrives again.
+        arrived = released
         while released and arrivals[released - 1][2] > barrier:
             released -= 1
-        ready = sorted(other for other in (*ready, *order[pulled:], job) if other[2] <= barrier)
+        undone = (*order[pulled:], job)
+        if len(ready) <= _SHORT_HEAP * len(undone) and not withdrawn:
+            ready = sorted([other for other in (*ready, *undone) if other[2] <= barrier])
+        else:
+            for other in undone:
+                heappush(ready, other)
+            for other in arrivals[released:arrived]:
+                _count(withdrawn, other, 1)
         slot, used, start = pulled, idle_used[pulled], barrier
         del starts[slot:], order[slot:], idle_used[slot:]
     return Slots(starts, order)
+
+
+def _count(counts: dict[Job, int], job: Job, change: int) -> None:
+    if count := counts.pop(job, 0) + change:
+        counts[job] = count

@@ -1,10 +1,11 @@
 """What a line asks of its policy, and the policies by name. They hold no state.
 
-promising   `defer` and `reject`, which are made of the next seven
+promising   `defer` and `reject`, which are made of the next eight
 admission   One task: its deadline, or the earliest date
 restoring   Deferred tasks, when room appears
 claims      Which of many tasks fit an earlier date
 replanning  Every promise afresh
+stretches   After a fault: which stretches of the plan it reaches
 recovery    After a fault: who gives way, and whose margin is spent
 rush        Who makes way for a rush order
 dating      A date with its margin

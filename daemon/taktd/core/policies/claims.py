@@ -89,6 +89,9 @@ class _Turns:
         return False
 
     def _try(self, claim: Claim) -> bool:
+        # Trying several parts costs more than asking about one, which often settles it.
+        if claim.parts > 1 and self._refuse([claim], 1):
+            return False
         self._open.remove(claim.serial)
         if obstacle := self._plan.tighten(claim.task, claim.due):
             self.refused[claim.serial] = Proof(obstacle)
@@ -96,23 +99,25 @@ class _Turns:
 
     def _refuse_around(self, refused: Claim, parts: int) -> bool:
         """Refuse ever more of the claims of this size or more that are due at about that time."""
-        plan, middle, reach = self._plan, bisect_left(self._by_due, refused), _GROWTH
-        left = self.left
-        while near := [
-            claim
-            for claim in self._by_due[max(0, middle - reach) : middle + reach]
-            if claim.serial in self._open and claim.parts >= parts
-        ]:
-            obstacle = plan.why_not(min(claim.release for claim in near), near[-1].due, parts)
-            if not (obstacle and plan.proved):
-                break
-            proof = Proof(obstacle, leaves_no_room=parts == 1)
-            # A task cannot be in its own way.
-            if not (shut_out := [c.serial for c in near if c.serial not in proof.serials]):
-                break
-            for serial in shut_out:
-                plan.shut_out.add(serial, obstacle.start, obstacle.end)
-                self.refused[serial] = proof
-            self._open.difference_update(shut_out)
+        middle, reach = bisect_left(self._by_due, refused), _GROWTH
+        while True:
+            near = self._by_due[max(0, middle - reach) : middle + reach]
+            claims = [c for c in near if c.serial in self._open and c.parts >= parts]
+            if not (claims and self._refuse(claims, parts)):
+                return reach > _GROWTH
             reach *= _GROWTH
-        return self.left < left
+
+    def _refuse(self, claims: list[Claim], parts: int) -> bool:
+        """Refuse those that are shut out by what leaves no room in all their windows together."""
+        plan, due = self._plan, max(claim.due for claim in claims)
+        obstacle = plan.why_not(min(claim.release for claim in claims), due, parts)
+        if not (obstacle and plan.proved):
+            return False
+        proof = Proof(obstacle, leaves_no_room=parts == 1)
+        # A task cannot be in its own way.
+        shut_out = [claim.serial for claim in claims if claim.serial not in proof.serials]
+        for serial in shut_out:
+            plan.shut_out.add(serial, obstacle.start, obstacle.end)
+            self.refused[serial] = proof
+        self._open.difference_update(shut_out)
+        return bool(shut_out)

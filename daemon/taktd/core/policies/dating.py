@@ -30,12 +30,18 @@ def dated(shop: Shop, task: Task, end: int, *, proved: bool = True) -> Task:
 
 
 def redate(shop: Shop, task: Task, end: int, cause: Cause, *, proved: bool = True) -> Task:
-    """Break a promise. The new date has a margin of its own, so that the customer hears once."""
+    """Break a promise."""
+    shop.orders.revise(task := redated(shop, task, end, proved=proved), cause)
+    return task
+
+
+def redated(shop: Shop, task: Task, end: int, *, proved: bool = True) -> Task:
+    """The new date has a margin of its own, so that the customer hears once."""
     end = max(end, shop.machines.fixed_end(task))
     margin = max(shop.margins.after_end(shop.margins.forecast(task, end)), _open_fault(shop))
-    task = task._replace(margin=margin, reason=None)
-    shop.orders.revise(task := promise(task, shop.time.after(end, margin), proved=proved), cause)
-    return task
+    if task.reason or margin != task.margin:
+        task = task._replace(margin=margin, reason=None)
+    return promise(task, shop.time.after(end, margin), proved=proved)
 
 
 def _open_fault(shop: Shop) -> int:

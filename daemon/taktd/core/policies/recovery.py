@@ -10,17 +10,18 @@ that ends no later than there has kept its place. One that ends later was sent b
 
 Priority comes before all of that: any number of lower orders give way before one higher does.
 
-Each step is one or a few solves of the whole plan, however many promises break. All times here
+Each step is one or a few solves of the tasks given, however many promises break. All times here
 are on the engine's axis, except those returned.
 """
 
 from bisect import bisect_left
 from collections.abc import Collection, Mapping
+from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
 from taktd.core.records import Task
 from taktd.core.shop import Shop
-from taktd.core.solver import Window, ends_by_serial
+from taktd.core.solver import Solver, Window, ends_by_serial
 
 Dates: TypeAlias = dict[int, int]
 """By serial."""
@@ -39,14 +40,16 @@ class Slip(NamedTuple):
 class _Questions:
     """About some tasks, each given by its serial and a date for its unfixed parts to meet."""
 
-    def __init__(self, shop: Shop, tasks: list[Task]) -> None:
+    def __init__(self, shop: Shop, solver: Solver, tasks: list[Task]) -> None:
         plan = shop.plan
-        self._solver, self._first_free = plan.solver, min(plan.free.values())
+        self._solver, self._first_free = solver, min(plan.free.values())
         self._keys = {task.serial: plan.keys(task) for task in tasks}
         windows = {task.serial: plan.window(task, task.promised) for task in tasks}
         self._releases = {serial: release for serial, (release, _) in windows.items()}
         self.promises = {serial: due for serial, (_, due) in windows.items()}
         self.priorities = {task.serial: task.priority for task in tasks}
+        self.chosen_ends: Dates = {}
+        """Those of the latest `most`, with the late tasks as early as the others can afford."""
         self.proved = True
         """Whether the choice of who gives way was proved to be the best."""
 
@@ -73,6 +76,7 @@ class _Questions:
         ranks = {serial: rank[level] for serial, level in levels.items()}
         solution = self._solver.solve(self.windows(dates), "late-count", ranks=ranks, keep=favoured)
         self.proved, ends = solution.optimal, solution.ends()
+        self.chosen_ends = ends
         return {serial: due for serial, due in dates.items() if ends[serial] <= due}
 
     def ends_with(self, dates: Dates, others: list[int]) -> Dates:
@@ -83,9 +87,19 @@ class _Questions:
         return self._solver.solve(self.windows(dates | hopeless), "late-count").ends()
 
 
-def find_slips(shop: Shop, tasks: list[Task]) -> dict[int, Slip]:
+def keeping_their_place(tasks: list[Task]) -> set[int]:
+    """Return the serials of the late tasks that the first rule protects."""
+    late = [task for task in tasks if task.status == "deferred"]
+    late.sort(key=attrgetter("promised"))
+    last = {task.priority: n for n, task in enumerate(late) if task.overtaken}
+    return {task.serial for n, task in enumerate(late) if n <= last.get(task.priority, -1)}
+
+
+def find_slips(
+    shop: Shop, engine: Solver, tasks: list[Task], keep_place: Collection[int]
+) -> dict[int, Slip]:
     """Return, by serial, the tasks whose promises cannot be kept even with no margin."""
-    solver = _Questions(shop, tasks)
+    solver = _Questions(shop, engine, tasks)
     promises, priorities = solver.promises, solver.priorities
     if any(task.margin for task in tasks) and solver.fits(promises):
         return {}
@@ -95,8 +109,7 @@ def find_slips(shop: Shop, tasks: list[Task]) -> dict[int, Slip]:
     by_date = sorted(promises, key=lambda serial: (-priorities[serial], promises[serial]))
     late, lowest = [serial for serial in by_date if serial in deferred], priorities[by_date[-1]]
 
-    last = {priorities[serial]: n for n, serial in enumerate(late) if serial in overtaken}
-    protected = {s: places[s] for n, s in enumerate(late) if n <= last.get(priorities[s], -1)}
+    protected = {serial: places[serial] for serial in late if serial in keep_place}
     on_time = {serial: due for serial, due in promises.items() if serial not in deferred}
     # Late work yields to the on-time work of its own priority, but not to that of a lower one.
     senior = {s: places[s] for s in late if priorities[s] > lowest and s not in protected}
@@ -108,9 +121,13 @@ def find_slips(shop: Shop, tasks: list[Task]) -> dict[int, Slip]:
             protected[serial] = places[serial]
             del on_time[serial]
 
-    if solver.fits(in_place := {s: places[s] for s in late if priorities[s] == lowest} | dates):
-        dates = in_place
-    ends = solver.ends_with(dates, [serial for serial in by_date if serial not in dates])
+    if late or protected:
+        in_place = {s: places[s] for s in late if priorities[s] == lowest} | dates
+        if len(in_place) > len(dates) and solver.fits(in_place):
+            dates = in_place
+        ends = solver.ends_with(dates, [serial for serial in by_date if serial not in dates])
+    else:
+        ends = solver.chosen_ends
     slipped = [serial for serial in by_date if ends[serial] > promises[serial]]
     spared = _out_of_reach(solver, ends, [s for s in slipped if s in deferred or s in protected])
     return {
@@ -157,13 +174,15 @@ def _out_of_reach(solver: _Questions, ends: Dates, slipped: list[int]) -> set[in
     return set(slipped[bisect_left(range(len(slipped) - 1), True, key=can_spare) :])
 
 
-def spend_margins(shop: Shop, tasks: list[Task], spared: Mapping[int, Slip]) -> list[Window]:
+def spend_margins(
+    shop: Shop, engine: Solver, tasks: list[Task], spared: Collection[int]
+) -> list[Window]:
     """Move all aims by the least span that fits, each no further than its promise.
 
     The promises must fit. A task then gives up only what its own planned end needs, and one whose
     date was just given (`spared`) nothing. Nor does a higher priority, if the lower can pay for it.
     """
-    solver = _Questions(shop, tasks)
+    solver = _Questions(shop, engine, tasks)
     aims = {task.serial: shop.plan.window(task)[1] for task in tasks}
     limits = solver.promises | {serial: aims[serial] for serial in spared}
     for level in sorted(set(solver.priorities.values()))[:0:-1][:_MOST_LEVELS]:

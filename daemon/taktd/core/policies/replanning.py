@@ -3,11 +3,11 @@
 from itertools import filterfalse
 
 from taktd.core import reasons
-from taktd.core.policies import recovery
 from taktd.core.policies.admission import admit
 from taktd.core.policies.attendance import machines_to_count_on
 from taktd.core.policies.dating import promise, redate
 from taktd.core.policies.restoring import precedence, restore
+from taktd.core.policies.stretches import find_remedy
 from taktd.core.records import NO_MACHINE, Cause, Task
 from taktd.core.shop import Shop
 
@@ -69,13 +69,10 @@ def _holds_a_date(task: Task) -> bool:
 def _plan_promises(shop: Shop, ids: list[str], cause: Cause) -> list[Task]:
     """Plan the tasks to their aims, or else spend margins, or else return those that must slip."""
     plan, tasks = shop.plan, [shop.orders.open[task_id] for task_id in ids]
-    if plan.fill(plan.aims(tasks)):
+    if plan.fill(aims := plan.aims(tasks)):
         return []
-    slips = recovery.find_slips(shop, tasks)
-    for index, task in enumerate(tasks):
-        if slip := slips.get(task.serial):
-            task = task._replace(overtaken=task.overtaken or slip.overtaken)
-            tasks[index] = redate(shop, task, slip.end, cause, proved=slip.proved)
-    if not (slips and plan.fill(plan.aims(tasks))):
-        plan.fill_with_less_margin(recovery.spend_margins(shop, tasks, spared=slips))
-    return [task for task in tasks if task.serial in slips]
+    remedy = find_remedy(shop, tasks, aims)
+    plan.hold(remedy.rolling, margins_spent=remedy.margins_spent)
+    for task in remedy.slipped:
+        shop.orders.revise(task, cause)
+    return remedy.slipped
