@@ -14,6 +14,19 @@ DEADLINE: Final = 0
 KEY: Final = 1
 RELEASE: Final = 2
 
+
+class _First:
+    """The key of a trial job. It goes first among equal deadlines, which ends it soonest."""
+
+    def __lt__(self, other: object) -> bool:
+        return True
+
+    def __gt__(self, other: object) -> bool:
+        return False
+
+
+FIRST: Final = _First()
+
 NextStart: TypeAlias = Callable[[int], int]
 """Maps a time to the first time, at or after it, at which a task may start."""
 

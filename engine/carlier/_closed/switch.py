@@ -11,10 +11,9 @@ from typing import Self, TypeVar
 from carlier._closed.machines import Machines
 from carlier._closed.planner import ClosedPlanner
 from carlier._closed.runs import Runs
-from carlier._model import Job
+from carlier._model import FIRST, Job
 from carlier._rolling.identical import IdenticalPlanner
 from carlier._rolling.planner import Hint, Planner, SlotList
-from carlier._rolling.replanner import FIRST
 from carlier._rolling.timeline import Blocked
 
 Answer = TypeVar("Answer")

@@ -2,10 +2,14 @@
 
 plan       `RollingPlan`, the public face: tasks by key
 planner    What it asks of a planner; the one for closed times is in `_closed`
-identical  The planner for identical machines: orders of several parts
-probing    An order's earliest end and room, from a few trials
-replanner  Solves one stretch again, and splices it in
+identical  The planner for identical machines, which is made of the rest
 timeline   The slots, and what can be read off them without solving
-starting   Follows jobs that begin out of turn, without solving
+replanner  Changes them: jobs come, go, begin, or get an earlier deadline
+fitting    Where new jobs would go
+earliest   The earliest deadline that they could have
+probing    How many would fit; and the earliest deadline with closed times
+stretch    Solves some slots again
+idling     Which idle time a change can use, and which it can pass by
 refuter    Proves "no" in a long, full stretch
+starting   Follows jobs that begin out of turn, without solving
 """

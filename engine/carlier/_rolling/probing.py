@@ -60,7 +60,7 @@ def earliest_deadline(trial: Trial, parts: int, missed: int, fit: Fit, step: int
     return met
 
 
-def most_parts(trial: Trial, deadline: int, most: int, guess: int) -> int:
+def most_parts(trial: Callable[[int, int], object], deadline: int, most: int, guess: int) -> int:
     """Return the greatest count up to `most` that passes the trial, starting from a guess."""
     fits, fails = 0, most + 1
     probe, step = guess, 1

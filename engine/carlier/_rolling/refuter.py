@@ -1,78 +1,80 @@
-"""Proves that tasks do not fit into a long, full stretch, without solving it again for each.
+"""Proves that jobs do not fit into a long, full stretch, without solving it again.
 
 In a full stretch the proof reaches back to where the stretch began, since that fixes how early
-every slot can be. Barriers find those earliest starts once. A new task changes no slot before the
+every slot can be. The timeline holds those earliest starts. A new job changes no slot before the
 first that it could take, so barriers can resume there, and their invariant still holds: a late
-task with no less urgent one before it, in the resumed part or ahead of it, proves infeasibility.
+job with no less urgent one before it, in the resumed part or ahead of it, proves infeasibility.
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
-from itertools import accumulate
-from operator import itemgetter
+from collections.abc import Collection, Sequence
 
-from carlier._feasibility.barriers import fill, fill_until_late, patience_for
-from carlier._model import DEADLINE, RELEASE, Job, NextStart, Slots
-from carlier._rolling.timeline import Blocked, Timeline
+from carlier._feasibility.barriers import fill_until_late, patience_for
+from carlier._feasibility.decide import sequence
+from carlier._model import DEADLINE, FIRST, RELEASE, Job, Slots
+from carlier._rolling.timeline import Timeline
 
+# Solving a window's own slots again gives the shortest proof, but only while they are few.
+_SHORT_WINDOW = 100
+# A proof often needs a job or two from either side of the window, on each machine.
+_NEIGHBOURS = 4
 # The first try looks this many slots past the window for each machine, and each further try
 # three times as far: most proofs are short, and the tries together cost little more than the last.
 _FIRST_LOOK = 4
 _LOOK_GROWTH = 3
 
 
-class Refuter:
-    """Holds the earliest possible starts of some jobs that can be on time together."""
+def refute(
+    timeline: Timeline, parts: Sequence[Job], claim: int, reach: int, without: Collection[Job] = ()
+) -> range | None:
+    """Return slots whose jobs, other than `without`, shut out the parts. May miss a proof.
 
-    def __init__(
-        self, jobs: list[Job], duration: int, free: Sequence[int], next_start: NextStart | None
-    ) -> None:
-        slots = fill(jobs, duration, free, next_start)
-        assert slots
-        self.timeline = Timeline(duration, free, next_start)
-        self.timeline.load(slots)
-        self._loosest_before = [*accumulate(map(itemgetter(DEADLINE), slots.order), max)]
+    `claim` is the first slot after their release that they could take or start ahead of. A try at
+    fitting them in failed by the slot `reach`.
+    """
+    first, stop = timeline.overlapping(parts[0])
 
-    def refute(self, job: Job, without: Job | None = None) -> Blocked | None:
-        """Return a proof that `job` does not fit, in place of `without` if given. May miss one."""
-        timeline = self.timeline
-        first, stop = timeline.overlapping(job)
-        claim, margin = (
-            timeline.first_claim(job, timeline.first_gap(job[RELEASE])),
-            _FIRST_LOOK * len(timeline.free),
-        )
-        if claim > bisect_left(timeline.starts, job[RELEASE]):
-            first = claim
-        if without:
-            first = min(first, timeline.index(without))
-        while True:
-            stop = max(stop, first) + margin
-            margin *= _LOOK_GROWTH
-            late = self._resume(
-                first, [job, *(j for j in timeline.order[first:stop] if j != without)]
-            )
-            if late is None and stop >= len(timeline.order):
+    def jobs_in(first: int, stop: int) -> list[Job]:
+        jobs = timeline.order[first:stop]
+        return [*parts, *([job for job in jobs if job not in without] if without else jobs)]
+
+    for margin in (0, 2 * len(timeline.free) + _NEIGHBOURS) if stop - first < _SHORT_WINDOW else ():
+        nearby = range(max(0, first - margin), stop + margin)
+        jobs = jobs_in(nearby.start, nearby.stop)
+        if sequence(jobs, timeline.duration, timeline.free, timeline.next_start) is None:
+            return nearby
+
+    margin, rest = _FIRST_LOOK * len(timeline.free), timeline.rest_before(first)
+    if claim > bisect_left(timeline.starts, parts[0][RELEASE]):
+        first = claim
+    stop = max(stop, first)
+    last = timeline.cut_after(max(stop, reach) + len(timeline.free))
+    while True:
+        stop, margin = min(last, stop + margin), margin * _LOOK_GROWTH
+        if (late := _resume(timeline, first, jobs_in(first, stop))) is None:
+            if stop == last:
                 return None
-            if late is not None:
-                if not first or self._loosest_before[first - 1] <= late:
-                    return timeline.blocked(0, stop, without)
-                # A less urgent task lies further back, and barriers would pull it out.
+        elif timeline.first_looser((late + 1, FIRST, 0), rest, first) == first:
+            # Whatever made a machine wait earlier in the stretch is due by then too.
+            return range(rest, max(stop, timeline.slots_by(late)))
+        else:
+            # A less urgent job lies further back, and barriers would pull it out.
+            first -= 1
+            while timeline.order[first][DEADLINE] <= late:
                 first -= 1
-                while timeline.order[first][DEADLINE] <= late:
-                    first -= 1
-                first = max(0, first - margin)
+            first = max(rest, first - margin)
 
-    def _resume(self, first: int, jobs: list[Job]) -> int | None:
-        """Return the deadline that is missed; None if none is, or if that takes long to find."""
-        timeline = self.timeline
-        patience = patience_for(jobs)
 
-        def go_on(undone: int) -> bool:
-            nonlocal patience
-            patience -= undone
-            return patience >= 0
+def _resume(timeline: Timeline, first: int, jobs: list[Job]) -> int | None:
+    """Return the deadline that is missed; None if none is, or if that takes long to find."""
+    patience = patience_for(jobs)
 
-        result = fill_until_late(
-            jobs, timeline.duration, timeline.floor_at(first), timeline.next_start, go_on
-        )
-        return None if isinstance(result, Slots) or patience < 0 else result
+    def go_on(undone: int) -> bool:
+        nonlocal patience
+        patience -= undone
+        return patience >= 0
+
+    result = fill_until_late(
+        jobs, timeline.duration, timeline.floor_at(first), timeline.next_start, go_on
+    )
+    return None if isinstance(result, Slots) or patience < 0 else result

@@ -1,24 +1,25 @@
 """Slots in order of start, and the questions that can be answered without solving again.
 
 A *cut* is an index at which no later task is released by the last start before it. With the
-releases sorted that is one comparison, `releases[k] > starts[k - 1]`. The *tail* is the slots
-after the last release.
+releases sorted that is one comparison, `releases[k] > starts[k - 1]`. A *stretch* is the slots
+between two cuts, and the *tail* is the slots after the last release.
 
 Invariant: each slot holds the most urgent task released by its start, and starts as early as in
 any schedule with every task on time.
 """
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Collection, Iterable, Iterator
+from copy import copy
 from heapq import heapreplace
-from itertools import chain, compress, count
-from operator import itemgetter, le, sub
+from itertools import chain, compress, count, filterfalse, repeat
+from operator import itemgetter, le, lt, sub
 from typing import NamedTuple
 
 from carlier._model import DEADLINE, RELEASE, Job, NextStart, Slots
 
-# So few slots are as quick to look at one by one as to skip by a sum.
-_SCAN = 16
+# So few slots are as quick to look at one by one as to skip.
+SCAN = 64
 
 
 class Blocked(NamedTuple):
@@ -44,132 +45,132 @@ class Timeline:
         self.duration = duration
         self.free = sorted(free)
         self.next_start = next_start
-        self.starts: list[int] = []
-        self.order: list[Job] = []
-        self.releases: list[int] = []
-        """The jobs' releases, ascending."""
+        self.load(Slots([], []))
 
     def load(self, slots: Slots) -> None:
         self.starts, self.order = slots.starts, slots.order
-        self.releases = sorted(map(itemgetter(RELEASE), self.order))
+        self.releases: list[int] = sorted(map(itemgetter(RELEASE), self.order))
+        """The jobs' releases, ascending."""
+        self._by_urgency: list[Job] | None = None
+        self._uncut = (0, 0)
+        """The longest run of slots in which no cut was found: neither end counts."""
 
     def copy(self) -> "Timeline":
-        twin = Timeline(self.duration, self.free, self.next_start)
+        twin = copy(self)
         twin.starts, twin.order = self.starts.copy(), self.order.copy()
-        twin.releases = self.releases.copy()
+        twin.releases, twin._by_urgency = self.releases.copy(), copy(self._by_urgency)
         return twin
+
+    # Writing. A change of jobs is told to `exchange`, just before its slots are written.
+
+    def exchange(self, leaving: Collection[Job], arriving: Collection[Job]) -> None:
+        if len(leaving) + len(arriving) > SCAN:
+            jobs = chain(filterfalse({*leaving}.__contains__, self.order), arriving)
+            self.releases, self._by_urgency = sorted(map(itemgetter(RELEASE), jobs)), None
+            self._uncut = (0, 0)
+            return
+        releases, by_urgency = self.releases, self._by_urgency
+        for job in leaving:
+            del releases[rank := bisect_left(releases, job[RELEASE])]
+            self._may_cut_from(rank)
+            if by_urgency is not None:
+                del by_urgency[bisect_left(by_urgency, job)]
+        for job in arriving:
+            insort(releases, job[RELEASE])
+            if by_urgency is not None:
+                insort(by_urgency, job)
+
+    def write(self, splice: Splice) -> None:
+        first, stop, slots = splice
+        self.starts[first:stop], self.order[first:stop] = slots.starts, slots.order
+        self._may_cut_from(first)
+
+    def _may_cut_from(self, slot: int) -> None:
+        if slot < self._uncut[1]:
+            self._uncut = (min(slot, self._uncut[0]), slot)
+
+    # Jobs
+
+    @property
+    def by_urgency(self) -> list[Job]:
+        """Sorted only when first asked for: a plan that is made for one question never is."""
+        if self._by_urgency is None:
+            self._by_urgency = sorted(self.order)
+        return self._by_urgency
 
     def index(self, job: Job) -> int:
         """Return the slot of a job that is there."""
-        slot = bisect_left(self.order, job, self.tail())
-        if slot < len(self.order) and self.order[slot] == job:
+        order = self.order
+        slot = bisect_left(order, job, self.tail())
+        if slot < len(order) and order[slot] == job:
             return slot
-        return self.order.index(job, bisect_left(self.starts, job[RELEASE]))
+        first, stop = bisect_left(self.starts, job[RELEASE]), self.slots_by(job[DEADLINE])
+        # A job that has waited long was mostly kept waiting until its deadline.
+        if stop - first > 2 * SCAN and job in order[stop - SCAN : stop]:
+            first = stop - SCAN
+        return order.index(job, first)
+
+    def slots_by(self, deadline: int) -> int:
+        """Return how many slots end by then."""
+        return bisect_right(self.starts, deadline - self.duration)
 
     def overlapping(self, job: Job) -> tuple[int, int]:
         """Return the range of slots that reach into the job's window."""
-        return bisect_right(self.starts, job[RELEASE] - self.duration), bisect_left(
-            self.starts, job[DEADLINE]
-        )
+        return self.slots_by(job[RELEASE]), bisect_left(self.starts, job[DEADLINE])
 
-    def _gaps(self, first: int, stop: int, after: Callable[[int], int]) -> Iterator[int]:
-        """Yield the slots in this range that start later than a machine and `after(slot)` allow.
+    def first_looser(self, job: Job, first: int, stop: int) -> int:
+        """Return the first of these slots that holds a less urgent job, or else `stop`."""
+        order, unsorted = self.order, max(first, min(stop, self.tail()))
+        if unsorted - first > SCAN:
+            if (near := _first_after(job, order, first, first + SCAN)) is not None:
+                return near
+            first = self._none_looser_before(job, first + SCAN, unsorted)
+        slot = _first_after(job, order, first, unsorted)
+        return bisect_left(order, job, unsorted, stop) if slot is None else slot
 
-        With a machine that is away for long, it may yield some that do not.
+    def _none_looser_before(self, job: Job, first: int, stop: int) -> int:
+        """Skip from `first` over slots that hold no less urgent job.
+
+        Every more urgent job ends by this one's deadline, so its rank tells how many less urgent
+        ones do too. Those are nearly always close to that deadline, and are counted from there.
         """
-        starts, machines, duration = self.starts, len(self.free), self.duration
-        stride = _SCAN
-        while first < stop:
-            end = min(stop, first + stride)
-            if first >= machines and end - first >= _SCAN and self._is_full(first, end):
-                first, stride = end, 2 * stride
-            elif stride > _SCAN:
-                stride //= 2
-            else:
-                for slot in range(first, end):
-                    if slot >= machines:
-                        ready = starts[slot - machines] + duration
-                    else:
-                        ready = min(self.free[slot], starts[0] + duration)
-                    if starts[slot] > ready and starts[slot] > after(slot):
-                        yield slot
-                first = end
+        slot = self.slots_by(job[DEADLINE])
+        if slot - stop > stop - first:
+            return first
+        left, stride = slot - bisect_right(self.by_urgency, job), SCAN // 4
+        while left and slot > first:
+            earlier = max(first, slot - stride)
+            left -= sum(map(lt, repeat(job), self.order[earlier:slot]))
+            slot, stride = earlier, 2 * stride
+        return max(first, slot)
 
-    def _is_full(self, first: int, stop: int) -> bool:
-        """Tell whether no machine idles before any of these slots, without looking at them all.
-
-        Each starts at least D after the one a round earlier, so the sum tells if any starts later.
-        """
-        starts, machines = self.starts, len(self.free)
-        moved = sum(starts[stop - machines : stop]) - sum(starts[first - machines : first])
-        return moved == (stop - first) * self.duration
-
-    def waits(self, first: int, stop: int) -> Iterator[int]:
-        """Yield the slots before which a machine idles on purpose."""
-        return self._gaps(first, stop, self.releases.__getitem__)
-
-    def first_gap(self, release: int) -> int:
-        """Return the first slot that a task with this release could start ahead of."""
-        gaps = self._gaps(bisect_left(self.starts, release), self.tail(), lambda _: release)
-        return next(gaps, len(self.starts))
-
-    def first_claim(self, job: Job, gap: int) -> int:
-        """Return the first slot after its release that the job would win, or else the `gap`."""
-        first = bisect_left(self.starts, job[RELEASE])
-        slots = range(first, min(gap, self.tail()))
-        won = compress(slots, map(job.__lt__, map(self.order.__getitem__, slots)))
-        slot = next(won, None)
-        if slot is None:
-            slot = bisect_left(self.order, job, max(first, slots.stop), gap)
-        return slot
-
-    def reach(self, slot: int, release: int) -> int:
-        """Estimate the cut at which idle time has absorbed one more task."""
-        starts, releases, duration = self.starts, self.releases, self.duration
-        machines = self.free_at(slot)
-        previous = max(release, machines[0])
-        heapreplace(machines, previous + duration)
-        cut = -1
-        for index in range(slot, len(starts)):
-            start = starts[index]
-            if machines[0] > start:
-                start, cut = machines[0], -1
-            elif cut < 0 and releases[index] > previous:
-                cut = index
-            if cut >= 0 and index + 1 - cut >= len(machines):
-                return cut
-            heapreplace(machines, start + duration)
-            previous = start
-        return len(starts)
-
-    def guess_end(self, release: int) -> int:
-        """Estimate one more task's earliest end: the last slot that no other could be pushed to."""
+    def pinned(self, first: int, stop: int, last_start: int) -> Iterator[int]:
+        """Yield those of these slots, in the tail, whose job would be late one slot on."""
         starts, order, duration = self.starts, self.order, self.duration
-        slot = bisect_left(starts, release)
-        machines = self.free_at(slot)
-        guess = end = self.allowed(max(release, machines[0])) + duration
-        loosest = release
-        for index in range(slot, self.reach(slot, release)):
-            heapreplace(machines, end)
-            start = machines[0] if machines[0] > starts[index] else starts[index]
-            end = (self.next_start(start) if self.next_start else start) + duration
-            if order[index][DEADLINE] > loosest:
-                loosest = order[index][DEADLINE]
-            if loosest < end:
-                guess = end
-        return guess
+        while first < stop:
+            # The jobs behind it are due no sooner, so they can have any slot that this one can.
+            if (spare := self.slots_by(order[first][DEADLINE]) - 1 - first) > SCAN // 8:
+                first += spare
+                continue
+            end = min(stop, first + SCAN)
+            next_starts = chain(starts[first + 1 : end + 1], [last_start])
+            room = map(sub, map(itemgetter(DEADLINE), order[first:end]), next_starts)
+            yield from compress(count(first), map(lt, room, repeat(duration)))
+            first = end
 
-    def blocked(self, first: int, stop: int, without: Job | None = None) -> Blocked:
-        jobs = self.order[first:stop]
+    def blocked(self, slots: range, without: Collection[Job] = ()) -> Blocked:
+        jobs = self.order[slots.start : slots.stop]
         if not jobs:
             return Blocked([], 0, 0)
-        end = self.starts[first + len(jobs) - 1] + self.duration
-        if without and without in jobs:
-            jobs.remove(without)
-        return Blocked(jobs, self.starts[first], end)
+        end = self.starts[slots.start + len(jobs) - 1] + self.duration
+        if inside := {job for job in without if self.index(job) in slots}:
+            jobs = list(filterfalse(inside.__contains__, jobs))
+        return Blocked(jobs, self.starts[slots.start], end)
+
+    # Stretches
 
     def all_released(self, release: int) -> bool:
-        return max(release, *self.releases[-1:], self.free[0]) == self.free[0]
+        return release <= self.free[0] and not (self.releases and self.releases[-1] > self.free[0])
 
     def tail(self) -> int:
         if not self.starts or self.releases[-1] <= self.free[0]:
@@ -177,9 +178,30 @@ class Timeline:
         return bisect_right(self.starts, self.allowed(self.releases[-1]))
 
     def cut_before(self, slot: int) -> int:
-        while 0 < slot < len(self.starts) and self.releases[slot] <= self.starts[slot - 1]:
-            slot = bisect_left(self.starts, self.releases[slot], 0, slot)
+        starts, releases, (known, known_to), origin = self.starts, self.releases, self._uncut, slot
+        while 0 < slot < len(starts) and releases[slot] <= starts[slot - 1]:
+            slot = (
+                known if known < slot < known_to else bisect_left(starts, releases[slot], 0, slot)
+            )
+        self._note_uncut(slot, origin)
         return slot
+
+    def cut_after(self, slot: int) -> int:
+        starts, releases, (known, known_to), origin = self.starts, self.releases, self._uncut, slot
+        total = len(starts)
+        while 0 < slot < total and releases[slot] <= starts[slot - 1]:
+            skips = known < slot < known_to
+            slot = known_to if skips else bisect_right(releases, starts[slot - 1], slot)
+        self._note_uncut(origin, slot)
+        return slot if slot < total else total
+
+    def _note_uncut(self, first: int, stop: int) -> None:
+        if stop - first > SCAN:
+            known, known_to = self._uncut
+            if first < known_to and known < stop:
+                self._uncut = (min(first, known), max(stop, known_to))
+            elif stop - first > known_to - known:
+                self._uncut = (first, stop)
 
     def rest_before(self, slot: int) -> int:
         """Return the last cut up to `slot` at which no task after it waits for a machine."""
@@ -190,34 +212,54 @@ class Timeline:
             slot -= 1
         return slot
 
-    def cut_after(self, slot: int) -> int:
-        total = len(self.starts)
-        while 0 < slot < total and self.releases[slot] <= self.starts[slot - 1]:
-            slot = bisect_right(self.releases, self.starts[slot - 1], slot)
-        return min(slot, total)
+    def reach(self, slot: int, start: int, stop: int) -> int:
+        """Estimate the cut at which idle time has absorbed one more task, begun ahead of `slot`.
+
+        Return `stop` if that is not before it.
+        """
+        starts, releases, duration = self.starts, self.releases, self.duration
+        machines, previous, cut = self.free_at(slot), start, -1
+        heapreplace(machines, start + duration)
+        last = len(machines) - 1
+        for index in range(slot, stop):
+            start = starts[index]
+            if machines[0] > start:
+                start, cut = machines[0], -1
+            elif cut >= 0 or releases[index] > previous:
+                cut = index if cut < 0 else cut
+                if index - cut >= last:
+                    return cut
+            heapreplace(machines, start + duration)
+            previous = start
+        return stop
+
+    # Machines
 
     def free_at(self, slot: int) -> list[int]:
         """Return the machines' free times once the slots before `slot` have started."""
-        machines = len(self.free)
-        ends = [start + self.duration for start in self.starts[max(0, slot - machines) : slot]]
-        return sorted(self.free + ends)[-machines:]
+        free, duration = self.free, self.duration
+        ends = [start + duration for start in self.starts[max(0, slot - len(free)) : slot]]
+        if len(ends) == len(free) and ends[0] >= free[-1]:
+            return ends
+        return sorted(free + ends)[-len(free) :]
 
     def floor_at(self, slot: int) -> list[int]:
         """As `free_at`, for slots that must not start before the one that they follow."""
         free = self.free_at(slot)
-        return [max(time, self.starts[slot - 1]) for time in free] if slot else free
+        if slot and free[0] < (previous := self.starts[slot - 1]):
+            return [time if time > previous else previous for time in free]
+        return free
 
     def allowed(self, time: int) -> int:
         return self.next_start(time) if self.next_start else time
 
-    def start_after_all(self, release: int) -> int:
-        """Return the start of one more slot at the end."""
-        available = self.free_at(len(self.starts))[0]
-        return self.allowed(max(release, available, *self.starts[-1:]))
+    def first_start(self, slot: int, release: int) -> int:
+        """Return when a job with this release could start, right behind the slots before `slot`."""
+        return self.allowed(max(release, self.floor_at(slot)[0]))
 
-    def pinned(self, slot: int, last_start: int) -> Iterator[int]:
-        """Yield the slots from `slot` on, in the tail, whose task would be late one slot on."""
-        stop = bisect_left(self.order, (last_start + self.duration,), slot)
-        next_starts = chain(self.starts[slot + 1 : stop + 1], [last_start])
-        room = map(sub, map(itemgetter(DEADLINE), self.order[slot:stop]), next_starts)
-        return compress(count(slot), map(self.duration.__gt__, room))
+
+def _first_after(job: Job, order: list[Job], first: int, stop: int) -> int | None:
+    for slot in range(first, stop):
+        if job < order[slot]:
+            return slot
+    return None
