@@ -47,6 +47,7 @@ async def serve(port, path, answers):
                 owed %= 1
             link.acknowledge([delivery.packet for delivery in group], lambda: None)
             pump()
+            link.flush()
 
 
 if __name__ == "__main__":

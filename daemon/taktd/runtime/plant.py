@@ -20,7 +20,7 @@ from taktd.core.requests import Resume
 from taktd.errors import InputError
 from taktd.protocol.encode import Encoder
 from taktd.protocol.overtaken import dated
-from taktd.protocol.topics import PROBE, Inbound, Topics, kind_of
+from taktd.protocol.topics import PROBE, Inbound, Route, Topics
 from taktd.runtime.batch import Batch, OutboxMessage, Outcome, Receipt
 from taktd.runtime.clock import Clock
 from taktd.runtime.confirmed_lists import lists_confirmed
@@ -66,7 +66,8 @@ class Plant:
         parked = store.inbox()
         self._numbers = count(max([self.receipts.last_number, *(n for n, _ in parked)]) + 1)
         for number, message in parked:
-            self._route(QueuedRequest(number, message, perf_counter(), parked=True))
+            queued = QueuedRequest(number, message, perf_counter(), parked=True)
+            self._route(queued, self.topics.route(message.topic))
 
     # The connection
 
@@ -104,11 +105,11 @@ class Plant:
                 # It was first sent on an earlier connection, and newer ones have come before it.
                 payload = dated(message.payload, self._connected_at - 1, self.config.limits)
                 message = message._replace(payload=payload)
-            self._enqueue(number, message, None)
+            self._enqueue(number, message, route, None)
 
     def enqueue(self, message: Inbound, on_answer: OnAnswer) -> None:
         """Take a request that did not come through the broker."""
-        self._enqueue(next(self._numbers), message, on_answer)
+        self._enqueue(next(self._numbers), message, self.topics.route(message.topic), on_answer)
 
     def _confirm(self, item: OutboxMessage) -> None:
         self._batch.confirmed.append(item)
@@ -153,7 +154,7 @@ class Plant:
     def committed(self, commit: Commit) -> None:
         for outcome, outgoing in commit.batch.outcomes:
             self.outbox.extend(outgoing)
-            if queue := self.queues.get(outcome.line):
+            if outcome.step.history and (queue := self.queues.get(outcome.line)):
                 queue.endpoint.history.stored(outcome.step.history.values())
         for queued, outcome in commit.decided:
             if queued.on_answer:
@@ -172,7 +173,7 @@ class Plant:
             message.topic: message
             for outcome in outcomes
             for _, message in outcome.messages
-            if message.retain and kind_of(message.topic) == "summary"
+            if message.retain and message.topic.endswith("/out/summary")
         }
         return [
             (
@@ -188,15 +189,17 @@ class Plant:
 
     # Lines
 
-    def _enqueue(self, number: int, message: Inbound, on_answer: OnAnswer | None) -> None:
+    def _enqueue(
+        self, number: int, message: Inbound, route: Route | None, on_answer: OnAnswer | None
+    ) -> None:
         # One byte over the limit is enough to refuse it.
-        payload = message.payload[: self.config.limits.payload_bytes + 1]
-        queued = QueuedRequest(number, message._replace(payload=payload), perf_counter(), on_answer)
+        if len(message.payload) > (most := self.config.limits.payload_bytes + 1):
+            message = message._replace(payload=message.payload[:most])
+        queued = QueuedRequest(number, message, perf_counter(), on_answer)
         self._arrived.append(queued)
-        self._route(queued)
+        self._route(queued, route)
 
-    def _route(self, queued: QueuedRequest) -> None:
-        route = self.topics.route(queued.message.topic)
+    def _route(self, queued: QueuedRequest, route: Route | None) -> None:
         if route and route.line in self.queues:
             self.queues[route.line].requests.append(queued)
             return

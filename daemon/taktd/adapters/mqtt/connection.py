@@ -1,4 +1,4 @@
-"""One connection to the broker. This is the only module that reaches inside aiomqtt.
+"""One connection to the broker. Only this module and `wire` reach inside aiomqtt and paho.
 
 aiomqtt acknowledges a message on receipt, hides the DUP and session-present flags and a refused
 publish, and can lose a message when a wait for one is cancelled. So it keeps the socket, the
@@ -21,15 +21,17 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from taktd.adapters.mqtt.salvage import salvage, topic_text
+from taktd.adapters.mqtt.incoming import read_publish
 from taktd.adapters.mqtt.security import describe_refusal, may_be_the_will, tls_context
 from taktd.adapters.mqtt.terms import IN_FLIGHT, NEVER_EXPIRES, NO_QOS_1, Terms
+from taktd.adapters.mqtt.wire import Wire
 from taktd.config.model import BrokerConfig
 from taktd.errors import RunError
 from taktd.protocol.fitting import HEADER_BYTES, size_of
 from taktd.protocol.topics import Inbound, Outbound, quote_topic
 
 _FAILURES = range(0x80, 0x100)
+_DUP = 0b1000
 _TIMEOUT_SECONDS = 10
 # AWS IoT takes no more in one packet.
 _MOST_FILTERS = 8
@@ -90,6 +92,7 @@ class Connection:
         self._waiting: dict[int, _Sent] = {}
         self._unproved: list[Callable[[], None]] = []
         self._pings: deque[list[Callable[[], None]]] = deque()
+        self._wire: Wire | None = None
         self.terms = Terms()
         self.hung_up = False
         """Whether the connection ended, and not by our own doing."""
@@ -125,7 +128,6 @@ class Connection:
         self._paho.manual_ack_set(session is not None)
         self._paho.on_connect = self._connected
         self._paho.on_disconnect = self._disconnected
-        self._paho.on_message = self._delivered
         self._paho.on_publish = self._published
         for name in ("_handle_publish", "_send_pingreq", "_handle_pingresp"):
             setattr(self._paho, name, getattr(self, name))
@@ -169,6 +171,11 @@ class Connection:
         info = self._paho.publish(message.topic, message.payload, 1, message.retain, properties)
         self._waiting[info.mid] = _Sent(message, done, self._unproved)
         self._unproved = []
+
+    def flush(self) -> None:
+        """Write what was sent or acknowledged at once. Otherwise the loop's next round does."""
+        if self._wire:
+            self._wire.flush()
 
     async def publish(self, message: Outbound) -> None:
         """Publish, and wait until the broker has the message."""
@@ -218,7 +225,7 @@ class Connection:
 
     def _connected(self, client: Any, data: Any, flags: Any, code: ReasonCode, props: Any) -> None:
         if not code.is_failure:
-            self.terms = Terms.announced(props)
+            self._wire, self.terms = Wire(self._paho), Terms.announced(props)
             self._paho._max_inflight_messages = self.terms.in_flight
         if self._session and not code.is_failure:
             self._session.on_start(self, flags.session_present)
@@ -241,16 +248,14 @@ class Connection:
             self.lost.set_result(f"the connection to the broker was lost ({cause})")
 
     def _handle_publish(self) -> MQTTErrorCode:
-        before, incoming = self.deliveries, self._paho._in_packet
-        try:
-            return paho.Client._handle_publish(self._paho)
-        except Exception:
-            if self.deliveries != before:
-                raise  # paho read it well, and the fault is ours.
-        header = incoming["command"]
-        message, packet = salvage(header, bytes(incoming["packet"]), version5=self._version5)
-        self._deliver(Delivery(message, packet, bool(header & 0b1000)))
-        if packet and not self._session:
+        header, body = self._paho._in_packet["command"], bytes(self._paho._in_packet["packet"])
+        message, packet = read_publish(header, body, version5=self._version5)
+        self.packets_read += 1
+        self.deliveries += 1
+        is_held = self._paho._manual_ack
+        self.unacknowledged += is_held and packet is not None
+        self._on_delivery(Delivery(message, packet, bool(header & _DUP)))
+        if packet and not is_held:
             self._paho._send_puback(packet)
         return paho.MQTT_ERR_SUCCESS
 
@@ -267,23 +272,6 @@ class Connection:
         for on_arrival in self._pings.popleft() if self._pings else ():
             on_arrival()
         return paho.Client._handle_pingresp(self._paho)
-
-    def _delivered(self, client: Any, data: Any, raw: paho.MQTTMessage) -> None:
-        message = Inbound(
-            topic_text(raw._topic),
-            bytes(raw.payload),
-            bool(raw.retain),
-            getattr(raw.properties, "ResponseTopic", None),
-            getattr(raw.properties, "CorrelationData", None),
-        )
-        self._deliver(Delivery(message, raw.mid if raw.qos else None, bool(raw.dup)))
-
-    def _deliver(self, delivery: Delivery) -> None:
-        self.packets_read += 1
-        self.deliveries += 1
-        if self._session and delivery.packet is not None:
-            self.unacknowledged += 1
-        self._on_delivery(delivery)
 
     def _published(self, client: Any, data: Any, packet: int, code: ReasonCode, props: Any) -> None:
         self.packets_read += 1

@@ -135,6 +135,7 @@ class Link:
         was_full = outbox.full
         while connection.in_flight < connection.terms.in_flight and (one := outbox.take(now)):
             connection.send(one.message, partial(self._answered, one))
+        connection.flush()
         if was_full and not outbox.full:
             self._wake()
 
@@ -246,7 +247,8 @@ class Link:
         if self.online:
             self._plant.outbox.answered(sent, refusal, monotonic())
             self.pump()
-            if sent.message.retain:
+            # A line may be waiting to know that a machine has its list.
+            if any(item.machine for source in sent.sources for item in source.stored):
                 self._wake()
 
     def _say_online(self, connection: Connection) -> None:

@@ -145,6 +145,10 @@ class Outbox:
             stored += islice((x for x in self._stored if x.message.topic == first.topic), more)
             for item in stored[1:]:
                 self._stored.remove(item)
+        elif size_of(first) <= room:
+            self._bytes -= len(first.payload)
+            self._fitted.append(Publication(first, [Source(stored, 1)]))
+            return
         self._bytes -= sum(len(item.message.payload) for item in stored)
         messages = fit([item.message for item in stored], room)
         source = Source(stored, len(messages))
