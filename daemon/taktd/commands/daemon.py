@@ -45,6 +45,8 @@ def tune_interpreter() -> None:
     sys.setswitchinterval(0.0005)
     # A replan makes thousands of short-lived tuples and no cycles; collecting them is wasted.
     gc.set_threshold(20_000)
+    # Nor need a full collection go through the imported modules.
+    gc.freeze()
 
 
 def on_stop_signals(stop: Callable[[], None]) -> None:
