@@ -18,6 +18,7 @@ from carlier._closed.times import Closed, ClosedTimes
 from carlier._feasibility.preference import join, meet, preferable
 from carlier._feasibility.vectors import TooLargeError
 from carlier._result import Conflict, Result
+from carlier._revising.plan import OverloadedPlan
 from carlier._rolling.plan import Obstacle, RollingPlan
 from carlier._solve import earliest_end, solve
 
@@ -27,6 +28,7 @@ __all__ = [
     "ClosedTimes",
     "Conflict",
     "Obstacle",
+    "OverloadedPlan",
     "Result",
     "RollingPlan",
     "TooLargeError",

@@ -38,11 +38,11 @@ def least_tardiness(problem: Problem, keep: frozenset[int], budget: Budget) -> t
     bound = max(tardiness_in_slots(problem), int(not unavoidable))
     best = Incumbent(order, _cost(problem, order, frozenset()), bound)
     if best.bound < best.cost:
-        _Tardiness(problem, [False] * len(jobs), budget).improve(best)
+        Tardiness(problem, [False] * len(jobs), budget).improve(best)
     weight = len(keep) + 1
     if keep and (cost := _cost(problem, best.order, keep)) % weight:
         weighted = Incumbent(best.order, cost, best.bound * weight)
-        _Tardiness(problem, [job[KEY] in keep for job in jobs], budget).improve(weighted)
+        Tardiness(problem, [job[KEY] in keep for job in jobs], budget).improve(weighted)
         best.order, best.bound = weighted.order, weighted.bound // weight
     return problem.timed([by_serial[job[KEY]] for job in best.order]), best.bound + unavoidable
 
@@ -61,7 +61,7 @@ def _common(states: list[State]) -> int:
     return reduce(and_, (state[2] for state in states))
 
 
-class _Tardiness(Search):
+class Tardiness(Search):
     """A state's cost is its tardiness times `weight`, plus the kept tasks that it has made late."""
 
     def __init__(self, problem: Problem, kept: list[bool], budget: Budget) -> None:
@@ -132,14 +132,19 @@ class _Tardiness(Search):
         return sum(free), cost, used, free, None
 
     def guesses(self, states: list[State], horizon: int) -> list[int]:
-        # Charge each task still owed up to the horizon, and each delay to the queue behind it.
         # Two cycles ahead, and three tasks a machine in the queue, are rules of thumb: they only
         # choose which schedules a cut layer keeps.
-        horizon += 2 * self.duration + self.look_ahead
+        return self.guesses_at(states, horizon + 2 * self.duration + self.look_ahead, 30)
+
+    def guesses_at(self, states: list[State], horizon: int, queue: int) -> list[int]:
+        """Charge each task still owed up to the horizon, and each delay to the queue behind it.
+
+        Beside those tasks, it is taken to hold `queue` tenths of a task for each machine.
+        """
         common = _common(states)
         due = bisect_left(self.deadlines, horizon, self.base) - self.base
         machines = len(self.problem.free)
-        queue = 3 * machines + max(0, due - common.bit_count())
+        queue = queue * machines + 10 * max(0, due - common.bit_count())
         guesses = []
         for times, cost, used, _, _ in states:
             spared = 0
@@ -149,7 +154,7 @@ class _Tardiness(Search):
                 top = used.bit_length() - 1
                 used ^= 1 << top
                 spared += horizon - self.deadlines[self.base + top]
-            guesses.append(cost + (times * queue // machines - spared) * self.weight)
+            guesses.append(cost + (times * queue // (10 * machines) - spared) * self.weight)
         return guesses
 
     def least_cost(self, state: State, placed: int, bound: int) -> int:

@@ -1,5 +1,6 @@
-"""The policies `fewest-late` and `least-tardiness`: no promises, the best plan at each change."""
+"""The policies `fewest-late` and `least-tardiness`: no promises, the best plan in reach."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from heapq import heapreplace
 from typing import Literal
@@ -9,7 +10,9 @@ from taktd.core.policies.attendance import machines_to_count_on
 from taktd.core.records import NO_MACHINE, Cause, Status, Task
 from taktd.core.shop import Shop
 from taktd.core.solver import Place, Window, ends_by_serial
-from taktd.core.timetable import Timetable
+from taktd.core.timetable import NamedTimetable, RevisedTimetable
+
+_ON_TIME = ("planned", "promised")
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,22 +57,23 @@ class Optimising:
         """Nothing to do: wherever room can matter, `withdraw` has asked for a replan."""
 
     def replan(self, shop: Shop, cause: Cause) -> None:
-        plan, axis = shop.plan, shop.time.axis
-        plan.clear(machines_to_count_on(shop))
-        for task in shop.with_fixed_parts():
+        plan, earlier = shop.plan, shop.plan.timetable
+        plan.clear(free := machines_to_count_on(shop))
+        begun = shop.with_fixed_parts()
+        for task in begun:
             if not plan.keys(task):
-                _mark(shop, task, shop.machines.fixed_end(task), cause)
+                _mark(shop, task, _by_fixed_parts(shop, task), cause)
+        if free and isinstance(earlier, RevisedTimetable) and earlier.axis is shop.time.axis:
+            ids = {*shop.orders.changed, *earlier.begun, *(task.id for task in begun)}
+            if self._revise(shop, earlier, ids, begun, cause):
+                return
+            plan.clear(free)
         unfixed = shop.unfixed()
-        if not plan.free:
+        if not free:
             for task in unfixed:
-                _mark(shop, task, None, cause)
+                _mark(shop, task, "waiting", cause)
             return
-        dated = {task.serial: task for task in unfixed if not task.asap}
-        proved = self._plan(shop, list(dated.values()))
-        for serial, end in ends_by_serial(plan.places()).items():
-            task = dated[serial]
-            end = max(axis.end(end), shop.machines.fixed_end(task) if task.lot else 0)
-            _mark(shop, task, end, cause, proved=proved)
+        self._plan_afresh(shop, [task for task in unfixed if not task.asap], begun, cause)
         if undated := [task for task in unfixed if task.asap]:
             for task in _date_asap(shop, undated):
                 shop.orders.revise(task._replace(status="planned", reason=None), "replanned")
@@ -79,27 +83,93 @@ class Optimising:
         """With no promises there is nothing to keep time in hand for."""
         return 0
 
-    def _plan(self, shop: Shop, tasks: list[Task]) -> bool:
-        """Tell whether the plan is proved to be the best."""
+    def _plan_afresh(self, shop: Shop, tasks: list[Task], begun: list[Task], cause: Cause) -> None:
         plan = shop.plan
         windows = plan.promises(t._replace(promised=None) if t.promised else t for t in tasks)
         if plan.fill(windows):
-            return True
-        if self.objective == "late-count":
-            # An order whose fixed parts are late is late anyway, and must cost no other its place.
-            lost = {t.serial for t in tasks if t.lot and shop.machines.fixed_end(t) > t.deadline}
-            windows = [(k, r, r if serial_of(k) in lost else due) for k, r, due in windows]
+            for task in tasks:
+                _mark(shop, task, _by_fixed_parts(shop, task) if task.lot else "planned", cause)
+            return
+        if not _must_reach_closed_times(shop, windows):
+            timetable = RevisedTimetable(shop.time, self.objective)
+            if self._revise(shop, timetable, [task.id for task in tasks], begun, cause):
+                return
+        self._plan_around_closed_times(shop, tasks, cause)
+
+    def _revise(
+        self,
+        shop: Shop,
+        timetable: RevisedTimetable,
+        ids: Iterable[str],
+        begun: list[Task],
+        cause: Cause,
+    ) -> bool:
+        """Follow what became of these tasks. Say no, and tell nobody, if that plan will not do."""
+        plan, tasks = shop.plan, shop.orders.open
+        for task_id in sorted(ids):
+            if (task := tasks.get(task_id)) and not task.asap and (keys := plan.keys(task)):
+                priority = task.priority if self.objective == "late-count" else 0
+                window, keep = self._window(shop, task), task.status in _ON_TIME
+                timetable.plan.put(task_id, keys, *window, priority=priority, keep=keep)
+            else:
+                timetable.plan.remove(task_id)
+        timetable.begun = {task.id for task in begun}
+        touched = [tasks[task_id] for task_id in timetable.settle(plan.free) if task_id in tasks]
+        plan.set_timetable(timetable)
+        late = timetable.plan.late
+        if not late or plan.names_machines or any(task.asap for task in touched):
+            return False
+        for task in sorted(touched, key=lambda task: task.serial):
+            if task.id in timetable.plan:
+                status = "late" if task.id in late else _by_fixed_parts(shop, task)
+                _mark(shop, task, status, cause, proved=timetable.plan.proved)
+        return True
+
+    def _plan_around_closed_times(self, shop: Shop, tasks: list[Task], cause: Cause) -> None:
+        plan = shop.plan
+        windows = [
+            (key, *window)
+            for task in tasks
+            for window in [self._window(shop, task)]
+            for key in plan.keys(task)
+        ]
         solution = plan.solver.solve(
             windows,
             self.objective,
             ranks={task.serial: task.priority for task in tasks},
-            keep={task.serial for task in tasks if task.status in ("planned", "promised")},
+            keep={task.serial for task in tasks if task.status in _ON_TIME},
         )
         ranked = _by_start(solution.places, windows)
-        plan.set_timetable(Timetable([place for place, _ in ranked]))
+        plan.set_timetable(NamedTimetable([place for place, _ in ranked]))
         if not plan.names_machines:
-            plan.set_timetable(Timetable(_close_up(shop, [window for _, window in ranked])))
-        return solution.optimal
+            plan.set_timetable(NamedTimetable(_close_up(shop, [window for _, window in ranked])))
+        by_serial = {task.serial: task for task in tasks}
+        for serial, end in ends_by_serial(plan.places()).items():
+            task = by_serial[serial]
+            is_late = shop.time.axis.end(end) > task.deadline
+            status = "late" if is_late else _by_fixed_parts(shop, task)
+            _mark(shop, task, status, cause, proved=solution.optimal)
+
+    def _window(self, shop: Shop, task: Task) -> tuple[int, int]:
+        release, due = shop.plan.window(task, task.deadline)
+        # An order whose fixed parts are late is late anyway, and must cost no other its place.
+        is_lost = (
+            task.lot and self.objective == "late-count" and _by_fixed_parts(shop, task) == "late"
+        )
+        return release, release if is_lost else due
+
+
+def _must_reach_closed_times(shop: Shop, windows: list[Window]) -> bool:
+    """Tell whether every schedule goes on past the time at which a machine is next closed alone."""
+    if (closes := shop.plan.first_closed) is None:
+        return False
+    duration = shop.time.axis.duration
+    room = sum(max(0, closes - free) // duration for free in shop.plan.free.values())
+    return room < len(windows) or any(release + duration > closes for _, release, _ in windows)
+
+
+def _by_fixed_parts(shop: Shop, task: Task) -> Status:
+    return "planned" if shop.machines.fixed_end(task) <= task.deadline else "late"
 
 
 def _date_asap(shop: Shop, tasks: list[Task]) -> list[Task]:
@@ -123,12 +193,13 @@ def _date_asap(shop: Shop, tasks: list[Task]) -> list[Task]:
     return dated
 
 
-def _mark(shop: Shop, task: Task, end: int | None, cause: Cause, *, proved: bool = True) -> None:
-    status: Status = "waiting" if end is None else "planned" if end <= task.deadline else "late"
+def _mark(shop: Shop, task: Task, status: Status, cause: Cause, *, proved: bool = True) -> None:
     proved = proved or status != "late"
     if status != task.status or task.promised:
         revised = task._replace(status=status, promised=None, first_promised=None, margin=0)
-        revised = revised._replace(reason=NO_MACHINE if end is None else None, proved=proved)
+        revised = revised._replace(
+            reason=NO_MACHINE if status == "waiting" else None, proved=proved
+        )
         shop.orders.revise(revised, "replanned" if task.status == "waiting" else cause)
     elif not proved and task.id in shop.orders.changed:
         shop.orders.update(task._replace(proved=False))
