@@ -31,20 +31,20 @@ def dated(shop: Shop, task: Task, end: int, *, proved: bool = True) -> Task:
 
 def redate(shop: Shop, task: Task, end: int, cause: Cause, *, proved: bool = True) -> Task:
     """Break a promise."""
-    shop.orders.revise(task := redated(shop, task, end, proved=proved), cause)
+    shop.orders.revise(task := redated(shop, task, end, open_fault(shop), proved=proved), cause)
     return task
 
 
-def redated(shop: Shop, task: Task, end: int, *, proved: bool = True) -> Task:
+def redated(shop: Shop, task: Task, end: int, least_margin: int, *, proved: bool) -> Task:
     """The new date has a margin of its own, so that the customer hears once."""
     end = max(end, shop.machines.fixed_end(task))
-    margin = max(shop.margins.after_end(shop.margins.forecast(task, end)), _open_fault(shop))
+    margin = max(shop.margins.after_end(shop.margins.forecast(task, end)), least_margin)
     if task.reason or margin != task.margin:
         task = task._replace(margin=margin, reason=None)
     return promise(task, shop.time.after(end, margin), proved=proved)
 
 
-def _open_fault(shop: Shop) -> int:
+def open_fault(shop: Shop) -> int:
     """Return the delay to come if a fault with no known end goes on for as long again."""
     time, machines = shop.time, [shop.machines[name] for name in shop.plan.free]
     working = [machine for machine in machines if not machine.stopped]

@@ -44,9 +44,9 @@ class _Questions:
         plan = shop.plan
         self._solver, self._first_free = solver, min(plan.free.values())
         self._keys = {task.serial: plan.keys(task) for task in tasks}
-        windows = {task.serial: plan.window(task, task.promised) for task in tasks}
-        self._releases = {serial: release for serial, (release, _) in windows.items()}
-        self.promises = {serial: due for serial, (_, due) in windows.items()}
+        of = shop.time.axis.of
+        self._releases = {task.serial: of(task.release or 0) for task in tasks}
+        self.promises = {task.serial: of(task.promised or task.deadline) for task in tasks}
         self.priorities = {task.serial: task.priority for task in tasks}
         self.chosen_ends: Dates = {}
         """Those of the latest `most`, with the late tasks as early as the others can afford."""
@@ -71,9 +71,8 @@ class _Questions:
 
     def most(self, dates: Dates, tiers: Mapping[int, int], favoured: Collection[int]) -> Dates:
         """Return as many of the dates as can be met: by priority, and within that by tier."""
-        levels = {serial: (self.priorities[serial], tiers.get(serial, 0)) for serial in dates}
-        rank = {level: number for number, level in enumerate(sorted(set(levels.values())))}
-        ranks = {serial: rank[level] for serial, level in levels.items()}
+        # A tier is -1, 0 or 1, so it never outweighs a priority.
+        ranks = {serial: 3 * self.priorities[serial] + tiers.get(serial, 0) for serial in dates}
         solution = self._solver.solve(self.windows(dates), "late-count", ranks=ranks, keep=favoured)
         self.proved, ends = solution.optimal, solution.ends()
         self.chosen_ends = ends

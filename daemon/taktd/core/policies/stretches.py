@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from taktd.core.lots import serial_of
 from taktd.core.policies import recovery
-from taktd.core.policies.dating import redated
+from taktd.core.policies.dating import open_fault, redated
 from taktd.core.records import Task
 from taktd.core.shop import Shop
 from taktd.core.solver import Rolling, Solver, Window
@@ -80,11 +80,12 @@ def _mend(
     shop: Shop, solver: Solver, tasks: list[Task], aims: list[Window], keep_place: Collection[int]
 ) -> Remedy:
     slips, slipped = recovery.find_slips(shop, solver, tasks, keep_place), {}
+    margin = open_fault(shop)
     for task in tasks:
         if slip := slips.get(task.serial):
             if slip.overtaken and not task.overtaken:
                 task = task._replace(overtaken=True)
-            slipped[task.serial] = redated(shop, task, slip.end, proved=slip.proved)
+            slipped[task.serial] = redated(shop, task, slip.end, margin, proved=slip.proved)
     if slipped:
         dues = {serial: shop.plan.window(task)[1] for serial, task in slipped.items()}
         aims = [(key, release, dues.get(serial_of(key), due)) for key, release, due in aims]
