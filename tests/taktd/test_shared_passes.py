@@ -7,12 +7,13 @@ import pytest
 import carlier
 from support.floor import Floor
 from taktd.core.lots import serial_of
-from taktd.core.plan import Plan
 from taktd.core.policies import restoring, stretches
+from taktd.core.policies.claims import Denial
 from taktd.core.reasons import Proof
 from taktd.core.shut_out import ShutOut
 
 MACHINES = ["m1", "m2", "m3"]
+QUESTIONS = ["add_many", "tighten_many", "why_not"]
 
 
 def book(rng, floor, count, *, pace=3.5, most_parts=1, priorities=1):
@@ -51,7 +52,7 @@ def one_by_one(shop, claims, *, hopeful):
     refused = {}
     for claim in claims:
         if obstacle := shop.plan.tighten(claim.task, claim.due):
-            refused[claim.serial] = Proof(obstacle)
+            refused[claim.serial] = Denial(obstacle.start, obstacle.end, Proof(obstacle))
     return refused
 
 
@@ -68,7 +69,7 @@ def test_restoring_gives_the_answers_of_trying_every_task_in_turn(seed, monkeypa
     def with_proofs_checked(shop, claims, *, hopeful):
         refused, axis = settle(shop, claims, hopeful=hopeful), shop.time.axis
         for claim in claims:
-            if proof := refused.get(claim.serial):
+            if claim.serial in refused and (proof := refused[claim.serial].proof):
                 keys = {key for key in proof.obstacle.tasks if serial_of(key) != claim.serial}
                 windows = [(at, due) for key, at, due in shop.plan.windows() if key in keys]
                 windows += [(claim.release, claim.due)] * (proof.leaves_no_room or claim.parts)
@@ -92,7 +93,7 @@ def count_calls(monkeypatch, owner, name):
 def test_a_breakdown_and_its_repair_try_few_of_the_tasks_that_they_change(monkeypatch):
     floor = Floor(machines=["m1", "m2"])
     floor.send("submit", [{"id": n, "deadline": floor.at(10 * (n // 2 + 1))} for n in range(400)])
-    tries = count_calls(monkeypatch, Plan, "tighten"), count_calls(monkeypatch, Plan, "why_not")
+    tries = [count_calls(monkeypatch, carlier.RollingPlan, name) for name in QUESTIONS]
     broken = [m for m in floor.report("m2", "down") if m["kind"] == "decision"]
     assert len(broken) == 200
     assert all(message["reason"]["tasks"] for message in broken)

@@ -13,7 +13,7 @@ from taktd.core.lots import part_key, serial_of
 from taktd.core.machines import Machines
 from taktd.core.records import Cause, Task
 from taktd.core.shut_out import ShutOut
-from taktd.core.solver import Place, Rolling, Solver, Window
+from taktd.core.solver import Place, Rolling, Solver, Window, proof_against
 from taktd.core.timekeeper import Timekeeper
 from taktd.core.timetable import Timetable
 
@@ -164,11 +164,9 @@ class Plan:
             trial.remove_many(keys)
         return trial.room(*self.window(task, due), len(keys)) if keys else 0
 
-    def why_not(self, release: int, due: int, parts: int) -> Obstacle | None:
-        """Return what would shut out so many more parts with this window on the axis."""
-        if parts == 1:
-            return self._rolling.why_not(release, due)
-        return self._rolling.copy().add_many(range(-parts, 0), release, due)
+    def proof_against(self, release: int, due: int, parts: int) -> Obstacle | None:
+        """Return what is proved to shut out so many more parts with this window on the axis."""
+        return proof_against(self._rolling, release, due, parts)
 
     def solver_on(self, free: Mapping[str, int]) -> Solver:
         """Return a solver for trying other tasks or other machines."""
@@ -188,10 +186,7 @@ class Plan:
 
     def tighten(self, task: Task, due: int) -> Obstacle | None:
         """Plan a task to an earlier date on the axis, or return what is in the way."""
-        obstacle = self._rolling.tighten_many(self.keys(task), due)
-        if obstacle:
-            self.shut_out.add(task.serial, obstacle.start, obstacle.end)
-        return obstacle
+        return self._rolling.tighten_many(self.keys(task), due)
 
     def tighten_all(self, dues: Mapping[int, int]) -> bool:
         """As `tighten`, for tasks by serial: all or none. With closed times, a no is no proof."""

@@ -34,6 +34,18 @@ def ends_by_serial(places: Iterable[Place]) -> dict[int, int]:
     return ends
 
 
+def proof_against(
+    rolling: Rolling, release: int, due: int, parts: int
+) -> carlier.Obstacle[int] | None:
+    """Return what is proved to shut out so many more parts with this window."""
+    if parts == 1:
+        obstacle = rolling.why_not(release, due)
+    else:
+        rolling = rolling.copy()
+        obstacle = rolling.add_many(range(-parts, 0), release, due)
+    return obstacle if rolling.proved else None
+
+
 class Solver:
     """With closed times a search can miss a schedule, so each that it finds is a hint for the next.
 

@@ -1,25 +1,28 @@
-"""Decides which of many tasks can be planned to an earlier date.
+"""Decides which of many deferred tasks can be planned to an earlier date.
 
-The answer is that of trying each in turn, and keeping it if it fits. Two facts save most tries:
+The answer is that of trying each in turn, and keeping it if it fits. But a try is costly in a plan
+that deferred work has filled to the last slot, and three facts save most of them:
 
+- What does not fit even without the deferred work does not fit. That *light plan* is quick to ask.
 - If the next so many fit all at once, then each would have fitted in its turn.
 - What shuts out a wide window shuts out every window inside it, then and later: the plan only
   gets tighter.
 """
 
 from bisect import bisect_left
-from collections import deque
-from itertools import islice
 from typing import NamedTuple
 
+from taktd.core.lots import serial_of
+from taktd.core.plan import Obstacle
 from taktd.core.reasons import Proof
 from taktd.core.records import Task
 from taktd.core.shop import Shop
+from taktd.core.solver import Rolling, proof_against
 
 # Up to this many claims get a try each, and so a proof that names their own neighbours.
 _FEW = 8
 # A solve of the whole plan costs about as much as one try for each so many parts in it.
-_PARTS_PER_TRY = 2000
+_PARTS_PER_TRY = 4000
 # How fast a run of claims grows while they fit together, or while one proof shuts them all out.
 _GROWTH = 4
 
@@ -34,90 +37,170 @@ class Claim(NamedTuple):
     task: Task
 
 
-def settle(shop: Shop, claims: list[Claim], *, hopeful: bool) -> dict[int, Proof]:
+def precedence(task: Task) -> tuple[int, int]:
+    return -task.priority, task.serial
+
+
+class Denial(NamedTuple):
+    """The stretch of time that is in the way."""
+
+    start: int
+    end: int
+    proof: Proof | None
+    """It may name most of the plan, so it is kept only for a task that needs a reason."""
+
+
+def settle(shop: Shop, claims: list[Claim], *, hopeful: bool) -> dict[int, Denial]:
     """Tighten the plan for each claim that fits in its turn. Return the others, by serial.
 
-    `hopeful` says that all may well fit. It changes the cost, and not the answer.
+    They come in order of `precedence`. `hopeful` says that all may well fit: it changes the cost,
+    and not the answer.
     """
-    turns = _Turns(shop, claims)
-    patience = 1 + shop.orders.open_parts // _PARTS_PER_TRY
-    granted = 0
-    if hopeful and len(claims) > _FEW:
-        turns.grant(len(claims))
-    while turns.left:
-        if granted <= patience or turns.left <= _FEW:
-            granted = granted + 1 if turns.try_next() else 0
-        elif not turns.grant(turns.left):
-            if _GROWTH * granted < turns.left and turns.grant(_GROWTH * granted):
-                granted *= _GROWTH
-            else:
-                granted, patience = 0, 2 * patience
-    return turns.refused
+    turns, tries_per_solve = _Turns(shop, claims), 2 + shop.orders.open_parts // _PARTS_PER_TRY
+    if len(claims) <= _FEW + tries_per_solve:
+        while not turns.are_over:
+            turns.take_one()
+        return turns.denied
+    turns.deny_the_hopeless()
+    if hopeful and turns.grant_all():
+        return turns.denied
+
+    turns.begin_sharing()
+    # Runs grow while the light plan's yes holds. After one that failed, halving finds where.
+    in_a_row = in_doubt = 0
+    while not turns.are_over:
+        size = in_doubt // 2 if in_doubt else _GROWTH * in_a_row
+        if min(size, in_a_row) <= tries_per_solve:
+            size, holds = 1, turns.take_one()
+        elif not (holds := turns.take_run(size)):
+            in_doubt = size
+            continue
+        in_a_row, in_doubt = (in_a_row + size, max(0, in_doubt - size)) if holds else (0, 0)
+    return turns.denied
 
 
 class _Turns:
+    """Invariant: the plan holds the claims before `_next` that are not denied.
+
+    The light plan holds a part of what the plan does.
+    """
+
     def __init__(self, shop: Shop, claims: list[Claim]) -> None:
-        self._plan, self._queue, self._by_due = shop.plan, deque(claims), sorted(claims)
-        self._open = {claim.serial for claim in claims}
-        self.refused: dict[int, Proof] = {}
-        # Those that are late even alone would spoil every try of many at once.
-        first_end = min(self._plan.free.values(), default=0) + shop.time.axis.duration
-        for claim in claims:
-            if claim.due < max(first_end, claim.release + shop.time.axis.duration):
-                self._try(claim)
+        self._shop, self._plan, self._claims = shop, shop.plan, claims
+        self._next = 0
+        self.denied: dict[int, Denial] = {}
+        self._light: Rolling | None = None
+        self._by_due: list[Claim] = []
+        self._denied_alone = 0
+        """How many in a row had a proof that served no other."""
 
     @property
-    def left(self) -> int:
-        return len(self._open)
+    def are_over(self) -> bool:
+        return self._next == len(self._claims)
 
-    def grant(self, count: int) -> bool:
-        """Grant the next so many claims, if they fit all at once."""
-        claims = list(islice((c for c in self._queue if c.serial in self._open), count))
-        dues = {claim.serial: claim.due for claim in claims}
-        if fit := bool(dues) and self._plan.tighten_all(dues):
-            self._open -= dues.keys()
-        return fit
+    def deny_the_hopeless(self) -> None:
+        """Those that are late even alone would spoil every try of many at once."""
+        first, duration = min(self._plan.free.values()), self._shop.time.axis.duration
+        for claim in self._claims:
+            if claim.due < max(first, claim.release) + duration:
+                self._deny_together([claim], 1, None)
 
-    def try_next(self) -> bool:
-        while (claim := self._queue.popleft()).serial not in self._open:
-            pass
-        if self._try(claim):
+    def grant_all(self) -> bool:
+        dues = {c.serial: c.due for c in self._claims if c.serial not in self.denied}
+        return not dues or self._plan.tighten_all(dues)
+
+    def begin_sharing(self) -> None:
+        plan, orders = self._plan, self._shop.orders
+        deferred = {orders.open[task_id].serial for task_id in orders.deferred}
+        windows = [window for window in plan.windows() if serial_of(window[0]) not in deferred]
+        self._light = plan.solver_on(plan.free).afresh(share=0).plan(windows)
+        self._by_due = sorted(self._claims)
+
+    def take_one(self) -> bool:
+        """Go on to the next claim that might fit, and try it. Return False if it does not."""
+        if not (claim := self._next_that_might_fit()):
             return True
-        if self.left > _FEW:
-            # With no room for one part, the reasons need not ask how many would fit.
-            any(self._refuse_around(claim, parts) for parts in sorted({1, claim.parts}))
+        if not (obstacle := self._plan.tighten(claim.task, claim.due)):
+            return True
+        keys = self._plan.keys(claim.task)
+        if self._light is not None and keys[0] in self._light:
+            self._light.remove_many(keys)
+        self._deny(claim, obstacle, None)
         return False
 
-    def _try(self, claim: Claim) -> bool:
-        # Trying several parts costs more than asking about one, which often settles it.
-        if claim.parts > 1 and self._refuse([claim], 1):
-            return False
-        self._open.remove(claim.serial)
-        if obstacle := self._plan.tighten(claim.task, claim.due):
-            self.refused[claim.serial] = Proof(obstacle)
-        return not obstacle
+    def take_run(self, size: int) -> bool:
+        """Grant the next so many claims that might fit. If they do not, change nothing."""
+        first, denied = self._next, len(self.denied)
+        light = None if self._light is None else self._light.copy()
+        dues: dict[int, int] = {}
+        while len(dues) < size and (claim := self._next_that_might_fit()):
+            dues[claim.serial] = claim.due
+        if not dues or self._plan.tighten_all(dues):
+            return True
+        # The denials since then rest on grants that were not made.
+        while len(self.denied) > denied:
+            self.denied.popitem()
+        self._next, self._light = first, light
+        return False
 
-    def _refuse_around(self, refused: Claim, parts: int) -> bool:
-        """Refuse ever more of the claims of this size or more that are due at about that time."""
-        middle, reach = bisect_left(self._by_due, refused), _GROWTH
+    def _next_that_might_fit(self) -> Claim | None:
+        """Deny claims until the light plan takes one, or cannot prove its no."""
+        while not self.are_over:
+            claim, light = self._claims[self._next], self._light
+            self._next += 1
+            if claim.serial in self.denied:
+                continue
+            if light is None:
+                return claim
+            obstacle = light.add_many(self._plan.keys(claim.task), claim.release, claim.due)
+            if not (obstacle and light.proved):
+                return claim
+            self._deny(claim, obstacle, light)
+        return None
+
+    def _deny(self, claim: Claim, obstacle: Obstacle, light: Rolling | None) -> None:
+        """Deny a claim, and those due at about that time that the same plan has no room for."""
+        self._note(claim, Proof(obstacle))
+        self._denied_alone += 1
+        # Where proofs do not carry over, it is asked ever less often whether they do.
+        if self._by_due and self._denied_alone.bit_count() == 1:
+            # With no room for one part, the reasons need not ask how many would fit.
+            for parts in sorted({1, claim.parts}):
+                if self._deny_around(claim, parts, light):
+                    self._denied_alone = 0
+                    break
+
+    def _deny_around(self, claim: Claim, parts: int, light: Rolling | None) -> bool:
+        middle, reach = bisect_left(self._by_due, claim), _GROWTH
+        turn = precedence(claim.task)
         while True:
-            near = self._by_due[max(0, middle - reach) : middle + reach]
-            claims = [c for c in near if c.serial in self._open and c.parts >= parts]
-            if not (claims and self._refuse(claims, parts)):
+            near = [
+                other
+                for other in self._by_due[max(0, middle - reach) : middle + reach]
+                if other.serial not in self.denied
+                if other.parts >= parts and precedence(other.task) > turn
+            ]
+            if not (near and self._deny_together(near, parts, light)):
                 return reach > _GROWTH
             reach *= _GROWTH
 
-    def _refuse(self, claims: list[Claim], parts: int) -> bool:
-        """Refuse those that are shut out by what leaves no room in all their windows together."""
-        plan, due = self._plan, max(claim.due for claim in claims)
-        obstacle = plan.why_not(min(claim.release for claim in claims), due, parts)
-        if not (obstacle and plan.proved):
+    def _deny_together(self, claims: list[Claim], parts: int, light: Rolling | None) -> bool:
+        """Deny claims by what shuts so many parts out of one window around all of theirs."""
+        window = min(claim.release for claim in claims), max(claim.due for claim in claims)
+        if light is None:
+            obstacle = self._plan.proof_against(*window, parts)
+        else:
+            obstacle = proof_against(light, *window, parts)
+        if not obstacle:
             return False
         proof = Proof(obstacle, leaves_no_room=parts == 1)
-        # A task cannot be in its own way.
-        shut_out = [claim.serial for claim in claims if claim.serial not in proof.serials]
-        for serial in shut_out:
-            plan.shut_out.add(serial, obstacle.start, obstacle.end)
-            self.refused[serial] = proof
-        self._open.difference_update(shut_out)
-        return bool(shut_out)
+        if light is None:
+            # A task cannot be in its own way.
+            claims = [claim for claim in claims if claim.serial not in proof.serials]
+        for claim in claims:
+            self._note(claim, proof)
+        return bool(claims)
+
+    def _note(self, claim: Claim, proof: Proof) -> None:
+        kept = None if claim.task.reason else proof
+        self.denied[claim.serial] = Denial(proof.obstacle.start, proof.obstacle.end, kept)

@@ -5,8 +5,9 @@ from itertools import filterfalse
 from taktd.core import reasons
 from taktd.core.policies.admission import admit
 from taktd.core.policies.attendance import machines_to_count_on
+from taktd.core.policies.claims import precedence
 from taktd.core.policies.dating import promise, redate
-from taktd.core.policies.restoring import precedence, restore
+from taktd.core.policies.restoring import restore
 from taktd.core.policies.stretches import find_remedy
 from taktd.core.records import NO_MACHINE, Cause, Task
 from taktd.core.shop import Shop

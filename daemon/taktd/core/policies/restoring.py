@@ -3,14 +3,10 @@
 from collections.abc import Collection
 
 from taktd.core import reasons
-from taktd.core.policies.claims import Claim, settle
+from taktd.core.policies.claims import Claim, precedence, settle
 from taktd.core.policies.dating import promise
 from taktd.core.records import Cause, Task
 from taktd.core.shop import Shop
-
-
-def precedence(task: Task) -> tuple[int, int]:
-    return -task.priority, task.serial
 
 
 def restore(
@@ -41,15 +37,18 @@ def restore(
             claims.append(Claim(due, task.serial, release, parts, task))
         tried.append((task, margin, aim))
 
-    refused = settle(shop, claims, hopeful=hopeful)
+    denied = settle(shop, claims, hopeful=hopeful)
+    for serial, denial in denied.items():
+        plan.shut_out.add(serial, denial.start, denial.end)
     unexplained = []
     for task, margin, end in tried:
-        if end is not None and task.serial not in refused:
+        if end is not None and task.serial not in denied:
             on_time = task._replace(margin=time.worked(end, task.deadline))
             shop.orders.revise(promise(on_time, task.deadline), "restored")
         elif not task.reason:
             asked = task if margin == task.margin else task._replace(margin=margin)
-            unexplained.append((asked, refused.get(task.serial)))
+            proof = denied[task.serial].proof if task.serial in denied else None
+            unexplained.append((asked, proof))
     explained = reasons.explain_all(shop, unexplained, after_breakdown=cause == "breakdown")
     for (task, _), reason in zip(unexplained, explained, strict=True):
         shop.orders.update(shop.orders.open[task.id]._replace(reason=reason))
