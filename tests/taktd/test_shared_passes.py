@@ -6,6 +6,7 @@ import pytest
 
 import carlier
 from support.floor import Floor
+from taktd.core import reasons
 from taktd.core.lots import serial_of
 from taktd.core.policies import restoring, stretches
 from taktd.core.policies.claims import Denial
@@ -60,9 +61,12 @@ def every_deferred_task(shop):
     return [shop.orders.open[name] for name in shop.orders.deferred]
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.soak) for n in range(6, 200))]
-)
+# With seeds 6, 9, 18, 19 and 23, a run that fits the light plan turns out not to fit.
+QUICK_SEEDS = [0, 1, 2, 6, 9, 18, 19, 23]
+SOAK_SEEDS = [pytest.param(seed, marks=pytest.mark.soak) for seed in range(24, 200)]
+
+
+@pytest.mark.parametrize("seed", QUICK_SEEDS + SOAK_SEEDS)
 def test_restoring_gives_the_answers_of_trying_every_task_in_turn(seed, monkeypatch):
     settle = restoring.settle
 
@@ -148,3 +152,37 @@ def test_mending_stretches_breaks_as_few_promises_as_mending_the_whole(seed, mon
     monkeypatch.setattr(stretches, "_MOST_STRETCHES", 1)
     assert broken == broken_by_a_closure() > 0
     assert len(mended[0][2]) < len(mended[-1][2])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_machine_is_blamed_for_just_the_tasks_that_would_fit_with_it(seed, monkeypatch):
+    blame, checked = reasons._Absent.blame, []
+
+    def check(self, task, reason):
+        blamed, plan = blame(self, task, reason), self._shop.plan
+        if reason.code == "overloaded" and self._down and not self._broke_them:
+            others = [window for window in plan.windows() if serial_of(window[0]) != task.serial]
+            windows = [window[1:] for window in others + plan.aims([task._replace(promised=None)])]
+            free = [self._shop.time.axis.of(floor.now)] * 3
+            fits = carlier.solve(windows, 600_000, machines=free, budget=0).feasible
+            checked.append(fits)
+            assert (blamed.code == "machine_down") == fits
+        return blamed
+
+    monkeypatch.setattr(reasons._Absent, "blame", check)
+    floor = Floor(machines=MACHINES)
+    floor.report("m1", "down", until=seed % 2 * 60 or None)
+    book(random.Random(seed), floor, 30, pace=3, most_parts=1 + seed % 3)
+    closed = {"id": "c", "kind": "closed", "from": floor.at(70), "to": floor.at(100)}
+    floor.send("calendar", closed)
+    assert checked
+
+
+@pytest.mark.parametrize(("budget", "all_counted"), [(20_000, False), (5_000_000, True)])
+def test_the_budget_limits_how_many_broken_promises_say_what_fits(budget, all_counted):
+    floor = Floor(machines=["m1", "m2"], budget=budget)
+    for n in range(40):
+        floor.submit(n, 100 * n + 20, 100 * n, quantity=4)
+    broken = [m for m in floor.report("m2", "down") if m["kind"] == "decision"]
+    counted = [message["fits"] for message in broken if "fits" in message]
+    assert (len(broken), set(counted), len(counted) == 40) == (40, {2}, all_counted)

@@ -15,6 +15,9 @@ from taktd.core.solver import Rolling, Solver
 _MOST_LISTED = 10
 _MOST_CLOSURES = 2
 _MOST_ENTRIES = 3
+# Counting what `fits` of one order costs about this many units for each part in the plan. A few
+# orders are counted on any budget.
+_COUNT_WORK, _FEW_COUNTS = 16, 10
 
 
 class Proof:
@@ -45,16 +48,17 @@ def explain_all(
 ) -> list[Reason]:
     """As `explain`, for many tasks that share the work."""
     absent, explained = _Absent(shop, [task for task, _ in refused], after_breakdown), []
+    counts_left = _FEW_COUNTS + shop.settings.budget // (_COUNT_WORK * shop.orders.open_parts + 1)
     for task, proof in refused:
         run = shop.machines.last_fixed(task)
         if run and run.end > shop.time.before(task.deadline, task.margin):
             reason = _held_up(shop, task, run)
         else:
             reason = absent.blame(task, _cause(shop, task, proof))
-        if task.lot:
-            no_room = proof and proof.leaves_no_room
-            fits = pieces_on_time(shop, task, 0) if no_room else _fits(shop, task)
-            reason = reason._replace(fits=fits)
+        if task.lot and proof and proof.leaves_no_room:
+            reason = reason._replace(fits=pieces_on_time(shop, task, 0))
+        elif task.lot and counts_left:
+            reason, counts_left = reason._replace(fits=_fits(shop, task)), counts_left - 1
         explained.append(reason)
     return explained
 
@@ -110,6 +114,8 @@ class _Absent:
 
     def _would_fit(self, task: Task) -> bool:
         """Tell whether the task would meet its own deadline with every machine up."""
+        if self._fits_on_them_alone(task):
+            return True
         if self._all_would_fit or len(self._tasks) == 1:
             return self._all_would_fit
         if self._with_all_up is None:
@@ -117,6 +123,15 @@ class _Absent:
         plan, trial = self._shop.plan, self._with_all_up.copy()
         trial.remove_many(plan.keys(task))
         return not trial.add_many(plan.keys(task), *plan.window(task._replace(promised=None)))
+
+    def _fits_on_them_alone(self, task: Task) -> bool:
+        """Tell whether it fits into the time that the plan does not count on: a quick yes."""
+        plan = self._shop.plan
+        free = {name: time for name, time in self._free.items() if time != plan.free.get(name)}
+        release, due = plan.window(task._replace(promised=None))
+        due = min([due, *(plan.free[name] for name in free if name in plan.free)])
+        windows = [(key, release, due) for key in plan.keys(task)]
+        return bool(free) and plan.solver_on(free).plan(windows) is not None
 
     @cached_property
     def _all_would_fit(self) -> bool:
@@ -131,14 +146,18 @@ class _Absent:
 
     @cached_property
     def _solver(self) -> Solver:
+        return self._shop.plan.solver_on(self._free)
+
+    @cached_property
+    def _free(self) -> dict[str, int]:
+        """When each machine would come free, were all up."""
         machines = self._shop.machines
-        free = {
+        return {
             m.name: machines.free_time(
                 m._replace(down=False, stop=None, busy_until=0) if m.down or m.silent else m
             )
             for m in machines.all()
         }
-        return self._shop.plan.solver_on(free)
 
 
 def _held_up(shop: Shop, task: Task, run: Run) -> Reason:

@@ -1,7 +1,9 @@
 """A bound on the late count that needs no search. Above 0, it proves infeasibility."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from heapq import heappop, heappush
+from itertools import chain
 
 from carlier._problem import Budget, Problem
 
@@ -20,18 +22,7 @@ def late_in_cells(problem: Problem, budget: Budget | None) -> int:
     A grid shows stretches of time that hold more whole windows than starts. The excesses of
     disjoint stretches add up, whichever grids they come from. One grid is used on any budget.
     """
-    duration = problem.duration
-    windows = sorted((release, deadline - duration) for deadline, _, release in problem.jobs)
-    offsets = sorted({(release - problem.free[0]) % duration for release, _ in windows})
-    grids = min(len(offsets), _MOST_GRIDS)
-    if budget:
-        grids = min(grids, max(1, budget.left // (_BUDGET_PER_GRID * len(windows) + 1)))
-        budget.left -= _GRID_WORK * grids * len(windows)
-    stretches: list[tuple[int, int, int]] = []
-    for grid in range(grids):
-        origin = problem.free[0] + offsets[grid * len(offsets) // grids]
-        stretches += _crowded(problem, windows, origin)
-    stretches.sort()
+    stretches = sorted(chain.from_iterable(_by_grid(problem, budget)))
     ends: list[int] = []
     totals = [0]
     for end, start, excess in stretches:
@@ -40,6 +31,23 @@ def late_in_cells(problem: Problem, budget: Budget | None) -> int:
             ends.append(end)
             totals.append(total)
     return totals[-1]
+
+
+def overflows_cells(problem: Problem, budget: Budget | None) -> bool:
+    """Tell whether that bound is above 0. The first grid that shows it ends the work."""
+    return any(excess > 0 for grid in _by_grid(problem, budget) for _, _, excess in grid)
+
+
+def _by_grid(problem: Problem, budget: Budget | None) -> Iterator[list[tuple[int, int, int]]]:
+    duration = problem.duration
+    windows = sorted((release, deadline - duration) for deadline, _, release in problem.jobs)
+    offsets = sorted({(release - problem.free[0]) % duration for release, _ in windows})
+    grids = min(len(offsets), _MOST_GRIDS)
+    if budget:
+        grids = min(grids, max(1, budget.left // (_BUDGET_PER_GRID * len(windows) + 1)))
+        budget.left -= _GRID_WORK * grids * len(windows)
+    for grid in range(grids):
+        yield _crowded(problem, windows, problem.free[0] + offsets[grid * len(offsets) // grids])
 
 
 def _crowded(

@@ -7,7 +7,7 @@ very wide and very narrow windows, which counting starts in cells nearly always 
 from collections.abc import Sequence
 
 from carlier._feasibility.barriers import fill, patience_for
-from carlier._feasibility.cells import late_in_cells
+from carlier._feasibility.cells import overflows_cells
 from carlier._feasibility.frontier import sweep
 from carlier._model import Job, NextStart, Slots
 from carlier._problem import Budget, ExhaustedError, Problem
@@ -62,7 +62,7 @@ def _is_crowded(
     if any(release + duration > due for due, _, release in raised):
         return True
     problem = Problem(raised, duration, tuple(sorted(map(allowed, free))), next_start)
-    return late_in_cells(problem, budget) > 0
+    return overflows_cells(problem, budget)
 
 
 def decide(problem: Problem, jobs: Sequence[Job], budget: Budget | None = None) -> Slots | None:

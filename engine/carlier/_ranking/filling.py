@@ -103,11 +103,15 @@ def _not_shut_out(spans: Sequence[Span], late: Set[int]) -> set[int]:
                 break
             edge = starts[block]
             tight[spare, edge] = stop
-    return {
-        order
-        for order in late
-        if not any(
-            spare < spans[order].parts and first <= spans[order].first and spans[order].stop <= stop
-            for (spare, first), stop in tight.items()
-        )
-    }
+    ranges = sorted((stop, spare, first) for (spare, first), stop in tight.items())
+    # By the cells to spare: the earliest first cell among the ranges that reach far enough.
+    earliest: dict[int, int] = {}
+    hopeful = set()
+    for order in sorted(late, key=lambda order: -spans[order].stop):
+        span = spans[order]
+        while ranges and ranges[-1][0] >= span.stop:
+            _, spare, first = ranges.pop()
+            earliest[spare] = min(first, earliest.get(spare, first))
+        if not any(spare < span.parts and first <= span.first for spare, first in earliest.items()):
+            hopeful.add(order)
+    return hopeful

@@ -165,12 +165,17 @@ def _out_of_reach(solver: _Questions, ends: Dates, slipped: list[int]) -> set[in
     """
     dates = {serial: max(due, ends[serial]) for serial, due in solver.promises.items()}
 
-    def can_spare(first: int) -> bool:
-        return solver.fits(dates | {serial: solver.promises[serial] for serial in slipped[first:]})
+    def cannot_spare(count: int) -> bool:
+        last = slipped[len(slipped) - count :]
+        return not solver.fits(dates | {serial: solver.promises[serial] for serial in last})
 
-    if not slipped or not can_spare(len(slipped) - 1):
-        return set()
-    return set(slipped[bisect_left(range(len(slipped) - 1), True, key=can_spare) :])
+    # Mostly it is none or a few, so the count doubles before it is halved.
+    fits, beyond = 0, 1
+    while beyond <= len(slipped) and not cannot_spare(beyond):
+        fits, beyond = beyond, 2 * beyond
+    beyond = min(beyond, len(slipped) + 1)
+    too_many = bisect_left(range(beyond), True, fits + 1, key=cannot_spare)
+    return set(slipped[len(slipped) - too_many + 1 :])
 
 
 def spend_margins(

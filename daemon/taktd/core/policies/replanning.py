@@ -35,8 +35,8 @@ def replan(shop: Shop, cause: Cause) -> None:
         found_room = task.status == "waiting" and decided.status == "promised"
         shop.orders.revise(decided, "restored" if found_room else cause)
     hopeful = not broken
-    # A proof for each broken promise costs a pass over the plan. Past the budget, the search
-    # that chose them has to do.
+    # A proof for each broken promise may name most of the plan. Past the budget, the search that
+    # chose them has to do.
     if len(broken) * len(tasks) <= shop.settings.budget:
         broken = []
     explained = reasons.gave_way(shop, broken, after_breakdown=cause == "breakdown")
