@@ -27,7 +27,7 @@ Observer: TypeAlias = Callable[[Commit], None]
 # Lines decide for this long before a commit: a large group, at a latency that nobody notices.
 _SLICE_SECONDS = 0.03
 # Within a slice they take turns, and the link sends on: the broker takes only a few at a time.
-_TURN_SECONDS = 0.003
+_TURN_SECONDS = 0.005
 # An idle loop still looks this often, for a step of the clock.
 _IDLE_SECONDS = 0.25
 # Confirmations wait this long for a commit to share. A crash meanwhile leaves them in doubt.

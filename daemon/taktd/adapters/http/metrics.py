@@ -1,6 +1,7 @@
 """Prometheus metrics. Labels hold names from the configuration and fixed words, never task ids."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import product
 from time import perf_counter
 from typing import get_args
@@ -42,6 +43,7 @@ class Metrics(Collector):
             buckets=_BUCKETS,
             registry=registry,
         )
+        self._decided = cache(self._decisions.labels)
         # A series that starts at zero lets the first increase raise an alert.
         for line in service.plant.queues:
             for cause in FAULTS:
@@ -65,7 +67,7 @@ class Metrics(Collector):
                 if isinstance(event, Refusal):
                     self._errors.labels(line, event.code).inc()
                 elif isinstance(event, Decision) and event.is_news:
-                    self._decisions.labels(line, event.task.status).inc()
+                    self._decided(line, event.task.status).inc()
                     if event.broken:
                         self._broken.labels(line, event.cause).inc()
                     if (task := event.task).ran and task.first_promised:
