@@ -13,7 +13,6 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 from taktd.core.lots import serial_of
-from taktd.core.plan import Obstacle
 from taktd.core.reasons import Proof
 from taktd.core.records import Task
 from taktd.core.shop import Shop
@@ -56,8 +55,8 @@ def settle(shop: Shop, claims: list[Claim], *, hopeful: bool) -> dict[int, Denia
     They come in order of `precedence`. `hopeful` says that all may well fit: it changes the cost,
     and not the answer.
     """
-    turns, tries_per_solve = _Turns(shop, claims), 2 + shop.orders.open_parts // _PARTS_PER_TRY
-    if len(claims) <= _FEW + tries_per_solve:
+    turns = _Turns(shop, claims)
+    if len(claims) <= _FEW + turns.tries_per_solve:
         while not turns.are_over:
             turns.take_one()
         return turns.denied
@@ -70,7 +69,7 @@ def settle(shop: Shop, claims: list[Claim], *, hopeful: bool) -> dict[int, Denia
     in_a_row = in_doubt = 0
     while not turns.are_over:
         size = in_doubt // 2 if in_doubt else _GROWTH * in_a_row
-        if min(size, in_a_row) <= tries_per_solve:
+        if min(size, in_a_row) <= turns.tries_per_solve:
             size, holds = 1, turns.take_one()
         elif not (holds := turns.take_run(size)):
             in_doubt = size
@@ -82,7 +81,7 @@ def settle(shop: Shop, claims: list[Claim], *, hopeful: bool) -> dict[int, Denia
 class _Turns:
     """Invariant: the plan holds the claims before `_next` that are not denied.
 
-    The light plan holds a part of what the plan does.
+    The light plan and the firm one each hold a part of what the plan does, so their no is its no.
     """
 
     def __init__(self, shop: Shop, claims: list[Claim]) -> None:
@@ -90,9 +89,12 @@ class _Turns:
         self._next = 0
         self.denied: dict[int, Denial] = {}
         self._light: Rolling | None = None
+        self._firm: Rolling | None = None
+        """The plan without the claims still to come, for proofs that hold none of them."""
         self._by_due: list[Claim] = []
-        self._denied_alone = 0
-        """How many in a row had a proof that served no other."""
+        self._alone_on_light = self._alone_on_plan = 0
+        """How many in a row were denied there by a proof that served no other."""
+        self.tries_per_solve = 2 + shop.orders.open_parts // _PARTS_PER_TRY
 
     @property
     def are_over(self) -> bool:
@@ -110,10 +112,8 @@ class _Turns:
         return not dues or self._plan.tighten_all(dues)
 
     def begin_sharing(self) -> None:
-        plan, orders = self._plan, self._shop.orders
-        deferred = {orders.open[task_id].serial for task_id in orders.deferred}
-        windows = [window for window in plan.windows() if serial_of(window[0]) not in deferred]
-        self._light = plan.solver_on(plan.free).afresh(share=0).plan(windows)
+        orders = self._shop.orders
+        self._light = self._without({orders.open[name].serial for name in orders.deferred})
         self._by_due = sorted(self._claims)
 
     def take_one(self) -> bool:
@@ -125,7 +125,14 @@ class _Turns:
         keys = self._plan.keys(claim.task)
         if self._light is not None and keys[0] in self._light:
             self._light.remove_many(keys)
-        self._deny(claim, obstacle, None)
+        self._note(claim, Proof(obstacle))
+        self._alone_on_plan += 1
+        if self._by_due and _is_time_to_share(self._alone_on_plan):
+            if self._alone_on_plan > self.tries_per_solve:
+                coming = {other.serial for other in self._claims[self._next :]}
+                self._firm = self._without(coming - self.denied.keys())
+            if self._share(claim, self._firm):
+                self._alone_on_plan = 0
         return False
 
     def take_run(self, size: int) -> bool:
@@ -155,22 +162,23 @@ class _Turns:
             obstacle = light.add_many(self._plan.keys(claim.task), claim.release, claim.due)
             if not (obstacle and light.proved):
                 return claim
-            self._deny(claim, obstacle, light)
+            self._note(claim, Proof(obstacle))
+            self._alone_on_light += 1
+            if _is_time_to_share(self._alone_on_light) and self._share(claim, light):
+                self._alone_on_light = 0
         return None
 
-    def _deny(self, claim: Claim, obstacle: Obstacle, light: Rolling | None) -> None:
-        """Deny a claim, and those due at about that time that the same plan has no room for."""
-        self._note(claim, Proof(obstacle))
-        self._denied_alone += 1
-        # Where proofs do not carry over, it is asked ever less often whether they do.
-        if self._by_due and self._denied_alone.bit_count() == 1:
-            # With no room for one part, the reasons need not ask how many would fit.
-            for parts in sorted({1, claim.parts}):
-                if self._deny_around(claim, parts, light):
-                    self._denied_alone = 0
-                    break
+    def _without(self, serials: set[int]) -> Rolling | None:
+        plan = self._plan
+        windows = [window for window in plan.windows() if serial_of(window[0]) not in serials]
+        return plan.solver_on(plan.free).afresh(share=0).plan(windows)
 
-    def _deny_around(self, claim: Claim, parts: int, light: Rolling | None) -> bool:
+    def _share(self, denied: Claim, lesser: Rolling | None) -> bool:
+        """Deny claims that are due at about the same time, by a lesser plan or the plan itself."""
+        # With no room for one part, the reasons need not ask how many would fit.
+        return any(self._deny_around(denied, parts, lesser) for parts in sorted({1, denied.parts}))
+
+    def _deny_around(self, claim: Claim, parts: int, lesser: Rolling | None) -> bool:
         middle, reach = bisect_left(self._by_due, claim), _GROWTH
         turn = precedence(claim.task)
         while True:
@@ -180,21 +188,21 @@ class _Turns:
                 if other.serial not in self.denied
                 if other.parts >= parts and precedence(other.task) > turn
             ]
-            if not (near and self._deny_together(near, parts, light)):
+            if not (near and self._deny_together(near, parts, lesser)):
                 return reach > _GROWTH
             reach *= _GROWTH
 
-    def _deny_together(self, claims: list[Claim], parts: int, light: Rolling | None) -> bool:
+    def _deny_together(self, claims: list[Claim], parts: int, lesser: Rolling | None) -> bool:
         """Deny claims by what shuts so many parts out of one window around all of theirs."""
         window = min(claim.release for claim in claims), max(claim.due for claim in claims)
-        if light is None:
+        if lesser is None:
             obstacle = self._plan.proof_against(*window, parts)
         else:
-            obstacle = proof_against(light, *window, parts)
+            obstacle = proof_against(lesser, *window, parts)
         if not obstacle:
             return False
         proof = Proof(obstacle, leaves_no_room=parts == 1)
-        if light is None:
+        if lesser is None:
             # A task cannot be in its own way.
             claims = [claim for claim in claims if claim.serial not in proof.serials]
         for claim in claims:
@@ -204,3 +212,8 @@ class _Turns:
     def _note(self, claim: Claim, proof: Proof) -> None:
         kept = None if claim.task.reason else proof
         self.denied[claim.serial] = Denial(proof.obstacle.start, proof.obstacle.end, kept)
+
+
+def _is_time_to_share(denied_alone: int) -> bool:
+    """Where proofs do not carry over, it is asked ever less often whether they do."""
+    return denied_alone.bit_count() == 1
