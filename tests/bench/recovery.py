@@ -51,6 +51,7 @@ class Book(NamedTuple):
     orders: list
     margin: int = 0
     policy: str = "defer"
+    priorities: int = 1
 
     @property
     def line(self):
@@ -59,12 +60,13 @@ class Book(NamedTuple):
         return line | {"margin": f"{self.margin}ms"}
 
     def state(self):
-        tasks = []
+        tasks, margin = [], self.margin
+        lots = {parts: Lot.of(parts, 1) for parts in range(2, MOST_PARTS + 1)}
         for number, (release, aim, parts) in enumerate(self.orders):
-            due, ready = T0 + aim + self.margin, T0 + release if release else None
-            task = Task(f"t{number}", number + 1, T0, ready, due, None, "", "promised", due)
-            lot = Lot.of(parts, 1) if parts > 1 else None
-            tasks.append(task._replace(first_promised=due, margin=self.margin, lot=lot))
+            due, ready = T0 + aim + margin, T0 + release if release else None
+            fields = f"t{number}", number + 1, T0, ready, due, None, "", "promised", due
+            priority = number % self.priorities
+            tasks.append(Task(*fields, margin=margin, priority=priority, lot=lots.get(parts)))
         state = new_state(make_config(**self.line).settings("oven"))
         return state._replace(seq=len(tasks), tasks=tuple(tasks))
 
@@ -140,6 +142,7 @@ def books(size):
         yield f"Slack {name}, quantities", Book(promised_orders(size, slacks, MOST_PARTS))
         if slacks == [10]:
             yield f"Slack {name}, `reject`", Book(orders, policy="reject")
+            yield f"Slack {name}, 3 priorities", Book(orders, priorities=3)
 
 
 def section(sizes=(1000, 10_000, 100_000)):
