@@ -61,19 +61,21 @@ def settle(shop: Shop, claims: list[Claim], *, hopeful: bool) -> dict[int, Denia
             turns.take_one()
         return turns.denied
     turns.deny_the_hopeless()
-    if hopeful and turns.grant_all():
+    if hopeful and turns.grant_the_rest():
         return turns.denied
 
     turns.begin_sharing()
     # Runs grow while the light plan's yes holds. After one that failed, halving finds where.
     in_a_row = in_doubt = 0
     while not turns.are_over:
-        size = in_doubt // 2 if in_doubt else _GROWTH * in_a_row
+        size, denied = in_doubt // 2 if in_doubt else _GROWTH * in_a_row, len(turns.denied)
         if min(size, in_a_row) <= turns.tries_per_solve:
             size, holds = 1, turns.take_one()
         elif not (holds := turns.take_run(size)):
             in_doubt = size
             continue
+        elif not in_doubt and len(turns.denied) == denied and turns.grant_the_rest():
+            break
         in_a_row, in_doubt = (in_a_row + size, max(0, in_doubt - size)) if holds else (0, 0)
     return turns.denied
 
@@ -107,8 +109,8 @@ class _Turns:
             if claim.due < max(first, claim.release) + duration:
                 self._deny_together([claim], 1, None)
 
-    def grant_all(self) -> bool:
-        dues = {c.serial: c.due for c in self._claims if c.serial not in self.denied}
+    def grant_the_rest(self) -> bool:
+        dues = {c.serial: c.due for c in self._claims[self._next :] if c.serial not in self.denied}
         return not dues or self._plan.tighten_all(dues)
 
     def begin_sharing(self) -> None:
