@@ -9,7 +9,7 @@ from statistics import median
 from timeit import timeit
 
 import carlier
-from bench import arrivals, dates, dates_live, live, orders, overload, quality, recovery
+from bench import arrivals, dates, dates_live, growth, live, orders, overload, quality, recovery
 from bench.markdown import row, table
 from bench.workloads import D, backlog, rolling, saturated, staircase
 from support.optimum import loaded_instance
@@ -98,6 +98,8 @@ SECTIONS = {
     "recovery": recovery.section,
     "maintenance": orders.maintenance,
     "quantities": orders.quantities,
+    "saturated": growth.saturated,
+    "late-reports": growth.late_reports,
     "overloaded-day": overload.overloaded_day,
     "array": overload.array,
 }

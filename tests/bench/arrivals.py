@@ -6,7 +6,7 @@ import random
 import tracemalloc
 from collections import defaultdict
 from statistics import median
-from time import perf_counter
+from time import perf_counter, process_time
 
 from support.floor import T0, make_config
 from taktd.core.requests import Resume
@@ -30,7 +30,9 @@ def requests(workload, count, origin=T0):
     rng, names = random.Random(1), [f"t{n}" for n in range(len(workload.windows))]
     for number in range(count):
         release, deadline = workload.arrive()
-        task = {"id": f"new{number}", "deadline": format_time(origin + deadline)}
+        task = {"id": f"new{number}", "deadline": format_time(origin + deadline + workload.margin)}
+        if workload.parts:
+            task["quantity"] = rng.choice(workload.parts)
         if release:
             task["release"] = format_time(origin + release)
         if (yield "submit", task):
@@ -52,9 +54,9 @@ def play(endpoint, workload, count, seconds=None):
         except StopIteration:
             break
         message = Inbound(f"taktd/oven/in/{kind}", json.dumps(payload).encode())
-        start = perf_counter()
+        start = process_time()
         outcome = endpoint.receive(message, T0)
-        elapsed = perf_counter() - start
+        elapsed = process_time() - start
         status = outcome.step.events[0].task.status
         accepted = status != "rejected"
         times["refused" if status in ("deferred", "rejected") else status].append(elapsed)

@@ -1,14 +1,16 @@
 """Seeded workloads. A window is (release, deadline) in ms from the start; 0 is released."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from carlier import RollingPlan
 from support.floor import T0, make_config
 from taktd.core.line import new_state
+from taktd.core.lots import Lot
 from taktd.core.records import Task
 
 D = 90_000
+MIXED = (1, 10, 100)
 
 
 @dataclass
@@ -18,42 +20,58 @@ class Workload:
     """Returns the window of one more task."""
     machines: int
     policy: str = "defer"
+    parts: list = field(default_factory=list)
+    """For each window, if the orders have quantities."""
+    margin: int = 0
+    """Each order is due so much later than its window ends."""
+    tracking: str = "clock"
 
     @property
     def line(self):
         names = [f"m{number}" for number in range(self.machines)]
-        return {"duration": f"{D}ms", "machines": names, "policy": self.policy}
+        line = {"duration": f"{D}ms", "machines": names, "policy": self.policy}
+        return line | {"margin": f"{self.margin}ms", "tracking": self.tracking}
 
     def state(self, origin=T0):
         tasks = []
-        for number, (release, deadline) in enumerate(self.windows):
-            due, ready = origin + deadline, origin + release if release else None
-            tasks.append(Task(f"t{number}", number + 1, T0, ready, due, None, "", "promised", due))
+        for number, (release, aim) in enumerate(self.windows):
+            due, ready = origin + aim + self.margin, origin + release if release else None
+            task = Task(f"t{number}", number + 1, T0, ready, due, None, "", "promised", due)
+            lot = Lot.of(self.parts[number], 1) if self.parts and self.parts[number] > 1 else None
+            tasks.append(task._replace(first_promised=due, margin=self.margin, lot=lot))
         state = new_state(make_config(**self.line).settings("oven"))
         return state._replace(seq=len(tasks), tasks=tuple(tasks))
 
 
 def around(rng, start, slack):
+    """`slack` is in cycles. From a tuple, one is drawn."""
+    slack = rng.choice(slack) if isinstance(slack, tuple) else slack
     return max(0, start - rng.randint(0, slack * D)), start + D + rng.randint(0, slack * D)
 
 
-def rolling(count, machines, slack, load=0.95, policy="defer"):
+def rolling(count, machines, slack, load=0.95, policy="defer", most_parts=1):
     """Windows around uniform random starts. The plan holds those that fitted, in order of start.
 
     New tasks are drawn in the same way from the whole horizon, so the load stays what it was.
     """
     rng, plan, start, windows = random.Random(0), RollingPlan(D, machines=machines), 0, []
-    free = [0] * machines
+    free, sizes, widest = [0] * machines, [], max(slack) if isinstance(slack, tuple) else slack
     while len(windows) < count:
-        start += int(rng.expovariate(load * machines / D))
+        parts = rng.randint(1, most_parts) if most_parts > 1 else 1
+        start += int(rng.expovariate(load * machines / D / parts))
         window = around(rng, start, slack)
-        if not plan.add(len(windows), *window):
+        if not plan.add_many([(len(windows), part) for part in range(parts)], *window):
             windows.append(window)
+            sizes.append(parts)
         # Slots that no later task can reach are settled, which keeps the building quick.
-        while plan and (first := plan.schedule(0, 1)[0])[1] < start - (slack + 3) * D:
+        while plan and (first := plan.schedule(0, 1)[0])[1] < start - (widest + 3) * D:
             free = sorted(max(time, first[1]) for time in (*free[1:], first[1] + D))
             plan.advance(free, [first[0]])
-    return Workload(windows, lambda: around(rng, rng.randrange(start), slack), machines, policy)
+
+    def arrive():
+        return around(rng, rng.randrange(start), slack)
+
+    return Workload(windows, arrive, machines, policy, sizes if most_parts > 1 else [])
 
 
 def backlog(count, machines):
