@@ -147,7 +147,7 @@ def test_mending_stretches_breaks_as_few_promises_as_mending_the_whole(seed, mon
         assert all(task.proved for task in floor.line.state().tasks)
         return floor.summary["counts"]["deferred"]
 
-    mended = count_calls(monkeypatch, stretches, "_mend")
+    mended = count_calls(monkeypatch, stretches, "mend")
     broken = broken_by_a_closure()
     monkeypatch.setattr(stretches, "_MOST_STRETCHES", 1)
     assert broken == broken_by_a_closure() > 0

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from taktd.core.disturbance import Disturbance
+from taktd.core.machines import Machines
 from taktd.core.plan import Plan
 from taktd.core.records import Machine
 from taktd.core.shop import Shop
@@ -26,9 +28,7 @@ def harmless_guess(
         for run in trial[machine.name].fixed:
             if (task := shop.orders.of_part(run.id)) and run.end > (task.promised or run.end):
                 return False
-        holders = (task for task in shop.orders.open.values() if task.promised)
-        windows = Plan(shop.time, trial).promises(holders)
-        return shop.plan.solver_on(trial.free_times()).plan(windows) is not None
+        return _promises_fit(shop, trial)
 
     span, least = more, min(more, shop.settings.duration // _MOST_LOOKS + 1)
     if not keeps_promises(span) and keeps_promises(least):
@@ -36,3 +36,17 @@ def harmless_guess(
         while not keeps_promises(span):
             span = max(least, span // 2)
     return time.after(shop.now, span)
+
+
+def _promises_fit(shop: Shop, machines: Machines) -> bool:
+    disturbance, promises = Disturbance(shop, machines), Plan(shop.time, machines).promises
+    solver = shop.plan.solver_on(disturbance.free)
+    for tasks in disturbance.scopes() if disturbance.is_known and not solver.closed else ():
+        if not all(task.promised for task in tasks):
+            break
+        if solver.plan(windows := promises(tasks)) is None:
+            return False
+        if shop.plan.would_follow(disturbance.free, disturbance.gone, windows):
+            return True
+    holders = (task for task in shop.orders.open.values() if task.promised)
+    return solver.plan(promises(holders)) is not None

@@ -16,10 +16,11 @@ class Machines(Mapping[str, Machine]):
         self._machines = {machine.name: machine for machine in machines}
         self._fixed_on = {run.id: machine.name for machine in machines for run in machine.fixed}
         self._changed: dict[str, Machine | None] = {}
+        self._moved: set[str] = set()
 
     def copy(self, time: Timekeeper) -> "Machines":
         twin = copy(self)
-        twin._time, twin._changed = time, self._changed.copy()
+        twin._time, twin._changed, twin._moved = time, self._changed.copy(), self._moved.copy()
         twin._machines, twin._fixed_on = self._machines.copy(), self._fixed_on.copy()
         return twin
 
@@ -47,6 +48,11 @@ class Machines(Mapping[str, Machine]):
     def changed(self) -> Collection[str]:
         """The names of those that changed in this step."""
         return self._changed
+
+    @property
+    def moved(self) -> Collection[str]:
+        """The parts that may have become fixed, free or made in this step, in no order."""
+        return self._moved
 
     def fixed_run(self, part: str) -> Run:
         return next(run for run in self[self._fixed_on[part]].fixed if run.id == part)
@@ -81,11 +87,14 @@ class Machines(Mapping[str, Machine]):
     # Writing
 
     def put(self, machine: Machine) -> None:
-        if old := self._machines.get(machine.name):
-            for run in old.fixed:
+        old = self._machines.get(machine.name)
+        if not old or old.fixed is not machine.fixed:
+            for run in old.fixed if old else ():
                 self._fixed_on.pop(run.id, None)
-        for run in machine.fixed:
-            self._fixed_on[run.id] = machine.name
+                self._moved.add(run.id)
+            for run in machine.fixed:
+                self._fixed_on[run.id] = machine.name
+                self._moved.add(run.id)
         self._machines[machine.name] = self._changed[machine.name] = machine
 
     def delay(self, machine: Machine, ready: int) -> None:
@@ -113,6 +122,7 @@ class Machines(Mapping[str, Machine]):
     def unlist(self, part: str) -> None:
         """Take a part off every list, fixed or not."""
         self.unfix(part)
+        self._moved.add(part)
         for machine in self.all():
             upcoming = tuple(run for run in machine.upcoming if run.id != part)
             if upcoming != machine.upcoming:
@@ -140,4 +150,5 @@ class Machines(Mapping[str, Machine]):
     def take_changes(self) -> dict[str, Machine | None]:
         """Return what the driver must store, and start on the next step."""
         changed, self._changed = self._changed, {}
+        self._moved.clear()
         return changed

@@ -33,14 +33,15 @@ class Plan:
         self._time, self._machines = time, machines
         self._begin({}, [])
         self.outdated: Cause | None = "outage"
-        """Why the policy must plan afresh before anything is decided. See `invalidate`."""
+        """Why the policy must plan again before anything is decided. See `invalidate`."""
+        self._can_follow = False
 
     def clear(self, free: Mapping[str, int]) -> None:
         """Begin a new plan, on these machines."""
         self._begin(free, self._as_listed() if self._time.hours.differ else [])
 
     def _begin(self, free: Mapping[str, int], earlier: list[Place]) -> None:
-        self.outdated = None
+        self.outdated, self._can_follow = None, True
         self._free: Mapping[str, int] = free
         self.solver = Solver(self._time, free, lambda: earlier)
         """For making the plan. Once time has passed, use `solver_on`."""
@@ -49,6 +50,8 @@ class Plan:
         self._listed: list[Place] = []
         self._started: set[int] = set()
         self.margins_spent = False
+        self.short_of_margin: frozenset[int] | None = None
+        """The serials of the tasks that have spent some, where that is known."""
         self.shut_out = ShutOut()
 
     def copy(self, time: Timekeeper, machines: Machines) -> "Plan":
@@ -159,9 +162,9 @@ class Plan:
 
     def room_for(self, task: Task, due: int) -> int:
         """Return how many of the task's unfixed parts could end by a real time."""
-        keys, trial = self.keys(task), self._rolling.copy()
+        keys, trial = self.keys(task), self._rolling
         if keys and keys[0] in trial:
-            trial.remove_many(keys)
+            (trial := trial.copy()).remove_many(keys)
         return trial.room(*self.window(task, due), len(keys)) if keys else 0
 
     def proof_against(self, release: int, due: int, parts: int) -> Obstacle | None:
@@ -182,7 +185,8 @@ class Plan:
         kept = set(self.keys(except_for)) if except_for else ()
         self._rolling.remove_many([key for key in self.keys(task) if key not in kept])
         self.shut_out.discard(task.serial)
-        self.shut_out.note_room(*self.window(task))
+        release, due = self.window(task)
+        self.shut_out.note_room(max(release, min(self._free.values(), default=0)), due)
 
     def tighten(self, task: Task, due: int) -> Obstacle | None:
         """Plan a task to an earlier date on the axis, or return what is in the way."""
@@ -236,16 +240,53 @@ class Plan:
         listed = {key for key, _, _, _ in self._listed}
         return self._listed + [place for place in self.places() if place[0] not in listed]
 
+    # After a disturbance
+
+    def can_follow(self, free: Mapping[str, int]) -> bool:
+        """Tell whether what it holds is of use on these machines, even if it is outdated."""
+        same_machines = bool(free) and free.keys() == self._free.keys()
+        return self._can_follow and same_machines and self._timetable is None
+
+    def holds(self, key: int) -> bool:
+        return key in self._rolling
+
+    @property
+    def size(self) -> int:
+        return len(self._rolling)
+
+    def would_follow(self, free: Mapping[str, int], gone: list[int], aims: list[Window]) -> bool:
+        """As `follow`, but change nothing."""
+        return self._rolling.copy().advance([free[name] for name in self._free], gone, aims)
+
+    def follow(self, free: Mapping[str, int], gone: list[int], aims: list[Window]) -> bool:
+        """Drop the parts that are gone, take these windows, and be up to date. Or say no."""
+        free = {name: free[name] for name in self._free}
+        last_gone = max(map(self._rolling.index, gone), default=0)
+        starts = [start for _, start in self.schedule(last_gone, last_gone + 1)]
+        if not self._rolling.advance([*free.values()], gone, aims):
+            return False
+        room_until = max([*self._free.values(), *starts])
+        self._free, self.outdated, self._started, self._listed = free, None, set(), []
+        self.solver = self.solver_on(free)
+        self.note_room_until(room_until)
+        return True
+
+    def note_room_until(self, end: int) -> None:
+        """Let the tasks be tried again that were shut out by anything up to then."""
+        if end >= (first := min(self._free.values())):
+            self.shut_out.note_room(first, end + 1)
+
     # Afresh
 
     def invalidate(self, cause: Cause) -> None:
         """Ask for a new plan. The first fault is the one that is blamed."""
         if self.outdated in (None, "replanned"):
             self.outdated = cause
+        self._can_follow &= cause != "calendar"
 
     def blame(self, cause: Cause) -> None:
         """As `invalidate`, but for a cause that overrides an earlier one."""
-        self.outdated = cause
+        self.outdated, self._can_follow = cause, False
 
     def make_again_with(self, solver: Solver) -> None:
         """Let `fill` use a solver for the present free times, and what that has found."""
@@ -266,6 +307,7 @@ class Plan:
     def fill_with_less_margin(self, windows: list[Window]) -> None:
         """Hold windows that are known to fit, of which some have given up part of their margin."""
         self.margins_spent = fitted = self.fill(windows)
+        self.short_of_margin = None
         assert fitted, "the caller has a witness"
 
     def set_timetable(self, timetable: Timetable) -> None:

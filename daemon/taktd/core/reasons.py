@@ -29,9 +29,19 @@ class Proof:
         """Whether it shuts out even one part."""
 
     @cached_property
-    def serials(self) -> dict[int, None]:
-        """Those of the tasks in the way, in the order of the plan."""
-        return dict.fromkeys(map(serial_of, self.obstacle.tasks))
+    def serials(self) -> set[int]:
+        """Those of the tasks in the way."""
+        return set(map(serial_of, self.obstacle.tasks))
+
+    @cached_property
+    def first_serials(self) -> list[int]:
+        """Enough of them to list, in the order of the plan."""
+        look = _MOST_LISTED + 1
+        while True:
+            serials = [*dict.fromkeys(map(serial_of, self.obstacle.first_tasks(look)))]
+            if len(serials) > _MOST_LISTED or look >= self.obstacle.size:
+                return serials
+            look *= 4
 
     @cached_property
     def release(self) -> int:
@@ -229,7 +239,7 @@ def _cause(shop: Shop, task: Task, proof: Proof | None) -> Reason:
 
 
 def _booked(shop: Shop, task: Task, proof: Proof | None, first_start: int) -> Reason:
-    axis, planned = shop.time.axis, proof.serials if proof else {}
+    axis, planned = shop.time.axis, proof.first_serials if proof else []
     start, end, reach = first_start, task.deadline, first_start
     if proof and planned:
         start = min(start, axis.start(proof.obstacle.start))
@@ -239,9 +249,13 @@ def _booked(shop: Shop, task: Task, proof: Proof | None, first_start: int) -> Re
     runs = [run for machine in shop.machines.all() for run in machine.fixed if run.end > reach]
     start = min([start, *(run.start for run in runs)])
     fixed = [shop.orders.open[name].serial for name in _task_ids(runs)]
-    first = dict.fromkeys([*fixed, *islice(planned, _MOST_LISTED + 1)])
-    total = len(planned) + sum(serial not in planned for serial in fixed)
-    total -= task.serial in first or task.serial in planned
+    first = dict.fromkeys([*fixed, *planned])
+    if proof and shop.orders.open_parts > len(shop.orders.open):
+        total = len(proof.serials) + len({*fixed} - proof.serials)
+    else:
+        # Each task is one part, so a proof that is thousands long need not be read.
+        total = len(fixed) + (proof.obstacle.size if proof else 0)
+    total -= task.serial in fixed
     first.pop(task.serial, None)
     ids = tuple(shop.orders.ids_of(islice(first, _MOST_LISTED)))
     return Reason("overloaded", "booked", start, end, ids, total, parts=task.open_parts)

@@ -3,11 +3,20 @@
 from bisect import bisect_left, insort
 from typing import TypeAlias
 
+import carlier
+
 _Entry: TypeAlias = tuple[int, int, int]
 """(start, end, serial)."""
 
 # Nobody may ask for the freed tasks for years, so only this many more than the rest are named.
 _MOST_FREED = 1000
+
+
+def stretch_of(obstacle: carlier.Obstacle[int], release: int, due: int) -> tuple[int, int]:
+    """Return the time in which room must appear, before a task with this window can fit."""
+    if not obstacle.size:
+        return release, due
+    return min(obstacle.release, obstacle.start), obstacle.end
 
 
 class ShutOut:

@@ -60,6 +60,10 @@ class Solver:
         self.closed = time.closed_times(free) if free else None
         self._found: list[list[Place]] = []
 
+    @property
+    def first_free(self) -> int:
+        return min(self._free)
+
     def empty_plan(self) -> Rolling:
         return carlier.RollingPlan(
             self._axis.duration,

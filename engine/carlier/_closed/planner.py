@@ -125,8 +125,11 @@ class ClosedPlanner:
             self._take(trial.slots, self.free)
         return blocked
 
-    def advance(self, free: list[int], started: Set[Job]) -> bool:
-        return self._go_on(0, free, started)
+    def advance(self, free: list[int], started: Set[Job], arriving: list[Job]) -> bool:
+        trial = self.copy()
+        follows = trial._go_on(0, free, started) and not any(trial.insert([j]) for j in arriving)
+        self.proved = trial.proved
+        return follows and self._take(trial.slots, free)
 
     def _go_on(self, first: int, free: list[int], leaving: Set[Job]) -> bool:
         """Plan again from slot `first` on, from these free times and without these jobs."""

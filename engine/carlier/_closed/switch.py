@@ -80,10 +80,10 @@ class Switch:
     def tighten(self, old: list[Job], parts: list[Job]) -> Blocked | None:
         return self._change(lambda planner: planner.tighten(old, parts), None)
 
-    def advance(self, free: list[int], started: Set[Job]) -> bool:
+    def advance(self, free: list[int], started: Set[Job], arriving: list[Job]) -> bool:
         self._machines.check(free)
         closes, self._closes = self._closes, self._first_closing(free)
-        if not self._change(lambda planner: planner.advance(free, started), True):
+        if not self._change(lambda planner: planner.advance(free, started, arriving), True):
             self._closes = closes
             return False
         self._switch_back()

@@ -110,7 +110,9 @@ class FewestLate(Optimiser):
         elif gone:
             planner.remove(gone)
         self._started = set()
-        if (not started and planner.free == lineup.free) or planner.advance(lineup.free, started):
+        if (not started and planner.free == lineup.free) or planner.advance(
+            lineup.free, started, []
+        ):
             return []
         free, missed = lineup.free.copy(), dict[Hashable, Order]()
         for job in planner.slots.order:
@@ -120,7 +122,9 @@ class FewestLate(Optimiser):
                     heapreplace(free, end)
                 else:
                     missed[self.labels[job[KEY]]] = self._order_of(job)
-        follows = planner.advance(lineup.free, started.union(*(o.parts for o in missed.values())))
+        follows = planner.advance(
+            lineup.free, started.union(*(o.parts for o in missed.values())), []
+        )
         assert follows, "the rest were timed"
         for order in missed.values():
             self._set_late(order)

@@ -25,12 +25,9 @@ from typing import NamedTuple
 from carlier._feasibility.decide import sequence
 from carlier._model import DEADLINE, RELEASE, Job, Slots
 from carlier._rolling.idling import Idling, Opening
-from carlier._rolling.refuter import refute
+from carlier._rolling.refuter import Crowd, Miss, refute
 from carlier._rolling.stretch import solve_from
 from carlier._rolling.timeline import SCAN, Splice, Timeline
-
-NO_SLOTS = range(0)
-"""The proof against a job that would be late with the machines to itself."""
 
 
 class Push(NamedTuple):
@@ -49,16 +46,16 @@ class Placing(NamedTuple):
     rest: Splice | Push
 
 
-def fit(timeline: Timeline, idling: Idling, parts: Sequence[Job]) -> Placing | range:
-    """`parts` have one window, and ascend. A range holds the slots whose jobs shut them out."""
+def fit(timeline: Timeline, idling: Idling, parts: Sequence[Job]) -> Placing | Crowd:
+    """`parts` have one window, and ascend."""
     job = parts[0]
     if is_hopeless(timeline, job):
-        return NO_SLOTS
+        return Crowd(range(0))
     arrival = bisect_left(timeline.starts, job[RELEASE])
     opening = idling.opening(job[RELEASE], arrival)
     claim = timeline.first_looser(job, arrival, opening.slot)
     first, stop = timeline.overlapping(job)
-    outcome: Placing | int
+    outcome: Placing | Miss
     if (
         claim == arrival
         and opening.slot - arrival < SCAN
@@ -66,19 +63,15 @@ def fit(timeline: Timeline, idling: Idling, parts: Sequence[Job]) -> Placing | r
     ):
         # A machine may do better to wait for this job, so the stretch begins before it.
         splice = solve_from(timeline, first, opening.reach, parts)
-        outcome = Placing(first, [], splice) if splice else opening.reach
+        outcome = Placing(first, [], splice) if splice else Miss(opening.reach)
     else:
         outcome = _push_aside(timeline, parts, claim, opening)
     if isinstance(outcome, Placing):
         return outcome
     if timeline.all_released(job[RELEASE]):
-        return range(outcome)
-    if (proof := refute(timeline, parts, claim, outcome)) is None:
-        return _widen(timeline, parts, first, max(stop, outcome), outcome)
-    if not opening.passed:
-        return proof
-    # The proof counts on idle time that cannot be used, so it needs the jobs that are the cause.
-    return range(proof.start, max(proof.stop, idling.proved_until(proof.stop)))
+        return Crowd(range(outcome.reach))
+    crowd = refute(timeline, parts, claim, outcome)
+    return crowd or _widen(timeline, parts, first, max(stop, outcome.reach), outcome.reach)
 
 
 def is_hopeless(timeline: Timeline, job: Job) -> bool:
@@ -87,10 +80,10 @@ def is_hopeless(timeline: Timeline, job: Job) -> bool:
     return start + timeline.duration > job[DEADLINE]
 
 
-def displace(timeline: Timeline, waiting: list[Job], first: int, stop: int) -> list[Job] | int:
+def displace(timeline: Timeline, waiting: list[Job], first: int, stop: int) -> list[Job] | Miss:
     """Give each of these slots the most urgent of its own job and those left over.
 
-    Return their new jobs, or the slot behind one that is late. `waiting` is a heap.
+    Return their new jobs, unless one is late. `waiting` is a heap.
     """
     starts, duration, moved = timeline.starts, timeline.duration, list[Job]()
     most_urgent, stride = waiting[0], SCAN
@@ -101,7 +94,7 @@ def displace(timeline: Timeline, waiting: list[Job], first: int, stop: int) -> l
         for index, other in enumerate(order):
             if most_urgent < other:
                 if starts[first + index] + duration > most_urgent[0]:
-                    return first + index + 1
+                    return Miss(first + index + 1, most_urgent[DEADLINE])
                 order[index] = heapreplace(waiting, other)
                 most_urgent = waiting[0]
         moved += order
@@ -111,8 +104,8 @@ def displace(timeline: Timeline, waiting: list[Job], first: int, stop: int) -> l
 
 def _push_aside(
     timeline: Timeline, parts: Sequence[Job], claim: int, opening: Opening
-) -> Placing | int:
-    """Insert from the slot `claim` on, or return how far that reached when it failed.
+) -> Placing | Miss:
+    """Insert from the slot `claim` on.
 
     Up to the opening no start can change, and only what is left over there needs solving.
     """
@@ -120,12 +113,12 @@ def _push_aside(
     pushes = len(parts) == 1 and opening.slot == total > 0
     if pushes:
         stop = max(claim, timeline.tail())
-    if isinstance(moved := displace(timeline, waiting, claim, stop), int):
+    if isinstance(moved := displace(timeline, waiting, claim, stop), Miss):
         return moved
     if not pushes:
         reach = max(opening.reach, stop + len(parts) - 1)
         rest = solve_from(timeline, stop, reach, waiting)
-        return Placing(claim, moved, rest) if rest else min(reach, total)
+        return Placing(claim, moved, rest) if rest else Miss(min(reach, total))
 
     (job,) = waiting
     slot, last_start = (
@@ -134,21 +127,21 @@ def _push_aside(
     )
     start = timeline.starts[slot] if slot < total else last_start
     if start + timeline.duration > job[DEADLINE]:
-        return slot
+        return Miss(slot, job[DEADLINE])
     if (late := next(timeline.pinned(slot, total, last_start), None)) is not None:
-        return late + 1
+        return Miss(late + 1, timeline.order[late][DEADLINE])
     return Placing(claim, moved, Push(slot, job, last_start))
 
 
 def _widen(
     timeline: Timeline, parts: Sequence[Job], first: int, stop: int, reach: int
-) -> Placing | range:
+) -> Placing | Crowd:
     """Take in more on each side, until the parts fit or those slots alone shut them out."""
     first = timeline.cut_before(first)
     while not (splice := solve_from(timeline, first, max(first, reach), parts)):
         jobs = [*parts, *timeline.order[first:stop]]
         if sequence(jobs, timeline.duration, timeline.free, timeline.next_start) is None:
-            return range(first, stop)
+            return Crowd(range(first, stop))
         margin = max(2 * len(timeline.free), stop - first, len(parts))
         first, stop = timeline.cut_before(max(0, first - margin)), stop + margin
     return Placing(first, [], splice)

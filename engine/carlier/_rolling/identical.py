@@ -13,6 +13,7 @@ from carlier._rolling.earliest import earliest_end, unhurried, up_to_last_part
 from carlier._rolling.fitting import Placing, fit
 from carlier._rolling.planner import Hint
 from carlier._rolling.probing import Fit, most_parts
+from carlier._rolling.refuter import Crowd, obstacle
 from carlier._rolling.replanner import Replanner
 from carlier._rolling.timeline import Blocked, Timeline
 
@@ -58,8 +59,9 @@ class IdenticalPlanner:
         return timeline.starts[:count], timeline.order[:count]
 
     def obstacle(self, release: int, deadline: int) -> Blocked | None:
-        outcome = self._trial(release, deadline, 1)
-        return None if isinstance(outcome, Placing) else self.slots.blocked(outcome)
+        if isinstance(outcome := self._trial(release, deadline, 1), Placing):
+            return None
+        return obstacle(self.slots, self._replanner.idling, [(deadline, FIRST, release)], outcome)
 
     def earliest_end(self, release: int, count: int, missed: int) -> int:
         return earliest_end(self.slots, self._replanner.idling, release, count, missed)
@@ -92,12 +94,12 @@ class IdenticalPlanner:
     def tighten(self, old: list[Job], parts: list[Job]) -> Blocked | None:
         return self._replanner.tighten(old, parts)
 
-    def advance(self, free: list[int], started: Set[Job]) -> bool:
-        if follows := self._replanner.advance(sorted(free), started):
+    def advance(self, free: list[int], started: Set[Job], arriving: list[Job]) -> bool:
+        if follows := self._replanner.advance(sorted(free), started, arriving):
             self.free = free
         return follows
 
-    def _trial(self, release: int, deadline: int, count: int) -> Placing | range:
+    def _trial(self, release: int, deadline: int, count: int) -> Placing | Crowd:
         return fit(self.slots, self._replanner.idling, [(deadline, FIRST, release)] * count)
 
     def _unhurried(self, release: int, count: int) -> Fit:

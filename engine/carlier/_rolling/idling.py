@@ -33,8 +33,6 @@ class Opening(NamedTuple):
     """The job would start ahead of this slot. With no idle time, that is behind the last."""
     reach: int
     """About where the plan will have absorbed it."""
-    passed: bool
-    """Whether there is forced idle time before that."""
 
 
 class _Proof(NamedTuple):
@@ -71,11 +69,20 @@ class Idling:
             self._latest = release, self._find_opening(release, arrival)
         return self._latest[1]
 
-    def proved_until(self, slot: int) -> int:
-        """Return the slot behind the jobs that force idle time before this one."""
-        starts = self._timeline.starts
-        before = starts[min(slot, len(starts)) - 1]
-        ends = (proof.end for at, proof in self._proofs.items() if at <= before)
+    def forced_by(self, first: int, stop: int, without: Collection[Job]) -> int | None:
+        """Return the slot behind the jobs that force the idle time before these slots, if known.
+
+        Where no job waits, that time must have been passed on the way to an opening.
+        """
+        timeline, starts = self._timeline, self._timeline.starts
+        if first >= (stop := min(stop, len(starts))):
+            return stop
+        for slot in waits(timeline, first, min(stop, timeline.tail())):
+            if not self._is_forced(
+                slot, timeline.first_start(slot, timeline.releases[slot]), without
+            ):
+                return None
+        ends = (p.end for at, p in self._proofs.items() if starts[first] <= at <= starts[stop - 1])
         return bisect_left(starts, max(ends, default=starts[0]))
 
     def first_needless_wait(self, first: int, stop: int, leaving: Collection[Job]) -> int:
@@ -90,19 +97,18 @@ class Idling:
 
     def _find_opening(self, release: int, slot: int) -> Opening:
         """Idle time with a job waiting is no opening: if it could be used, that job would have."""
-        timeline, passed = self._timeline, False
+        timeline = self._timeline
         total = len(timeline.starts)
         while (slot := timeline.cut_after(slot)) < total:
-            if (start := timeline.first_start(slot, release)) < timeline.releases[slot]:
-                if not self._is_proved(slot, start):
-                    reach = timeline.reach(slot, start, min(total, slot + _SHORT_STRETCH))
-                    if reach < slot + _SHORT_STRETCH:
-                        return Opening(slot, reach, passed)
-                    if not self._is_forced(slot, start, ()):
-                        return Opening(slot, timeline.reach(slot, start, total), passed)
-                passed = True
+            start = timeline.first_start(slot, release)
+            if start < timeline.releases[slot] and not self._is_proved(slot, start):
+                reach = timeline.reach(slot, start, min(total, slot + _SHORT_STRETCH))
+                if reach < slot + _SHORT_STRETCH:
+                    return Opening(slot, reach)
+                if not self._is_forced(slot, start, ()):
+                    return Opening(slot, timeline.reach(slot, start, total))
             slot += 1
-        return Opening(total, total, passed)
+        return Opening(total, total)
 
     def _is_proved(self, slot: int, start: int) -> bool:
         proof = self._proofs.get(self._timeline.starts[slot])

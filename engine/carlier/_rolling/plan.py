@@ -27,7 +27,7 @@ class Obstacle(Generic[Key]):
     """
 
     def __init__(self, blocked: Blocked) -> None:
-        self._jobs, self.start, self.end = blocked
+        self._jobs, self.start, self.end, self._release = blocked
 
     @property
     def tasks(self) -> list[Key]:
@@ -35,8 +35,19 @@ class Obstacle(Generic[Key]):
         return list(map(_key_of, self._jobs))
 
     @property
+    def size(self) -> int:
+        """How many they are."""
+        return len(self._jobs)
+
+    def first_tasks(self, count: int) -> list[Key]:
+        """Return the first so many of `tasks`, with no look at the others."""
+        return list(map(_key_of, self._jobs[:count]))
+
+    @property
     def release(self) -> int:
-        """The first of their releases."""
+        """None of them is released before this."""
+        if self._release is not None:
+            return self._release
         first: int = min(map(itemgetter(RELEASE), self._jobs), default=0)
         return first
 
@@ -214,17 +225,32 @@ class RollingPlan(Generic[Key]):
             raise ValueError("tasks that are tightened together must have the same release")
         return self._tighten(old, deadline) if old else None
 
-    def advance(self, machines: Sequence[int], started: Collection[Key] = ()) -> bool:
+    def advance(
+        self,
+        machines: Sequence[int],
+        started: Collection[Key] = (),
+        tasks: Iterable[tuple[Key, int, int]] = (),
+    ) -> bool:
         """Let time pass: these tasks have begun, and the machines are free from these times.
 
-        They need not be the first in `schedule()`. If the others can then not all be on time,
-        change nothing and return False.
+        They need not be the first in `schedule()`. `tasks` holds (key, release, deadline) for any
+        that are new or get another window in the same step. If not all can then be on time, change
+        nothing and return False.
         """
         jobs = {key: self._jobs[key] for key in started}
-        if not self._planner.advance(free_times(machines), set(jobs.values())):
+        arriving: dict[Key, Job] = {}
+        for key, release, deadline in tasks:
+            job = (integer(deadline, "deadline"), key, integer(release, "release"))
+            if key in arriving or key in jobs:
+                raise ValueError(f"{key!r} is given twice")
+            if job != (held := self._jobs.get(key)):
+                arriving[key] = job
+                jobs |= {key: held} if held else {}
+        if not self._planner.advance(free_times(machines), {*jobs.values()}, [*arriving.values()]):
             return False
         for key in jobs:
             del self._jobs[key]
+        self._jobs |= arriving
         self._refused = None
         return True
 

@@ -8,11 +8,14 @@ job with no less urgent one before it, in the resumed part or ahead of it, prove
 
 from bisect import bisect_left
 from collections.abc import Collection, Sequence
+from itertools import filterfalse
+from typing import NamedTuple
 
 from carlier._feasibility.barriers import fill_until_late, patience_for
 from carlier._feasibility.decide import sequence
 from carlier._model import DEADLINE, FIRST, RELEASE, Job, Slots
-from carlier._rolling.timeline import Timeline
+from carlier._rolling.idling import Idling
+from carlier._rolling.timeline import Blocked, Timeline
 
 # Solving a window's own slots again gives the shortest proof, but only while they are few.
 _SHORT_WINDOW = 100
@@ -24,45 +27,99 @@ _FIRST_LOOK = 4
 _LOOK_GROWTH = 3
 
 
-def refute(
-    timeline: Timeline, parts: Sequence[Job], claim: int, reach: int, without: Collection[Job] = ()
-) -> range | None:
-    """Return slots whose jobs, other than `without`, shut out the parts. May miss a proof.
+class Crowd(NamedTuple):
+    """A proof that some parts do not fit: the jobs in these slots leave them no room."""
 
-    `claim` is the first slot after their release that they could take or start ahead of. A try at
-    fitting them in failed by the slot `reach`.
+    slots: range
+    needs_idling: bool = False
+    """Whether it takes the idle time among them as forced, perhaps by jobs that come later."""
+
+
+class Miss(NamedTuple):
+    """How a try at fitting jobs in has failed."""
+
+    reach: int
+    """The slot behind the last that it took in."""
+    late: int | None = None
+    """If it kept the starts: the deadline that was missed. The jobs from the release to there are
+    all due by then."""
+
+
+def refute(
+    timeline: Timeline, parts: Sequence[Job], claim: int, miss: Miss, without: Collection[Job] = ()
+) -> Crowd | None:
+    """Prove that the parts do not fit, in place of the jobs `without`. May miss a proof.
+
+    `claim` is the first slot after their release that they could take or start ahead of.
     """
     first, stop = timeline.overlapping(parts[0])
-
-    def jobs_in(first: int, stop: int) -> list[Job]:
-        jobs = timeline.order[first:stop]
-        return [*parts, *([job for job in jobs if job not in without] if without else jobs)]
-
     for margin in (0, 2 * len(timeline.free) + _NEIGHBOURS) if stop - first < _SHORT_WINDOW else ():
         nearby = range(max(0, first - margin), stop + margin)
-        jobs = jobs_in(nearby.start, nearby.stop)
-        if sequence(jobs, timeline.duration, timeline.free, timeline.next_start) is None:
-            return nearby
+        if not _fit_alone(timeline, parts, nearby.start, nearby.stop, without):
+            return Crowd(nearby)
 
     margin, rest = _FIRST_LOOK * len(timeline.free), timeline.rest_before(first)
-    if claim > bisect_left(timeline.starts, parts[0][RELEASE]):
+    arrival = bisect_left(timeline.starts, parts[0][RELEASE])
+
+    def proof_by(late: int, first: int, stop: int) -> Crowd | None:
+        if timeline.first_looser((late + 1, FIRST, 0), rest, first) < first:
+            return None
+        # Whatever made a machine wait earlier in the stretch is due by then too.
+        return Crowd(range(rest, max(stop, timeline.slots_by(late))), needs_idling=True)
+
+    if miss.late is not None and (proof := proof_by(miss.late, arrival, miss.reach)):
+        return proof
+    if claim > arrival:
         first = claim
     stop = max(stop, first)
-    last = timeline.cut_after(max(stop, reach) + len(timeline.free))
+    last = timeline.cut_after(max(stop, miss.reach) + len(timeline.free))
     while True:
         stop, margin = min(last, stop + margin), margin * _LOOK_GROWTH
-        if (late := _resume(timeline, first, jobs_in(first, stop))) is None:
+        late = _resume(timeline, first, _together(timeline, parts, first, stop, without))
+        if late is None:
             if stop == last:
                 return None
-        elif timeline.first_looser((late + 1, FIRST, 0), rest, first) == first:
-            # Whatever made a machine wait earlier in the stretch is due by then too.
-            return range(rest, max(stop, timeline.slots_by(late)))
+        elif proof := proof_by(late, first, stop):
+            return proof
         else:
             # A less urgent job lies further back, and barriers would pull it out.
             first -= 1
             while timeline.order[first][DEADLINE] <= late:
                 first -= 1
             first = max(rest, first - margin)
+
+
+def obstacle(
+    timeline: Timeline,
+    idling: Idling,
+    parts: Sequence[Job],
+    crowd: Crowd,
+    without: Collection[Job] = (),
+) -> Blocked:
+    """Return jobs that shut the parts out by themselves: the crowd, and what forces its idling."""
+    first, stop = crowd.slots.start, crowd.slots.stop
+    if crowd.needs_idling:
+        arrival = bisect_left(timeline.starts, parts[0][RELEASE])
+        if (end := idling.forced_by(arrival, stop, without)) is not None:
+            stop = max(stop, end)
+        else:
+            while stop < len(timeline.order) and _fit_alone(timeline, parts, first, stop, without):
+                stop += max(len(timeline.free), stop - arrival)
+    return timeline.blocked(range(first, stop), without)
+
+
+def _fit_alone(
+    timeline: Timeline, parts: Sequence[Job], first: int, stop: int, without: Collection[Job]
+) -> bool:
+    jobs = _together(timeline, parts, first, stop, without)
+    return sequence(jobs, timeline.duration, timeline.free, timeline.next_start) is not None
+
+
+def _together(
+    timeline: Timeline, parts: Sequence[Job], first: int, stop: int, without: Collection[Job]
+) -> list[Job]:
+    jobs = timeline.order[first:stop]
+    return [*parts, *(filterfalse(without.__contains__, jobs) if without else jobs)]
 
 
 def _resume(timeline: Timeline, first: int, jobs: list[Job]) -> int | None:

@@ -10,7 +10,7 @@ from carlier._feasibility.barriers import fill
 from carlier._model import RELEASE, Job, Slots
 from carlier._rolling.fitting import Placing, Push, displace, fit, is_hopeless
 from carlier._rolling.idling import Idling, waits
-from carlier._rolling.refuter import refute
+from carlier._rolling.refuter import Miss, obstacle, refute
 from carlier._rolling.starting import hand_on, used_first_slots
 from carlier._rolling.stretch import solve_from
 from carlier._rolling.timeline import SCAN, Blocked, Splice, Timeline
@@ -42,7 +42,7 @@ class Replanner:
         self._drop_needless_waits(0, len(slots.order))
         self._note_frontier(slots.stored)
 
-    def advance(self, free: list[int], started: Set[Job], arriving: Sequence[Job] = ()) -> bool:
+    def advance(self, free: list[int], started: Set[Job], arriving: Sequence[Job]) -> bool:
         """Drop the jobs that have begun, take the arriving ones, and go on from `free`."""
         timeline = self.timeline
         stop = self._behind(started)
@@ -66,7 +66,7 @@ class Replanner:
         timeline = self.timeline
         outcome = fit(timeline, self.idling, parts)
         if not isinstance(outcome, Placing):
-            return timeline.blocked(outcome)
+            return obstacle(timeline, self.idling, parts, outcome)
         first, moved, rest = outcome
         self._exchange((), parts)
         timeline.order[first : first + len(moved)] = moved
@@ -98,15 +98,13 @@ class Replanner:
         arrival, stop = bisect_left(timeline.starts, parts[0][RELEASE]), self._behind(leaving)
         claim = timeline.first_looser(parts[0], arrival, stop)
         # The old jobs are less urgent than any that they waited for, so they are left over.
-        moved = displace(timeline, waiting, claim, stop)
+        moved = displace(timeline, waiting, claim, stop) if timeline.rank_together(old) else None
         if isinstance(moved, list) and leaving == set(waiting):
             self._exchange(old, parts)
             timeline.order[claim:stop] = moved
             return None
-        if isinstance(moved, int):
-            proof = refute(timeline, parts, claim, moved, leaving)
-            if proof is not None:
-                return timeline.blocked(proof, old)
+        if isinstance(moved, Miss) and (crowd := refute(timeline, parts, claim, moved, leaving)):
+            return obstacle(timeline, self.idling, parts, crowd, leaving)
         trial = self.copy()
         trial.remove(old)
         if blocked := trial.insert(parts):

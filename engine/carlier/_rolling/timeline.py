@@ -28,6 +28,8 @@ class Blocked(NamedTuple):
     jobs: list[Job]
     start: int
     end: int
+    release: int | None = None
+    """A time before which none of them is released, where the jobs are too many to look through."""
 
 
 class Splice(NamedTuple):
@@ -98,6 +100,12 @@ class Timeline:
             self._by_urgency = sorted(self.order)
         return self._by_urgency
 
+    def rank_together(self, jobs: Collection[Job]) -> bool:
+        """Tell whether no other job comes between these in urgency."""
+        if len(jobs) == 1:
+            return True
+        return self.by_urgency[bisect_left(self.by_urgency, min(jobs)) + len(jobs) - 1] == max(jobs)
+
     def index(self, job: Job) -> int:
         """Return the slot of a job that is there."""
         order = self.order
@@ -165,7 +173,9 @@ class Timeline:
         end = self.starts[slots.start + len(jobs) - 1] + self.duration
         if inside := {job for job in without if self.index(job) in slots}:
             jobs = list(filterfalse(inside.__contains__, jobs))
-        return Blocked(jobs, self.starts[slots.start], end)
+        is_long_stretch = len(jobs) > 4 * SCAN and self.cut_before(slots.start) == slots.start
+        release = self.releases[slots.start] if is_long_stretch else None
+        return Blocked(jobs, self.starts[slots.start], end, release)
 
     # Stretches
 

@@ -4,7 +4,8 @@ promising   `defer` and `reject`, which are made of the next eight
 admission   One task: its deadline, or the earliest date
 restoring   Deferred tasks, when room appears
 claims      Which of many tasks fit an earlier date
-replanning  Every promise afresh
+replanning  The promises again, after a fault
+following   Of those, only the ones that a small disturbance reaches
 stretches   After a fault: which stretches of the plan it reaches
 recovery    After a fault: who gives way, and whose margin is spent
 rush        Who makes way for a rush order

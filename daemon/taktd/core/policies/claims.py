@@ -16,6 +16,7 @@ from taktd.core.lots import serial_of
 from taktd.core.reasons import Proof
 from taktd.core.records import Task
 from taktd.core.shop import Shop
+from taktd.core.shut_out import stretch_of
 from taktd.core.solver import Rolling, proof_against
 
 # Up to this many claims get a try each, and so a proof that names their own neighbours.
@@ -213,7 +214,9 @@ class _Turns:
 
     def _note(self, claim: Claim, proof: Proof) -> None:
         kept = None if claim.task.reason else proof
-        self.denied[claim.serial] = Denial(proof.obstacle.start, proof.obstacle.end, kept)
+        self.denied[claim.serial] = Denial(
+            *stretch_of(proof.obstacle, claim.release, claim.due), kept
+        )
 
 
 def _is_time_to_share(denied_alone: int) -> bool:

@@ -42,7 +42,7 @@ class _Questions:
 
     def __init__(self, shop: Shop, solver: Solver, tasks: list[Task]) -> None:
         plan = shop.plan
-        self._solver, self._first_free = solver, min(plan.free.values())
+        self._solver, self._first_free = solver, solver.first_free
         self._keys = {task.serial: plan.keys(task) for task in tasks}
         of = shop.time.axis.of
         self._releases = {task.serial: of(task.release or 0) for task in tasks}

@@ -1,4 +1,4 @@
-"""Plans every promise afresh, after a fault or a change of the calendar."""
+"""Plans the promises again, after a fault or a change of the calendar."""
 
 from itertools import filterfalse
 
@@ -7,6 +7,7 @@ from taktd.core.policies.admission import admit
 from taktd.core.policies.attendance import machines_to_count_on
 from taktd.core.policies.claims import precedence
 from taktd.core.policies.dating import promise, redate
+from taktd.core.policies.following import can_follow, follow
 from taktd.core.policies.restoring import restore
 from taktd.core.policies.stretches import find_remedy
 from taktd.core.records import NO_MACHINE, Cause, Task
@@ -14,6 +15,16 @@ from taktd.core.shop import Shop
 
 
 def replan(shop: Shop, cause: Cause) -> None:
+    if can_follow(shop):
+        _review_fixed(shop, cause)
+        if (broken := follow(shop)) is not None:
+            for task in broken:
+                shop.orders.revise(task, cause)
+            return _explain_and_restore(shop, cause, broken, hopeful=False)
+    return _plan_afresh(shop, cause)
+
+
+def _plan_afresh(shop: Shop, cause: Cause) -> None:
     shop.plan.clear(machines_to_count_on(shop))
     _review_fixed(shop, cause)
     tasks = shop.unfixed()
@@ -34,10 +45,13 @@ def replan(shop: Shop, cause: Cause) -> None:
         decided = admit(shop, task._replace(reason=None), rejects=False)
         found_room = task.status == "waiting" and decided.status == "promised"
         shop.orders.revise(decided, "restored" if found_room else cause)
-    hopeful = not broken
+    _explain_and_restore(shop, cause, broken, hopeful=not broken)
+
+
+def _explain_and_restore(shop: Shop, cause: Cause, broken: list[Task], *, hopeful: bool) -> None:
     # A proof for each broken promise may name most of the plan. Past the budget, the search that
     # chose them has to do.
-    if len(broken) * len(tasks) <= shop.settings.budget:
+    if len(broken) * len(shop.orders.open) <= shop.settings.budget:
         broken = []
     explained = reasons.gave_way(shop, broken, after_breakdown=cause == "breakdown")
     for task, reason in zip(broken, explained, strict=True):

@@ -43,7 +43,7 @@ def find_remedy(shop: Shop, tasks: list[Task], aims: list[Window]) -> Remedy:
     solver, keep_place = shop.plan.solver, recovery.keeping_their_place(tasks)
     lulls = solver.lulls((release for _, release, _ in aims), 1 + len(aims) // _MOST_STRETCHES)
     if not lulls:
-        return _mend(shop, solver, tasks, aims, keep_place)
+        return mend(shop, solver, tasks, aims, keep_place)
 
     groups: list[list[Window]] = [[] for _ in range(len(lulls) + 1)]
     for window in aims:
@@ -57,7 +57,7 @@ def find_remedy(shop: Shop, tasks: list[Task], aims: list[Window]) -> Remedy:
         while True:
             if rolling is None:
                 share = solver.afresh(Fraction(len(group), max(len(group), in_trouble)))
-                remedy = _mend(shop, share, _tasks_of(shop, group), group, keep_place)
+                remedy = mend(shop, share, _tasks_of(shop, group), group, keep_place)
             else:
                 remedy = Remedy(rolling, [], False)
             if not coming or (end := solver.last_end(remedy.rolling)) <= coming[0].release:
@@ -76,9 +76,10 @@ def _tasks_of(shop: Shop, windows: list[Window]) -> list[Task]:
     return [shop.orders.open[task_id] for task_id in ids]
 
 
-def _mend(
+def mend(
     shop: Shop, solver: Solver, tasks: list[Task], aims: list[Window], keep_place: Collection[int]
 ) -> Remedy:
+    """Plan these tasks, whose aims do not fit, with the machines to themselves."""
     slips, slipped = recovery.find_slips(shop, solver, tasks, keep_place), {}
     margin = open_fault(shop)
     for task in tasks:
