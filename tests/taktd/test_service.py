@@ -72,3 +72,22 @@ async def test_a_request_from_outside_the_bus_is_stored_and_published_like_any_o
     refusal, decision = (json.loads(answer.payload) for answer in answers)
     assert (refusal["code"], json.loads(lost.payload)["code"]) == ("bad_request", "unknown_line")
     assert peer.expect("decision", id="a") == decision
+
+
+async def test_a_line_with_a_backlog_can_be_read_between_slices(rig, monkeypatch):
+    monkeypatch.setattr("taktd.runtime.service._SLICE_SECONDS", 0.004)
+    monkeypatch.setattr("taktd.runtime.service._TURN_SECONDS", 0.001)
+    config = load_config(rig.daemon(port=rig.start_broker("embedded").port).config)
+    async with daemon(config) as service:
+        running = asyncio.create_task(service.run())
+        orders = [b'{"id": %d, "deadline": "+9d"}' % number for number in range(300)]
+        asking = asyncio.gather(*(service.ask("oven", "submit", order) for order in orders))
+        seen = set()
+        while not asking.done():
+            await asyncio.sleep(0.001)
+            if await service.settles("oven") and (stored := service.plant.store.state("oven")):
+                assert service.plant.queues["oven"].endpoint.line.open_tasks == len(stored.tasks)
+                seen.add(len(stored.tasks))
+        service.stop()
+        await running
+    assert len(seen - {0, 300}) >= 2

@@ -208,7 +208,16 @@ class Service:
         return True
 
     async def _rest(self) -> None:
-        """Wait for something to do, then read all that has arrived, to commit it as one group."""
+        """Wait for something to do. The rest of the loop gets a round in any case."""
+        if self._awake.is_set():
+            await asyncio.sleep(0)
+        else:
+            timer = asyncio.get_running_loop().call_later(self._time_to_rest(), self._awake.set)
+            await self._awake.wait()
+            timer.cancel()
+        self._awake.clear()
+
+    def _time_to_rest(self) -> float:
         delay, now = _IDLE_SECONDS, self._clock().now
         if monotonic() - self._last_commit < _IDLE_SECONDS:
             delay = _CONFIRMATION_SECONDS
@@ -220,12 +229,4 @@ class Service:
                     delay = 0
                 elif (wake := queue.endpoint.line.wake) and wake > now:
                     delay = min(delay, (wake - now) / 1000)
-        timer = asyncio.get_running_loop().call_later(delay, self._awake.set)
-        await self._awake.wait()
-        timer.cancel()
-
-        read, until = -1, monotonic() + _SLICE_SECONDS
-        while read != self.link.packets_read and monotonic() < until:
-            read = self.link.packets_read
-            await asyncio.sleep(0)
-        self._awake.clear()
+        return delay

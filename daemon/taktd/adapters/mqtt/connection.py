@@ -90,7 +90,6 @@ class Connection:
         """Whether the connection ended, and not by our own doing."""
         self.deliveries = self.unacknowledged = 0
         self._last_error = _LastError()
-        self.packets_read = 0
         self.lost: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         """Resolves to the cause when the connection ends."""
 
@@ -240,7 +239,6 @@ class Connection:
     def _handle_publish(self) -> MQTTErrorCode:
         header, body = self._paho._in_packet["command"], bytes(self._paho._in_packet["packet"])
         message, packet = read_publish(header, body, version5=self._version5)
-        self.packets_read += 1
         self.deliveries += 1
         is_held = self._paho._manual_ack
         self.unacknowledged += is_held and packet is not None
@@ -250,7 +248,6 @@ class Connection:
         return paho.MQTT_ERR_SUCCESS
 
     def _handle_pubackcomp(self, _kind: str) -> MQTTErrorCode:
-        self.packets_read += 1
         self._outgoing.answered(self._paho._in_packet["packet"])
         return paho.MQTT_ERR_SUCCESS
 

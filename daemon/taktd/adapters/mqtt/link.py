@@ -95,10 +95,6 @@ class Link:
             return self._last_fault or "reconnecting"
         return self._watchdog.doubt or self._plant.outbox.problem or self._status_refusal
 
-    @property
-    def packets_read(self) -> int:
-        return self.connection.packets_read if self.connection else 0
-
     def go_online(self) -> None:
         assert self.connection
         assert self.retained is not None
