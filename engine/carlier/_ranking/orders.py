@@ -1,7 +1,7 @@
 """Orders: tasks that are on time together or count as late together."""
 
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -28,8 +28,8 @@ class Span(NamedTuple):
 
 def gather(
     jobs: Iterable[Job],
-    labels: Sequence[Hashable],
-    priorities: Sequence[int],
+    labels: Sequence[Hashable] | Mapping[int, Hashable],
+    priorities: Sequence[int] | Mapping[int, int],
     keep: Collection[int],
 ) -> list[Order]:
     """Group jobs, given in order of urgency, into orders, likewise."""

@@ -18,13 +18,14 @@ from carlier._ranking.weighted import WeightedSearch
 TURNS: Final = 4
 """How many prices there are."""
 WORK: Final = 100
-"""About what a pass spends on each job."""
+MOST_WORK: Final = 600
+"""About what a pass spends on each job, and where it is given up."""
 
-# In tenths of a duration: the machine time that one lost task is worth, and how far to look ahead.
-_LOSS_PRICES = ((3, 0), (10, 0), (10, 0), (10, 7))
+_WIDTH = 3
+# In tenths of a duration: the machine time that one lost task is worth, and when to count the losses.
+_LOSS_PRICES = ((3, 0), (8, -5), (3, -5), (3, 7))
 # In tenths of a task for each machine: the queue that a delay is taken to hold up.
-_QUEUES = (40, 20, 40, 5)
-_WIDTHS = (3, 3, 6, 3)
+_QUEUES = (40, 20, 80, 7)
 
 
 def fewer_late(
@@ -38,12 +39,12 @@ def fewer_late(
     else:
         search = _LateCountBeam(problem, price, budget)
     search.look_ahead = look_ahead * problem.duration // 10
-    search._pass(best, _WIDTHS[turn], merge=False)
+    search._pass(best, _WIDTH, merge=False)
 
 
 def less_tardiness(problem: Problem, best: Incumbent, turn: int, budget: Budget) -> None:
     """Try to improve on `best`. No job may be late with the machines to itself."""
-    _TardinessBeam(problem, _QUEUES[turn], budget)._pass(best, _WIDTHS[turn], merge=False)
+    _TardinessBeam(problem, _QUEUES[turn], budget)._pass(best, _WIDTH, merge=False)
 
 
 class _LateCountBeam(_LateCount):

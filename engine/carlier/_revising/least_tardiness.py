@@ -15,8 +15,9 @@ from carlier._overload.layers import Incumbent
 from carlier._overload.tardiness import least_tardiness
 from carlier._problem import Budget
 from carlier._revising import beams
+from carlier._revising.book import Order
 from carlier._revising.lineup import Lineup
-from carlier._revising.optimiser import Optimiser, Order, Span, slots_near
+from carlier._revising.optimiser import Optimiser, Span
 
 # How many rounds of the machines a delay is followed, to see whether it harms a job.
 _ROUNDS_FOLLOWED = 8
@@ -28,13 +29,13 @@ class LeastTardiness(Optimiser):
         self._clash = False
         """Whether the jobs are known not to fit all together."""
 
-    def note_started(self, jobs: Iterable[Job]) -> None:
+    def note_started(self, job: Job) -> None:
         self._clash = False
 
     def mend(self, leaving: list[list[Job]], free: list[int], arriving: list[Order]) -> None:
         lineup = self.lineup
         if leaving or free != lineup.free:
-            self.proved = self._clash = False
+            self._clash = False
         gone = [job for jobs in leaving for job in jobs]
         if free == lineup.free:
             for job in gone:
@@ -45,17 +46,17 @@ class LeastTardiness(Optimiser):
             stop = max([bisect_right(lineup.starts, last_free), *map(lineup.index, gone)])
             lineup.drop_started(gone, free)
             lineup.retime(0, stop + len(free))
-            self.disturbed = self.disturbed.including(free[0])
+            self.doubt(free[0])
         for jobs in leaving:
             self.strike(jobs)
         for order in arriving:
-            self.enter(order)
+            self.book.enter(order)
             for job in order.parts:
                 self._insert(job)
 
     def solve(self, budget: Budget, *, afresh: bool = False) -> None:
-        lineup, keep = self.lineup, self.kept_keys()
-        problem = lineup.problem(jobs := self.jobs(), lineup.free)
+        lineup, keep = self.lineup, self.book.kept_keys()
+        problem = lineup.problem(jobs := self.book.jobs(), lineup.free)
         slots, bound = decide(problem, problem.jobs), 0
         if slots is None:
             slots, bound = least_tardiness(problem, keep, budget)
@@ -75,11 +76,11 @@ class LeastTardiness(Optimiser):
         self.proved = lineup.tardiness() == bound
 
     def size_of(self, span: Span) -> int:
-        return len(slots_near(span, self.lineup.starts, len(self.lineup.free)))
+        return len(span.slots_near(self.lineup.starts, len(self.lineup.free)))
 
     def improve(self, span: Span, turn: int, budget: Budget) -> bool:
         lineup, duration = self.lineup, self.lineup.duration
-        slots = slots_near(span, lineup.starts, len(lineup.free))
+        slots = span.slots_near(lineup.starts, len(lineup.free))
         first, stop = slots.start, slots.stop
         problem = lineup.problem(jobs := lineup.order[first:stop], lineup.free_at(first))
         unavoidable = sum(max(0, release + duration - due) for due, _, release in problem.jobs)
@@ -136,9 +137,9 @@ class LeastTardiness(Optimiser):
         order.insert(slot, job)
         starts.insert(slot, 0)
         stop = lineup.retime(first, slot + 1)
-        self.disturbed = self.disturbed.including(starts[first])
-        # One more job cannot lower the least tardiness.
-        self.proved = self.proved and next(lineup.late_slots(first, stop), None) is None
+        # One more job cannot lower the least tardiness, so one that adds none leaves no doubt.
+        if next(lineup.late_slots(first, stop), None) is not None:
+            self.doubt(starts[first])
 
     def _takes_idle_time(self, job: Job, slot: int) -> bool:
         """Tell whether a job should start in the idle time before a slot, and delay the rest."""
@@ -162,7 +163,7 @@ class LeastTardiness(Optimiser):
         lineup = self.lineup
         order, starts = lineup.order, lineup.starts
         first = empty = lineup.index(job)
-        self.disturbed = self.disturbed.including(starts[first])
+        self.doubt(starts[first])
         for slot in range(first + 1, len(order)):
             if order[slot][RELEASE] <= starts[empty]:
                 order[empty], empty = order[slot], slot

@@ -2,23 +2,18 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
-from collections.abc import Hashable, Iterable
+from collections.abc import Sequence
 from copy import copy
 from math import inf
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from carlier._model import KEY, Job
 from carlier._problem import Budget
+from carlier._revising.book import Book, Order
 from carlier._revising.lineup import Lineup
 
-
-class Order(NamedTuple):
-    label: Hashable
-    parts: tuple[Job, ...]
-    """At least one, all with one window, ascending."""
-    priority: int
-    kept: bool
-    """It was last told that it is on time."""
+# A change can call for others from this many rounds of the machines before it, and behind it.
+_ROUNDS_BEFORE, _ROUNDS_BEHIND = 4, 24
 
 
 class Span(NamedTuple):
@@ -27,73 +22,45 @@ class Span(NamedTuple):
     start: float
     end: float
 
-    def including(self, time: int) -> "Span":
-        return Span(min(self.start, time), max(self.end, time))
+    def slots_near(self, starts: list[int], machines: int) -> range:
+        """Return the slots that start in it, and those that a change there is likely to reach."""
+        first = bisect_left(starts, self.start) - _ROUNDS_BEFORE * machines
+        stop = bisect_right(starts, self.end) + _ROUNDS_BEHIND * machines
+        return range(max(0, first), min(stop, len(starts)))
 
 
-NEVER, ALWAYS = Span(inf, -inf), Span(-inf, inf)
-
-# A change can call for others from this many rounds of the machines before it, and behind it.
-_ROUNDS_BEFORE, _ROUNDS_BEHIND = 4, 40
-
-
-def slots_near(span: Span, starts: list[int], machines: int) -> range:
-    """Return the slots that start in a span, and those that a change there is likely to reach."""
-    if span == NEVER:
-        return range(0)
-    first = bisect_left(starts, span.start) - _ROUNDS_BEFORE * machines
-    stop = bisect_right(starts, span.end) + _ROUNDS_BEHIND * machines
-    return range(max(0, first), min(stop, len(starts)))
+ALWAYS = Span(-inf, inf)
 
 
 class Optimiser(ABC):
-    """Keeps a good schedule of `orders` in `lineup`, which is up to date after each `finish`."""
+    """Keeps a good schedule of the `book` in the `lineup`, which is up to date after `finish`."""
 
     def __init__(self, lineup: Lineup) -> None:
-        self.lineup = lineup
-        self.orders: dict[Hashable, Order] = {}
-        self.labels: dict[Any, Hashable] = {}
-        """By the key of each part."""
+        self.lineup, self.book = lineup, Book()
         self.proved = False
         """No schedule of these orders is better."""
-        self.disturbed = NEVER
-        """Where changes have been mended in haste. The reader resets it."""
+        self.doubts: list[int] = []
+        """The times around which a search might do better than `mend` did. The reader clears it."""
 
     def copy(self) -> Self:
         twin = copy(self)
-        twin.lineup = self.lineup.copy()
-        twin.orders, twin.labels = self.orders.copy(), self.labels.copy()
+        twin.lineup, twin.book = self.lineup.copy(), self.book.copy()
+        twin.doubts = self.doubts.copy()
         return twin
 
-    def enter(self, order: Order) -> None:
-        """Note an order, without planning it."""
-        self.orders[order.label] = order
-        for job in order.parts:
-            self.labels[job[KEY]] = order.label
-
-    def strike(self, jobs: list[Job]) -> None:
-        """Forget some parts of one order, without changing the plan."""
-        order = self.orders[self.labels[jobs[0][KEY]]]
+    def strike(self, jobs: Sequence[Job]) -> None:
+        """Forget some or all parts of one order, and leave the lineup to the caller."""
+        self.book.strike(jobs)
         for job in jobs:
-            del self.labels[job[KEY]]
             self.lineup.is_late.pop(job[KEY], None)
-        if len(jobs) == len(order.parts):
-            del self.orders[order.label]
-        elif len(jobs) == 1 and order.parts[0] == jobs[0]:
-            self.orders[order.label] = order._replace(parts=order.parts[1:])
-        else:
-            parts = tuple(job for job in order.parts if job[KEY] in self.labels)
-            self.orders[order.label] = order._replace(parts=parts)
 
-    def jobs(self) -> list[Job]:
-        return [job for order in self.orders.values() for job in order.parts]
-
-    def kept_keys(self) -> frozenset[int]:
-        return frozenset(job[KEY] for o in self.orders.values() if o.kept for job in o.parts)
+    def doubt(self, time: int) -> None:
+        self.proved = False
+        self.doubts.append(time)
 
     @abstractmethod
-    def note_started(self, jobs: Iterable[Job]) -> None:
-        """These have left the lineup at their starts, and the rest of it stands."""
+    def note_started(self, job: Job) -> None:
+        """It is about to leave the lineup at its start, and the rest stands."""
 
     @abstractmethod
     def mend(self, leaving: list[list[Job]], free: list[int], arriving: list[Order]) -> None:

@@ -1,0 +1,125 @@
+"""Which search runs after a change, and how much work it may spend.
+
+Each change earns a share of the budget, and a search runs once enough has been saved for it. So a
+long day costs about the same for each change, however hard its line is, and no clock is involved.
+These figures decide only how good a plan is and whether it is proved, never what is true.
+"""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from math import inf
+
+from carlier._problem import Budget
+from carlier._revising import beams
+from carlier._revising.optimiser import ALWAYS, Optimiser, Span
+
+SMALL = 16
+"""With no more tasks than this, every change has the whole budget."""
+# This many changes earn one budget, of which a part is for solving and the rest for narrow passes.
+_CHANGES_PER_BUDGET, _SOLVING_PART = 500, 8
+# A new plan has this part of the budget in hand, so that a short day is solved at every change.
+_HEAD_START = 10
+# Units of work for each task: in the steps of a solve that it does not count, and in a quick bound.
+_SOLVE_WORK, _BOUND_WORK = 40, 3
+# After a solve that left a gap, the next waits for this many times the work.
+_BACK_OFF = 4
+# A pass waits for this many doubts, or as many times its cost, to leave work for a busier moment.
+_PATIENCE = 3
+# A doubt weighs as much as this many changes that leave it standing.
+_DOUBT = 4
+# A stretch is searched on its own if the plan is at least this many times as long.
+_LOCAL = 4
+_NEVER = Span(inf, -inf)
+
+
+@dataclass(slots=True)
+class _Passes:
+    """Narrow passes of one reach, and what is saved for them."""
+
+    work: int = 0
+    turn: int = 0
+    """It moves on to the next prices whenever a pass does not pay."""
+
+    def run(self, optimiser: Optimiser, span: Span) -> bool:
+        """Make one pass if it is needed and can be paid for, and tell whether it was made."""
+        size = 0 if optimiser.proved else optimiser.size_of(span)
+        if not 0 < beams.WORK * size <= self.work:
+            return False
+        budget = Budget(lent := beams.MOST_WORK * size)
+        if not optimiser.improve(span, self.turn, budget):
+            self.turn = (self.turn + 1) % beams.TURNS
+        self.work -= lent - budget.left + 2 * _BOUND_WORK * size
+        return True
+
+
+class Effort:
+    def __init__(self, budget: int) -> None:
+        self._budget = budget
+        self._for_solving, self._back_off = budget // _HEAD_START, 1
+        self._local, self._whole = _Passes(), _Passes()
+        self._span = _NEVER
+        """Where the doubts are that no local pass has looked at."""
+        self._doubts, self._is_new = 0, False
+        """The weight of those that no whole pass has looked at, and whether one is new."""
+
+    def copy(self) -> "Effort":
+        twin = copy(self)
+        twin._local, twin._whole = replace(self._local), replace(self._whole)
+        return twin
+
+    def solve_afresh(self, optimiser: Optimiser) -> None:
+        """Spend what the tasks would have earned one by one: on a solve, and again on passes."""
+        size = len(optimiser.book)
+        earned = size * self._budget // _CHANGES_PER_BUDGET
+        work = self._budget if size <= SMALL else min(self._budget, earned + self._for_solving)
+        optimiser.solve(budget := Budget(work), afresh=True)
+        self._for_solving = max(0, min(self._for_solving, budget.left))
+        passes = _Passes(earned)
+        for _ in range(beams.TURNS):
+            passes.run(optimiser, ALWAYS)
+        self._span, self._doubts = _NEVER, 0
+
+    def follow(self, optimiser: Optimiser, changes: int, *, was_proved: bool) -> None:
+        """Search after so many changes were mended."""
+        size, doubts = len(optimiser.book), optimiser.doubts
+        self._span = Span(min([self._span.start, *doubts]), max([self._span.end, *doubts]))
+        self._doubts += _DOUBT * len(doubts) or bool(self._doubts)
+        self._is_new |= bool(doubts)
+        doubts.clear()
+        is_local = self._span != _NEVER and _LOCAL * optimiser.size_of(self._span) <= size
+        self._earn(changes, size, is_local=is_local)
+        if not optimiser.proved and size <= SMALL:
+            optimiser.solve(Budget(self._budget))
+        if was_proved and not optimiser.proved and self._whole.work >= _BOUND_WORK * size:
+            self._whole.work -= _BOUND_WORK * size
+            optimiser.check_bound()
+        if not optimiser.proved:
+            self._solve(optimiser, size)
+        if not is_local or self._local.run(optimiser, self._span) or optimiser.proved:
+            self._span = _NEVER
+        wanted = _PATIENCE * _DOUBT * beams.WORK * size
+        if optimiser.proved:
+            self._doubts = 0
+        elif self._whole.work * self._doubts >= wanted and self._whole.run(optimiser, ALWAYS):
+            # One more pass, with other prices, follows a new doubt when there is work to spare.
+            self._doubts = int(self._is_new)
+            self._is_new = False
+
+    def _earn(self, changes: int, size: int, *, is_local: bool) -> None:
+        work = changes * self._budget // _CHANGES_PER_BUDGET
+        solving = work // _SOLVING_PART
+        local = (work - solving) // 3 if is_local else 0
+        most = max(self._budget, _PATIENCE * beams.WORK * size)
+        self._for_solving = min(most, self._for_solving + solving)
+        self._local.work = min(most, self._local.work + local)
+        self._whole.work = min(most, self._whole.work + work - solving - local)
+
+    def _solve(self, optimiser: Optimiser, size: int) -> None:
+        least = _SOLVE_WORK * size
+        if self._for_solving >= max(least, min(self._budget, least * self._back_off)):
+            self._for_solving -= least
+            optimiser.solve(budget := Budget(lent := min(self._budget, self._for_solving)))
+            self._for_solving -= lent - budget.left
+            self._back_off = (
+                1 if optimiser.proved else min(self._budget, self._back_off * _BACK_OFF)
+            )
