@@ -102,6 +102,7 @@ SECTIONS = {
     "late-reports": growth.late_reports,
     "overloaded-day": overload.overloaded_day,
     "array": overload.array,
+    "overloaded-faults": overload.faults,
 }
 
 tune_interpreter()

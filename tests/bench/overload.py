@@ -4,8 +4,9 @@ import gc
 import json
 import random
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, product
 from math import inf
+from statistics import fmean
 from time import process_time
 
 import carlier
@@ -115,6 +116,19 @@ class Run:
         message = Inbound(f"taktd/oven/in/{topic}", json.dumps(payload).encode())
         self._timed(self.endpoint.receive, message, at)
 
+    def finish_late(self):
+        """Report the next finish outside `grace`. Return its cost, with the ticks before it."""
+        before, line = self.seconds, self.endpoint.line
+        while not any(machine.fixed for machine in line.state(with_tasks=False).machines):
+            self._timed(self.endpoint.tick)
+        machines = line.state(with_tasks=False).machines
+        end, name = min((m.fixed[0].end, m.name) for m in machines if m.fixed)
+        at = max(line.now, end + 2 * MINUTE)
+        while line.wake and line.wake <= at:
+            self._timed(self.endpoint.tick)
+        self.send(at, f"report/{name}", {"event": "finished"})
+        return self.seconds - before
+
     def harm(self):
         """Return the orders that are late or rejected, and their tardiness in cycles."""
         ends = [(d.task, d.placement) for d in self.endpoint.line.whole_plan()]
@@ -212,3 +226,20 @@ def array(policies=POLICIES, days=ARRAYS, sizes=(1000, 10_000)):
             times = [f"{run.seconds:.2f}" for run in runs]
             ratio = f"{runs[-1].seconds / runs[0].seconds:.1f}"
             row(name, f"`{policy}`", *times, ratio, f"{late:,}", f"{tardiness:,.0f}")
+
+
+def faults(policies=POLICIES[2:], sizes=(1000, 10_000)):
+    """Under the policies that keep a plan with late tasks. `recovery` has the others."""
+    caption = "4 machines. Processor time; a report is the mean of 40 late finishes."
+    costs = "Loading, s", "Breakdown, s", "Ratio", "A report, ms"
+    table("Load", "Policy", "Open", *costs, caption=caption)
+    for load, policy, size in product((0.5, 1.3), policies, sizes):
+        day = Day(size, load=load, slacks=MIXED if load > 1 else (30,))
+        run = Run(replace(day, keys={"tracking": "finishes"}), policy, day.machines)
+        run.send(T0, "submit", [order for _, _, order in day.requests()])
+        loading, report = run.seconds, fmean(run.finish_late() for _ in range(40))
+        before = run.seconds
+        run.send(run.endpoint.line.now, "report/m0", {"event": "down"})
+        breakdown = run.seconds - before
+        times = f"{loading:.2f}", f"{breakdown:.2f}", f"{breakdown / loading:.1f}"
+        row(f"{load:.0%}", f"`{policy}`", f"{size:,}", *times, f"{report * 1000:.1f}")

@@ -6,6 +6,7 @@ plan that was the best still is when an arrival fits, or is late even alone, or 
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from operator import lt
 from typing import Self
 
 from carlier._feasibility.decide import decide
@@ -65,8 +66,8 @@ class FewestLate(Optimiser):
 
     def mend(self, leaving: list[list[Job]], free: list[int], arriving: list[Order]) -> None:
         selection, gone = self._selection, list[Job]()
-        self._moved, self.lineup.free = free != self.lineup.free, free
-        rooms = [free[0]] if self._moved else []
+        as_planned = self.lineup.free_at(sum(map(len, leaving)))
+        self._moved, self.lineup.free, rooms = free != self.lineup.free, free, []
         for jobs in leaving:
             order = self.book.order_of(jobs[0])
             if order.label in selection.late:
@@ -77,7 +78,10 @@ class FewestLate(Optimiser):
                 rooms.append(jobs[0][RELEASE])
             self.strike(jobs)
         if self._moved:
-            self._started.update(gone)  # They have begun, if off the plan.
+            # Those that left have begun, if off the plan. Only a machine that is early makes room.
+            self._started.update(gone)
+            self._clash, rooms = False, [free[0]] * any(map(lt, free, as_planned))
+            self.doubt(free[0])
         elif gone:
             selection.remove(gone)
         displaced, self._started = selection.advance(free, self._started), set()
@@ -194,7 +198,8 @@ class FewestLate(Optimiser):
 
     def finish(self) -> None:
         selection, is_late = self._selection, self.lineup.is_late
-        if not (self.proved or self._clash):
+        late = map(self.book.orders.__getitem__, selection.late)
+        if not (self.proved or self._clash) and all(map(selection.is_hopeful, late)):
             selection.offer_room(self.lineup.free[0], 1)
         self._clash = bool(selection.late)
         while True:

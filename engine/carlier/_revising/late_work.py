@@ -1,13 +1,12 @@
 """Puts the late jobs among those on time, each as early as those can afford.
 
-The rule is that of `insert_late`. Here it is applied again only from where something changed, and
-only until the schedule is as it was.
+The rule is that of `insert_late`. Here it is applied again only from where something changed.
 """
 
-from bisect import bisect_left, insort
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from copy import copy
-from heapq import heapify, heappop, heappush
+from heapq import heapify, heappop, heappush, heapreplace
 from itertools import compress, count
 from operator import is_not, le
 from typing import Final, TypeAlias
@@ -97,7 +96,7 @@ class LateWork:
 
     def _merge(self, lineup: Lineup, first: int, placed: int) -> None:
         """Fill the lineup from `first` on, the on-time jobs before `placed` being ahead of it."""
-        duration, allowed = lineup.duration, lineup.allowed
+        duration, next_start = lineup.duration, lineup.next_start
         on_time, latest, turns = self._on_time, self._latest, self._turns
         behind = lineup.order[first:]
         waiting = dict.fromkeys([*behind, *self._changed]) if self._changed else behind
@@ -107,33 +106,31 @@ class LateWork:
         arrivals = [turn for turn in arrivals if turn[_RELEASE] > free[0]]
         arrivals.sort(key=lambda turn: -turn[_RELEASE])
         heapify(ready)
-        now = free[0]
-        while arrivals or (ready and placed < len(on_time)):
-            now = max(now, free[0]) if ready else max(arrivals[-1][_RELEASE], free[0])
+        now, total, others = free[0], len(on_time), len(free) - 1
+        while arrivals or (ready and placed < total):
+            if not ready:
+                now = arrivals[-1][_RELEASE]
+            if now < free[0]:
+                now = free[0]
             while arrivals and arrivals[-1][_RELEASE] <= now:
                 heappush(ready, arrivals.pop())
-            if placed == len(on_time) or (
-                now <= max(on_time[placed][RELEASE], free[0])
-                and _affords(latest, placed, free, allowed(now) + duration)
+            end = (next_start(now) if next_start else now) + duration
+            # Nearly always it is the last of the next round that cannot spare a machine.
+            if placed == total or (
+                (placed + others >= total or latest[placed + others] >= end)
+                and now <= max(on_time[placed][RELEASE], free[0])
+                and all(map(le, sorted([*free[1:], end]), latest[placed : placed + others + 1]))
             ):
-                job, start = heappop(ready)[_JOB], now
+                job = heappop(ready)[_JOB]
             else:
                 job, placed = on_time[placed], placed + 1
-                start = max(job[RELEASE], free[0])
+                start = job[RELEASE] if job[RELEASE] > free[0] else free[0]
+                end = (next_start(start) if next_start else start) + duration
             order.append(job)
-            del free[0]
-            insort(free, allowed(start) + duration)
+            heapreplace(free, end)
         order += on_time[placed:]
         order += [turn[_JOB] for turn in sorted(ready)]
         lineup.replace(first, len(lineup.order), order)
-
-
-def _affords(latest: list[int], placed: int, free: list[int], end: int) -> bool:
-    """Tell whether the next on-time jobs can spare the first free machine until `end`."""
-    last = placed + len(free) - 1
-    if last < len(latest) and latest[last] < end:
-        return False
-    return all(map(le, sorted([*free[1:], end]), latest[placed : last + 1]))
 
 
 def _common_length(first: Sequence[Job], second: Sequence[Job]) -> int:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from heapq import heapreplace
 from typing import Literal
 
+from taktd.core.disturbance import Disturbance
 from taktd.core.lots import serial_of
 from taktd.core.policies.attendance import machines_to_count_on
+from taktd.core.policies.following import can_follow
 from taktd.core.records import NO_MACHINE, Cause, Status, Task
 from taktd.core.shop import Shop
 from taktd.core.solver import Place, Window, ends_by_serial
@@ -57,12 +59,13 @@ class Optimising:
         """Nothing to do: wherever room can matter, `withdraw` has asked for a replan."""
 
     def replan(self, shop: Shop, cause: Cause) -> None:
-        plan, earlier = shop.plan, shop.plan.timetable
-        plan.clear(free := machines_to_count_on(shop))
-        begun = shop.with_fixed_parts()
+        plan, earlier, begun = shop.plan, shop.plan.timetable, shop.with_fixed_parts()
         for task in begun:
             if not plan.keys(task):
                 _mark(shop, task, _by_fixed_parts(shop, task), cause)
+        if cause != "replanned" and _follow_on_time(shop, begun, cause):
+            return
+        plan.clear(free := machines_to_count_on(shop))
         if free and isinstance(earlier, RevisedTimetable) and earlier.axis is shop.time.axis:
             ids = {*shop.orders.changed, *earlier.begun, *(task.id for task in begun)}
             if self._revise(shop, earlier, ids, begun, cause):
@@ -157,6 +160,18 @@ class Optimising:
             task.lot and self.objective == "late-count" and _by_fixed_parts(shop, task) == "late"
         )
         return release, release if is_lost else due
+
+
+def _follow_on_time(shop: Shop, begun: list[Task], cause: Cause) -> bool:
+    """After a fault, keep a plan that has no late task, if it still has none."""
+    if not can_follow(shop) or not (disturbance := Disturbance(shop, shop.machines)).is_known:
+        return False
+    touched = next(disturbance.scopes())
+    if not shop.plan.follow(disturbance.free, disturbance.gone, shop.plan.promises(touched)):
+        return False
+    for task in {task.id: task for task in [*begun, *touched]}.values():
+        _mark(shop, shop.orders.open[task.id], _by_fixed_parts(shop, task), cause)
+    return True
 
 
 def _must_reach_closed_times(shop: Shop, windows: list[Window]) -> bool:
