@@ -53,7 +53,7 @@ def fewest_late(
         order = max(order, [*hinted], key=lambda o: (len(o), sum(job[KEY] in keep for job in o)))
     best = Incumbent(order, len(jobs) - len(order), max(1, late_in_slots(problem)))
     if best.bound < best.cost:
-        search = _LateCount(problem, [False] * len(jobs), budget)
+        search = LateCount(problem, [False] * len(jobs), budget)
         search.improve(best, partial(late_in_cells, problem, budget))
     if not set(best.order).issuperset(kept.jobs):
         _favour(problem, kept, 0 if as_told else max(1, late_in_slots(kept)), best, budget)
@@ -65,9 +65,9 @@ def _favour(
 ) -> None:
     """Search again with ties broken for the kept jobs, at least `surely_late` being late."""
     keep = set(kept.jobs)
-    order = _swap_in(problem.timed(best.order), kept)
+    order = swap_in(problem.timed(best.order), kept)
     jobs = sorted(problem.jobs, key=lambda job: (job[DEADLINE], job not in keep))
-    search = _LateCount(replace(problem, jobs=jobs), [job in keep for job in jobs], budget)
+    search = LateCount(replace(problem, jobs=jobs), [job in keep for job in jobs], budget)
     surely_late = max(surely_late, len(keep) - len(jobs) + best.bound)
     cost = best.cost * search.weight + len(keep.difference(order))
     weighted = Incumbent(order, cost, best.bound * search.weight + surely_late)
@@ -75,7 +75,7 @@ def _favour(
     best.order, best.bound = weighted.order, weighted.bound // search.weight
 
 
-def _swap_in(slots: Slots, kept: Problem) -> list[Job]:
+def swap_in(slots: Slots, kept: Problem) -> list[Job]:
     """Refill the same slots with as many kept jobs as they can hold.
 
     The kept jobs are matched to the slots on their own. Each one that is not in the schedule then
@@ -99,7 +99,7 @@ def _swap_in(slots: Slots, kept: Problem) -> list[Job]:
     return order
 
 
-class _LateCount(ExpiringSearch):
+class LateCount(ExpiringSearch):
     """A state's cost is minus the number of prized tasks that it has placed."""
 
     def __init__(self, problem: Problem, prized: list[bool], budget: Budget) -> None:

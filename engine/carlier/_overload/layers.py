@@ -127,11 +127,11 @@ class Search(ABC):
         cap = max(1, min(_FIRST_CAP, budget.left // (narrowest + 1)))
         while best.bound < best.cost:
             before = budget.left
-            self._pass(best, cap, merge=False)
+            self.run_pass(best, cap, merge=False)
             if tighten and best.bound < best.cost:
                 best.bound, tighten = max(best.bound, tighten()), None
             if best.bound < best.cost:
-                self._pass(best, cap, merge=True)
+                self.run_pass(best, cap, merge=True)
             growth = min(_GROWTH, budget.left // (before - budget.left + 1))
             if growth < 2:
                 break
@@ -142,7 +142,8 @@ class Search(ABC):
     def _state_work(self) -> int:
         return 8 + len(self.problem.free) // 4
 
-    def _pass(self, best: Incumbent, cap: int, *, merge: bool) -> None:
+    def run_pass(self, best: Incumbent, cap: int, *, merge: bool) -> None:
+        """Go through the layers once, cutting those wider than `cap`."""
         arrivals, releases, budget = self.arrivals, self.releases, self.budget
         count, free, work = len(arrivals), self.problem.free, self._state_work()
         layer: list[State] = [(sum(free), 0, 0, free, None)]

@@ -9,7 +9,7 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from typing import Final
 
-from carlier._overload.late_count import _LateCount
+from carlier._overload.late_count import LateCount
 from carlier._overload.layers import Incumbent, Search, State
 from carlier._overload.tardiness import Tardiness
 from carlier._problem import Budget, Problem
@@ -24,8 +24,8 @@ MOST_WORK: Final = 600
 _WIDTH = 3
 # In tenths of a duration: the machine time that one lost task is worth, and when to count the losses.
 _LOSS_PRICES = ((3, 0), (8, -5), (3, -5), (3, 7))
-# In tenths of a task for each machine: the queue that a delay is taken to hold up.
-_QUEUES = (40, 20, 80, 7)
+# In tenths: the tasks on each machine that a delay holds up, and the durations to look ahead.
+_DELAY_PRICES = ((15, 15), (50, 15), (5, 5), (20, 10))
 
 
 def fewer_late(
@@ -39,15 +39,15 @@ def fewer_late(
     else:
         search = _LateCountBeam(problem, price, budget)
     search.look_ahead = look_ahead * problem.duration // 10
-    search._pass(best, _WIDTH, merge=False)
+    search.run_pass(best, _WIDTH, merge=False)
 
 
 def less_tardiness(problem: Problem, best: Incumbent, turn: int, budget: Budget) -> None:
     """Try to improve on `best`. No job may be late with the machines to itself."""
-    _TardinessBeam(problem, _QUEUES[turn], budget)._pass(best, _WIDTH, merge=False)
+    _TardinessBeam(problem, *_DELAY_PRICES[turn], budget).run_pass(best, _WIDTH, merge=False)
 
 
-class _LateCountBeam(_LateCount):
+class _LateCountBeam(LateCount):
     def __init__(self, problem: Problem, price: int, budget: Budget) -> None:
         super().__init__(problem, [False] * len(problem.jobs), budget)
         self._loss = price * problem.duration
@@ -59,9 +59,9 @@ class _LateCountBeam(_LateCount):
 
 
 class _TardinessBeam(Tardiness):
-    def __init__(self, problem: Problem, queue: int, budget: Budget) -> None:
+    def __init__(self, problem: Problem, queue: int, look_ahead: int, budget: Budget) -> None:
         super().__init__(problem, [False] * len(problem.jobs), budget)
-        self._queue = queue
+        self._queue, self.look_ahead = queue, look_ahead * problem.duration // 10
 
     def guesses(self, states: list[State], horizon: int) -> list[int]:
-        return self.guesses_at(states, horizon + self.duration, self._queue)
+        return self.guesses_at(states, horizon, self._queue)

@@ -29,6 +29,8 @@ _PATIENCE = 3
 _DOUBT = 4
 # A stretch is searched on its own if the plan is at least this many times as long.
 _LOCAL = 4
+# In thousandths of a plan's cost: what each pass takes off the marks, and the worst mark.
+_CATCH_UP, _WORST = 15, 200
 _NEVER = Span(inf, -inf)
 
 
@@ -37,17 +39,21 @@ class _Passes:
     """Narrow passes of one reach, and what is saved for them."""
 
     work: int = 0
-    turn: int = 0
-    """It moves on to the next prices whenever a pass does not pay."""
+    marks: tuple[int, ...] = (0,) * beams.TURNS
+    """For each set of prices, how far behind it last was. The least goes next."""
 
-    def run(self, optimiser: Optimiser, span: Span) -> bool:
+    def run(self, optimiser: Optimiser, span: Span, turn: int | None = None) -> bool:
         """Make one pass if it is needed and can be paid for, and tell whether it was made."""
         size = 0 if optimiser.proved else optimiser.size_of(span)
         if not 0 < beams.WORK * size <= self.work:
             return False
         budget = Budget(lent := beams.MOST_WORK * size)
-        if not optimiser.improve(span, self.turn, budget):
-            self.turn = (self.turn + 1) % beams.TURNS
+        turn = self.marks.index(min(self.marks)) if turn is None else turn
+        found, held = optimiser.improve(span, turn, budget)
+        # The others catch up meanwhile, for the line may have changed to suit them.
+        marks = [max(0, mark - _CATCH_UP) for mark in self.marks]
+        marks[turn] = 0 if found < held else min(_WORST, 1 + 1000 * (found - held) // (held or 1))
+        self.marks = tuple(marks)
         self.work -= lent - budget.left + 2 * _BOUND_WORK * size
         return True
 
@@ -75,8 +81,8 @@ class Effort:
         optimiser.solve(budget := Budget(work), afresh=True)
         self._for_solving = max(0, min(self._for_solving, budget.left))
         passes = _Passes(earned)
-        for _ in range(beams.TURNS):
-            passes.run(optimiser, ALWAYS)
+        for turn in range(beams.TURNS):
+            passes.run(optimiser, ALWAYS, turn)
         self._span, self._doubts = _NEVER, 0
 
     def follow(self, optimiser: Optimiser, changes: int, *, was_proved: bool) -> None:

@@ -13,7 +13,7 @@ from carlier._feasibility.decide import decide
 from carlier._model import DEADLINE, KEY, RELEASE, Job
 from carlier._overload.bounds import late_in_slots
 from carlier._overload.fleet import Fleet
-from carlier._overload.late_count import _swap_in, fewest_late
+from carlier._overload.late_count import swap_in, fewest_late
 from carlier._overload.layers import Incumbent
 from carlier._problem import Budget, Problem
 from carlier._ranking.orders import gather
@@ -144,30 +144,30 @@ class FewestLate(Optimiser):
             return 0
         return len(span.slots_near(self._selection.slots.starts, len(self.lineup.free)))
 
-    def improve(self, span: Span, turn: int, budget: Budget) -> bool:
+    def improve(self, span: Span, turn: int, budget: Budget) -> tuple[int, int]:
         selection, book = self._selection, self.book
         near = span.slots_near(selection.slots.starts, len(self.lineup.free))
         held = selection.slots.order[near.start : near.stop]
         problem, costs = self._problem_in(near)
         if not (cost := sum(costs.values()) - sum(costs[job[KEY]] for job in held)):
-            return False
+            return 0, 0
         best = Incumbent([], sum(costs.values()) + 1, 0)
         beams.fewer_late(problem, costs, best, turn, budget)
         least = best.bound if len(held) == len(selection.slots.order) else None
         self.proved = least == cost
         # A pass often leaves out jobs that fit after all, so one that is behind may yet win.
         if self.proved or not best.order or 2 * best.cost > 3 * cost + 6:
-            return False
+            return best.cost, cost
         if self._are_alike():
             kept = [job for job in problem.jobs if book.order_of(job).kept]
-            best.order = _swap_in(problem.timed(best.order), replace(problem, jobs=kept))
+            best.order = swap_in(problem.timed(best.order), replace(problem, jobs=kept))
         late = self._all_but(
             [*selection.late, *(book.labels[job[KEY]] for job in held)], best.order
         )
         trial = self._empty_selection()
         budget.left -= _LOAD_WORK * len(book)
         if not trial.load(late):
-            return False
+            return max(best.cost, cost), cost
         refusals = 0
         for order in sorted((o for o in trial.hopeful() if o.parts[0][KEY] in costs), key=claim):
             # Those not kept did not fit before, so few of them will now.
@@ -176,9 +176,9 @@ class FewestLate(Optimiser):
                 break
             refusals += not trial.offer(order)
             budget.left -= _OFFER_WORK * len(book)
-        if paid := trial.score(trial.late)[:-1] < selection.score(selection.late)[:-1]:
+        if trial.score(trial.late)[:-1] < selection.score(selection.late)[:-1]:
             self._selection, self.proved = trial, least == best.cost
-        return paid
+        return sum(costs.get(order.parts[0][KEY], 0) for order in trial.hopeful()), cost
 
     def _problem_in(self, near: range) -> tuple[Problem, dict[int, int]]:
         """Pose the jobs in some slots, and the late ones that could take those, with costs."""

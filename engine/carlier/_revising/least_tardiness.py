@@ -78,24 +78,25 @@ class LeastTardiness(Optimiser):
     def size_of(self, span: Span) -> int:
         return len(span.slots_near(self.lineup.starts, len(self.lineup.free)))
 
-    def improve(self, span: Span, turn: int, budget: Budget) -> bool:
+    def improve(self, span: Span, turn: int, budget: Budget) -> tuple[int, int]:
         lineup, duration = self.lineup, self.lineup.duration
         slots = span.slots_near(lineup.starts, len(lineup.free))
         first, stop = slots.start, slots.stop
         problem = lineup.problem(jobs := lineup.order[first:stop], lineup.free_at(first))
         unavoidable = sum(max(0, release + duration - due) for due, _, release in problem.jobs)
         problem.jobs[:] = sorted((max(due, r + duration), key, r) for due, key, r in problem.jobs)
-        best = Incumbent([], lineup.tardiness(first, stop) - unavoidable, 0)
-        if best.cost:
-            beams.less_tardiness(problem, best, turn, budget)
-        if best.order:
+        if not (held := lineup.tardiness(first, stop) - unavoidable):
+            return 0, 0
+        best = Incumbent([], 2 * held, 0)
+        beams.less_tardiness(problem, best, turn, budget)
+        found = best.cost
+        if found < held:
             trial = lineup.copy()
             moved = trial.replace(first, stop, _originals(best.order, jobs))
-            if trial.tardiness(0, moved) < lineup.tardiness(0, moved):
-                self.lineup = trial
-        if len(slots) == len(lineup.order):
-            self.proved = self.lineup.tardiness() == best.bound + unavoidable
-        return self.lineup is not lineup
+            found = held + trial.tardiness(0, moved) - lineup.tardiness(0, moved)
+            self.lineup = trial if found < held else lineup
+        self.proved = len(slots) == len(lineup.order) and min(found, held) == best.bound
+        return found, held
 
     def finish(self) -> None:
         """Test more and more of the jobs around a late one, until they clash or all fit."""

@@ -79,8 +79,11 @@ class Optimiser(ABC):
         """Return about how many jobs `improve` would look at; 0 if it can do nothing."""
 
     @abstractmethod
-    def improve(self, span: Span, turn: int, budget: Budget) -> bool:
-        """Make one narrow pass over the slots in and near a span. Tell whether it paid."""
+    def improve(self, span: Span, turn: int, budget: Budget) -> tuple[int, int]:
+        """Make one narrow pass over the slots in and near a span, and take what is better.
+
+        Return the cost that it came to, and the cost that it had to beat.
+        """
 
     @abstractmethod
     def finish(self) -> None:
