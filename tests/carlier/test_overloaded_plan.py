@@ -8,7 +8,8 @@ import pytest
 
 import carlier
 from carlier import OverloadedPlan
-from support.optimum import best_score
+from carlier._overload.layers import Search
+from support.optimum import best_score, loaded_instance
 
 D = 10
 
@@ -182,3 +183,57 @@ def test_a_proof_is_true_and_nothing_is_late_if_all_fit(objective, ranked):
 @pytest.mark.parametrize(("objective", "ranked"), KINDS)
 def test_the_same_at_length(objective, ranked):
     hold_against_scratch(range(6, 100), objective, ranked)
+
+
+def long_day(objective, count):
+    windows = loaded_instance(random.Random(0), count, 4, 1.3, [0.3, 0.3, 2, 30], 1000)
+    windows = sorted((max(0, release), deadline) for release, deadline in windows)
+    plan = OverloadedPlan(1000, machines=[0] * 4, objective=objective, budget=10**6)
+    for key, window in enumerate(windows):
+        plan.put(key, [key], *window)
+        plan.settle([0] * 4)
+    return windows, plan
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_a_hard_day_spends_less_than_one_budget_and_ends_near_a_whole_search(
+    objective, monkeypatch
+):
+    spent, run_pass = [], Search.run_pass
+
+    def counted(search, *arguments, **keywords):
+        before = search.budget.left
+        run_pass(search, *arguments, **keywords)
+        spent.append(before - search.budget.left)
+
+    monkeypatch.setattr(Search, "run_pass", counted)
+    windows, plan = long_day(objective, 250)
+    assert 0 < sum(spent) < 10**6
+    late = [max(0, start + 1000 - windows[key][1]) for key, start in plan.schedule()]
+    whole = carlier.solve(windows, 1000, machines=4, objective=objective, budget=10**6).value
+    if objective == "tardiness":
+        assert sum(late) <= 1.02 * whole
+    else:
+        assert len(plan.late) <= whole + 2
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_what_is_tried_on_a_copy_changes_nothing(objective):
+    ours, theirs = (Driver(1, objective, 60, 10**5, ranked=True) for _ in range(2))
+    for step in range(150):
+        trial = theirs.plan.copy()
+        trial.put("trial", [-1], min(theirs.free), min(theirs.free) + 2 * D, priority=2)
+        trial.remove(step // 2)
+        trial.settle(theirs.free)
+        assert ours.step() == theirs.step()
+        assert ours.plan.schedule() == theirs.plan.schedule()
+
+
+def test_a_key_belongs_to_one_order():
+    plan = OverloadedPlan(D, machines=[0])
+    plan.put("a", [1], 0, D)
+    plan.put("b", [1, 2], 0, D)
+    with pytest.raises(ValueError, match="task 1 is in both 'a' and 'b'"):
+        plan.settle([0])
+    plan.remove("a")
+    assert plan.settle([0]) >= plan.late == {"b"}

@@ -22,7 +22,7 @@ MOST_WORK: Final = 600
 """About what a pass spends on each job, and where it is given up."""
 
 _WIDTH = 3
-# In tenths of a duration: the machine time that one lost task is worth, and when to count the losses.
+# In tenths of a duration: the machine time that a lost task is worth, and how far to look ahead.
 _LOSS_PRICES = ((3, 0), (8, -5), (3, -5), (3, 7))
 # In tenths: the tasks on each machine that a delay holds up, and the durations to look ahead.
 _DELAY_PRICES = ((15, 15), (50, 15), (5, 5), (20, 10))

@@ -13,7 +13,7 @@ from carlier._feasibility.decide import decide
 from carlier._model import DEADLINE, KEY, RELEASE, Job
 from carlier._overload.bounds import late_in_slots
 from carlier._overload.fleet import Fleet
-from carlier._overload.late_count import swap_in, fewest_late
+from carlier._overload.late_count import fewest_late, swap_in
 from carlier._overload.layers import Incumbent
 from carlier._problem import Budget, Problem
 from carlier._ranking.orders import gather

@@ -131,6 +131,7 @@ class OverloadedPlan(Generic[Label]):
         Return the orders that may have joined `late`, or left it.
         """
         optimiser, free = self._optimiser, sorted(free_times(machines))
+        self._check_keys()
         touched, (leaving, arriving) = set(self._changes), self._take_changes()
         changed = sum(map(len, leaving)) + sum(len(order.parts) for order in arriving)
         was_proved = optimiser.proved
@@ -147,6 +148,14 @@ class OverloadedPlan(Generic[Label]):
         self._holds = True
         optimiser.finish()
         return cast("set[Label]", self._note_who_is_late(touched))
+
+    def _check_keys(self) -> None:
+        held, claimed = self._optimiser.book.labels, dict[int, Hashable]()
+        for label, order in self._changes.items():
+            for _, key, _ in order.parts if order else ():
+                stays = key in held and held[key] not in self._changes
+                if (other := held[key] if stays else claimed.setdefault(key, label)) != label:
+                    raise ValueError(f"task {key!r} is in both {other!r} and {label!r}")
 
     def _take_changes(self) -> tuple[list[list[Job]], list[Order]]:
         """Return the parts that leave each order, and the orders to plan."""
