@@ -70,8 +70,9 @@ def fit(timeline: Timeline, idling: Idling, parts: Sequence[Job]) -> Placing | C
         return outcome
     if timeline.all_released(job[RELEASE]):
         return Crowd(range(outcome.reach))
-    crowd = refute(timeline, parts, claim, outcome)
-    return crowd or _widen(timeline, parts, first, max(stop, outcome.reach), outcome.reach)
+    if isinstance(refuted := refute(timeline, parts, claim, outcome), Crowd):
+        return refuted
+    return _widen(timeline, parts, refuted, max(stop, outcome.reach), outcome.reach)
 
 
 def is_hopeless(timeline: Timeline, job: Job) -> bool:
@@ -137,8 +138,8 @@ def _widen(
     timeline: Timeline, parts: Sequence[Job], first: int, stop: int, reach: int
 ) -> Placing | Crowd:
     """Take in more on each side, until the parts fit or those slots alone shut them out."""
-    first = timeline.cut_before(first)
     while not (splice := solve_from(timeline, first, max(first, reach), parts)):
+        first = timeline.cut_before(min(first, timeline.overlapping(parts[0])[0]))
         jobs = [*parts, *timeline.order[first:stop]]
         if sequence(jobs, timeline.duration, timeline.free, timeline.next_start) is None:
             return Crowd(range(first, stop))

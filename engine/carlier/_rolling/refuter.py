@@ -47,8 +47,8 @@ class Miss(NamedTuple):
 
 def refute(
     timeline: Timeline, parts: Sequence[Job], claim: int, miss: Miss, without: Collection[Job] = ()
-) -> Crowd | None:
-    """Prove that the parts do not fit, in place of the jobs `without`. May miss a proof.
+) -> Crowd | int:
+    """Prove that the parts do not fit in place of `without`, or return a slot to solve from.
 
     `claim` is the first slot after their release that they could take or start ahead of.
     """
@@ -78,7 +78,7 @@ def refute(
         late = _resume(timeline, first, _together(timeline, parts, first, stop, without))
         if late is None:
             if stop == last:
-                return None
+                return first
         elif proof := proof_by(late, first, stop):
             return proof
         else:
@@ -87,6 +87,7 @@ def refute(
             while timeline.order[first][DEADLINE] <= late:
                 first -= 1
             first = max(rest, first - margin)
+            margin = max(margin, stop - first)
 
 
 def obstacle(

@@ -10,7 +10,7 @@ from carlier._feasibility.barriers import fill
 from carlier._model import RELEASE, Job, Slots
 from carlier._rolling.fitting import Placing, Push, displace, fit, is_hopeless
 from carlier._rolling.idling import Idling, waits
-from carlier._rolling.refuter import Miss, obstacle, refute
+from carlier._rolling.refuter import Crowd, Miss, obstacle, refute
 from carlier._rolling.starting import hand_on, used_first_slots
 from carlier._rolling.stretch import solve_from
 from carlier._rolling.timeline import SCAN, Blocked, Splice, Timeline
@@ -103,7 +103,8 @@ class Replanner:
             self._exchange(old, parts)
             timeline.order[claim:stop] = moved
             return None
-        if isinstance(moved, Miss) and (crowd := refute(timeline, parts, claim, moved, leaving)):
+        crowd = refute(timeline, parts, claim, moved, leaving) if isinstance(moved, Miss) else None
+        if isinstance(crowd, Crowd):
             return obstacle(timeline, self.idling, parts, crowd, leaving)
         trial = self.copy()
         trial.remove(old)

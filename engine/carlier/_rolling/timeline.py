@@ -143,10 +143,10 @@ class Timeline:
         ones do too. Those are nearly always close to that deadline, and are counted from there.
         """
         slot = self.slots_by(job[DEADLINE])
-        if slot - stop > stop - first:
-            return first
         left, stride = slot - bisect_right(self.by_urgency, job), SCAN // 4
         while left and slot > first:
+            if stride > stop - first:
+                return first
             earlier = max(first, slot - stride)
             left -= sum(map(lt, repeat(job), self.order[earlier:slot]))
             slot, stride = earlier, 2 * stride

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from itertools import compress, count, islice
+from itertools import accumulate, compress, count, islice
 from math import inf
 from operator import itemgetter
 from typing import NamedTuple
@@ -108,7 +108,7 @@ def lay_out(
     free = [plan.free[name] for name in names]
     numbers = {name: number for number, name in enumerate(names) if not vacancies[name].returned}
     owner_of = {key: numbers.get(name) for key, name in listed_on.items()}
-    reach, kept = _reach(plan, late, span), _SPANS_KEPT * span
+    reach, kept = _reach(plan, late, span, axis.duration), _SPANS_KEPT * span
     depth = max(reach, kept + span)
     while True:
         slots, windows = plan.schedule(0, depth), plan.windows(0, depth)
@@ -160,7 +160,7 @@ def _lay_out_around_closed_times(
     floor: int,
 ) -> Layout:
     span, closed = span_of(vacancies), dict(zip(plan.free, plan.solver.closed or (), strict=True))
-    moved = max(_reach(plan, late, span), _SPANS_KEPT * span)
+    moved = max(_reach(plan, late, span, None), _SPANS_KEPT * span)
 
     def is_open(machine: str, start: int, end: int) -> bool:
         return closed[machine].first_run(start, axis.duration, axis.next_start) == (start, end)
@@ -192,14 +192,28 @@ def _lay_out_around_closed_times(
     )
 
 
-def _reach(plan: Plan, late: Collection[int], span: int) -> int:
-    """Return how many slots hold all the late tasks, or enough of them to fill the span."""
+def _reach(plan: Plan, late: Collection[int], span: int, duration: int | None) -> int:
+    """Return how many slots hold all the late tasks, or enough of them to fill the span.
+
+    Given the `duration` of every slot, stop where the plan is too full for one to get past.
+    """
     wanted, first, found = min(len(late), span), 0, [-1]
     while len(found) <= wanted and (slots := plan.schedule(first, 2 * first + span)):
         is_late = map(late.__contains__, map(itemgetter(0), slots))
         found += islice(compress(count(first), is_late), wanted + 1 - len(found))
         first += len(slots)
+        if duration and len(found) <= wanted and (full := _full_until(plan, span, first, duration)):
+            return max(full, found[-1] + 1)
     return found[-1] + 1
+
+
+def _full_until(plan: Plan, span: int, stop: int, duration: int) -> int | None:
+    """Return how many slots, more than the span, hold only tasks that can have no later slot."""
+    dues = accumulate(map(itemgetter(2), plan.windows(0, stop)), max)
+    for slot, (due, (_, following)) in enumerate(zip(dues, plan.schedule(1, stop), strict=False)):
+        if due < following + duration and slot >= span:
+            return slot + 1
+    return None
 
 
 def _demand(
