@@ -56,6 +56,11 @@ class History:
         jobs += [(window[1], -1, window[0])] * parts
         return sequence(jobs, self.duration, self.free, self.next_start) is not None
 
+    def check(self, obstacle):
+        releases = {key: release for _, key, release in self.jobs()}
+        assert all(obstacle.release <= releases[key] for key in obstacle.tasks)
+        assert (obstacle.size, obstacle.first_tasks(2)) == (len(obstacle.tasks), obstacle.tasks[:2])
+
     def arrive(self):
         rng, plan = self.rng, self.plan
         keys = self.new_keys(rng.choice([1, 1, 1, 2, 3, 9]))
@@ -64,6 +69,7 @@ class History:
             due += rng.randint(0, self.horizon)
         if obstacle := plan.add_many(keys, release, due):
             assert not self.fits((release, due), len(keys), {*obstacle.tasks})
+            self.check(obstacle)
             room = plan.room(release, due, len(keys))
             assert self.fits((release, due), room)
             assert not self.fits((release, due), room + 1)
@@ -94,7 +100,13 @@ class History:
         keys = next(keys for keys in self.orders if first in keys)
         free = sorted(t + self.rng.randint(-1, 1) * self.duration // 2 for t in self.free)
         rest = {other: window for other, window in self.orders.items() if other != keys}
-        follows = self.plan.advance(free, keys)
+        changed = {self.new_keys(1): self.around(free[0])} if self.rng.random() < 0.3 else {}
+        if rest and self.rng.random() < 0.3:
+            other = self.rng.choice([*rest])
+            changed[other] = self.around(rest[other][0])
+        rest |= changed
+        tasks = [(key, release, due) for due, key, release in self.jobs(changed)]
+        follows = self.plan.advance(free, keys, tasks)
         assert follows == bool(sequence(self.jobs(rest), self.duration, free, self.next_start))
         if follows:
             self.orders, self.free = rest, free
