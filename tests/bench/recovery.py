@@ -3,7 +3,10 @@
 import gc
 import json
 import random
+import signal
+from contextlib import contextmanager, suppress
 from copy import copy
+from math import inf
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -29,6 +32,8 @@ from taktd.runtime.plant import Plant
 MACHINES, LOAD, MARGIN, MOST_PARTS = 4, 0.95, D // 2, 4
 SLACKS = {"1": [1], "10": [10], "1, 10 or 100": [1, 10, 100]}
 CLOSED = {"id": "c", "kind": "closed", "from": T0 + HOUR, "to": T0 + 2 * HOUR}
+# An event is given up at this multiple of loading, and those that follow it are left out.
+LIMIT = 100
 DOWN, UP = {"event": "down"}, {"event": "up"}
 # (the event that it follows, its topic, its payload, when it comes).
 EVENTS = {
@@ -94,6 +99,20 @@ def timed(work, *arguments):
     return result, process_time() - began
 
 
+@contextmanager
+def given_up_after(seconds):
+    def give_up(*_):
+        raise TimeoutError
+
+    signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        with suppress(TimeoutError):
+            yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+
+
 def restart_seconds(book):
     """From opening a store to having every list ready to publish."""
 
@@ -126,11 +145,16 @@ def measure(book):
     seconds, changed = {"Loading": loading, "Restart": restart_seconds(book)}, {}
     after = {None: loaded}
     for name, (earlier, *_) in EVENTS.items():
+        seconds[name], changed[name] = inf, None
+        if earlier not in after:
+            continue
         endpoint, arguments = prepare(after[earlier], name)
-        outcome, seconds[name] = timed(endpoint.receive, *arguments)
-        changed[name] = sum(isinstance(event, Decision) for event in outcome.step.events)
-        if any(name == event[0] for event in EVENTS.values()):
-            after[name] = endpoint
+        changed[name] = 0
+        with given_up_after(LIMIT * loading):
+            outcome, seconds[name] = timed(endpoint.receive, *arguments)
+            changed[name] = sum(isinstance(event, Decision) for event in outcome.step.events)
+            if any(name == event[0] for event in EVENTS.values()):
+                after[name] = endpoint
     return seconds, changed
 
 
@@ -145,6 +169,12 @@ def books(size):
             yield f"Slack {name}, 3 priorities", Book(orders, priorities=3)
 
 
+def cell(seconds, loading, restart, dates):
+    if seconds == inf or dates is None:
+        return "–" if dates is None else f"over {LIMIT}"
+    return f"{seconds / loading:.1f} / {seconds / restart:.1f} ({dates:,})"
+
+
 def section(sizes=(1000, 10_000, 100_000)):
     caption = (
         f"{MACHINES} machines at {LOAD:.0%} load. Processor time as a multiple of loading the tasks"
@@ -156,8 +186,5 @@ def section(sizes=(1000, 10_000, 100_000)):
             rounds = [measure(book) for _ in range(3 if size <= 1000 else 1)]
             seconds = {key: median(one[key] for one, _ in rounds) for key in rounds[0][0]}
             loading, restart = seconds["Loading"], seconds["Restart"]
-            cells = (
-                f"{seconds[event] / loading:.1f} / {seconds[event] / restart:.1f} ({dates:,})"
-                for event, dates in rounds[0][1].items()
-            )
+            cells = (cell(seconds[e], loading, restart, n) for e, n in rounds[0][1].items())
             row(f"{size:,}", name, f"{loading:.3f} / {restart:.3f} s", *cells)
