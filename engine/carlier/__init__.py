@@ -3,13 +3,14 @@
 >>> solve([(0, 30), (1, 15)], 10).starts
 (11, 1)
 
-`solve` plans a set of tasks once; `RollingPlan` keeps a plan as tasks come and go. Behind them is
-one folder for each question:
+`solve` plans a set of tasks once; `RollingPlan` and `OverloadedPlan` keep a plan as tasks come and
+go. Behind them is one folder for each question:
 
 _feasibility  Can all be on time? (§2, §3 and §5 of the paper, and Simons' barriers)
 _overload     What is best if they cannot? (§4, and bounds)
 _ranking      Which orders give way, by priority?
 _rolling      What changes with one arrival?
+_revising     The same, when some tasks are late
 _closed       What if each machine has closed times of its own?
 """
 

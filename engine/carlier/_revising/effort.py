@@ -7,11 +7,11 @@ These figures decide only how good a plan is and whether it is proved, never wha
 
 from copy import copy
 from dataclasses import dataclass, replace
-from math import inf
+from math import ceil, inf
 
 from carlier._problem import Budget
 from carlier._revising import beams
-from carlier._revising.optimiser import ALWAYS, Optimiser, Span
+from carlier._revising.optimiser import ALWAYS, FULL_DOUBT, Optimiser, Span
 
 SMALL = 16
 """With no more tasks than this, every change has the whole budget."""
@@ -23,10 +23,11 @@ _HEAD_START = 10
 _SOLVE_WORK, _BOUND_WORK = 40, 3
 # After a solve that left a gap, the next waits for this many times the work.
 _BACK_OFF = 4
-# A pass waits for this many doubts, or as many times its cost, to leave work for a busier moment.
-_PATIENCE = 3
-# A doubt weighs as much as this many changes that leave it standing.
-_DOUBT = 4
+# A pass waits until its doubts, times the passes saved for, come to this. So work is left in hand
+# for a busier moment.
+_PATIENCE = 16
+# With each change that leaves it standing, a doubt grows by this part.
+_DOUBT_GROWTH = 8
 # A stretch is searched on its own if the plan is at least this many times as long.
 _LOCAL = 4
 # In thousandths of a plan's cost: what each pass takes off the marks, and the worst mark.
@@ -52,7 +53,9 @@ class _Passes:
         found, held = optimiser.improve(span, turn, budget)
         # The others catch up meanwhile, for the line may have changed to suit them.
         marks = [max(0, mark - _CATCH_UP) for mark in self.marks]
-        marks[turn] = 0 if found < held else min(_WORST, 1 + 1000 * (found - held) // (held or 1))
+        marks[turn] = (
+            0 if found < held else min(_WORST, 3 * _CATCH_UP + 1000 * (found - held) // (held or 1))
+        )
         self.marks = tuple(marks)
         self.work -= lent - budget.left + 2 * _BOUND_WORK * size
         return True
@@ -65,8 +68,8 @@ class Effort:
         self._local, self._whole = _Passes(), _Passes()
         self._span = _NEVER
         """Where the doubts are that no local pass has looked at."""
-        self._doubts, self._is_new = 0, False
-        """The weight of those that no whole pass has looked at, and whether one is new."""
+        self._doubts = 0
+        """The weight of those that no whole pass has looked at."""
 
     def copy(self) -> "Effort":
         twin = copy(self)
@@ -88,9 +91,13 @@ class Effort:
     def follow(self, optimiser: Optimiser, changes: int, *, was_proved: bool) -> None:
         """Search after so many changes were mended."""
         size, doubts = len(optimiser.book), optimiser.doubts
-        self._span = Span(min([self._span.start, *doubts]), max([self._span.end, *doubts]))
-        self._doubts += _DOUBT * len(doubts) or bool(self._doubts)
-        self._is_new |= bool(doubts)
+        for time, weight in doubts:
+            self._span = Span(min(self._span.start, time), max(self._span.end, time))
+            self._doubts += weight
+        if not doubts:
+            self._doubts = min(
+                _PATIENCE * FULL_DOUBT, self._doubts + ceil(self._doubts / _DOUBT_GROWTH)
+            )
         doubts.clear()
         is_local = self._span != _NEVER and _LOCAL * optimiser.size_of(self._span) <= size
         self._earn(changes, size, is_local=is_local)
@@ -103,19 +110,15 @@ class Effort:
             self._solve(optimiser, size)
         if not is_local or self._local.run(optimiser, self._span) or optimiser.proved:
             self._span = _NEVER
-        wanted = _PATIENCE * _DOUBT * beams.WORK * size
-        if optimiser.proved:
+        is_due = self._whole.work * self._doubts >= _PATIENCE * FULL_DOUBT * beams.WORK * size
+        if optimiser.proved or (is_due and self._whole.run(optimiser, ALWAYS)):
             self._doubts = 0
-        elif self._whole.work * self._doubts >= wanted and self._whole.run(optimiser, ALWAYS):
-            # One more pass, with other prices, follows a new doubt when there is work to spare.
-            self._doubts = int(self._is_new)
-            self._is_new = False
 
     def _earn(self, changes: int, size: int, *, is_local: bool) -> None:
         work = changes * self._budget // _CHANGES_PER_BUDGET
         solving = work // _SOLVING_PART
         local = (work - solving) // 3 if is_local else 0
-        most = max(self._budget, _PATIENCE * beams.WORK * size)
+        most = max(self._budget, 2 * beams.WORK * size)
         self._for_solving = min(most, self._for_solving + solving)
         self._local.work = min(most, self._local.work + local)
         self._whole.work = min(most, self._whole.work + work - solving - local)

@@ -17,10 +17,12 @@ from carlier._problem import Budget
 from carlier._revising import beams
 from carlier._revising.book import Order
 from carlier._revising.lineup import Lineup
-from carlier._revising.optimiser import Optimiser, Span
+from carlier._revising.optimiser import FULL_DOUBT, Optimiser, Span
 
 # How many rounds of the machines a delay is followed, to see whether it harms a job.
 _ROUNDS_FOLLOWED = 8
+# A doubt weighs by the tardiness that was added, up to this many durations.
+_MOST_DOUBTED = 3
 
 
 class LeastTardiness(Optimiser):
@@ -120,7 +122,8 @@ class LeastTardiness(Optimiser):
         lineup = self.lineup
         order, starts, duration = lineup.order, lineup.starts, lineup.duration
         machines, first = len(lineup.free), None
-        slot = bisect_left(starts, job[RELEASE])
+        slot = arrival = bisect_left(starts, job[RELEASE])
+        before = lineup.tardiness(arrival)
         while slot < len(order):
             other = order[slot]
             # Only a job that starts at its release, or after a break, can follow idle time.
@@ -140,7 +143,8 @@ class LeastTardiness(Optimiser):
         stop = lineup.retime(first, slot + 1)
         # One more job cannot lower the least tardiness, so one that adds none leaves no doubt.
         if next(lineup.late_slots(first, stop), None) is not None:
-            self.doubt(starts[first])
+            added = min(_MOST_DOUBTED * duration, max(0, lineup.tardiness(arrival) - before))
+            self.doubt(starts[first], 1 + FULL_DOUBT * added // duration)
 
     def _takes_idle_time(self, job: Job, slot: int) -> bool:
         """Tell whether a job should start in the idle time before a slot, and delay the rest."""

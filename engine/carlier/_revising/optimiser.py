@@ -30,6 +30,8 @@ class Span(NamedTuple):
 
 
 ALWAYS = Span(-inf, inf)
+FULL_DOUBT = 100
+"""The weight of a change that may have cost a whole task."""
 
 
 class Optimiser(ABC):
@@ -39,8 +41,8 @@ class Optimiser(ABC):
         self.lineup, self.book = lineup, Book()
         self.proved = False
         """No schedule of these orders is better."""
-        self.doubts: list[int] = []
-        """The times around which a search might do better than `mend` did. The reader clears it."""
+        self.doubts: list[tuple[int, int]] = []
+        """(time, weight) wherever a search might do better than `mend`. The reader clears it."""
 
     def copy(self) -> Self:
         twin = copy(self)
@@ -54,9 +56,9 @@ class Optimiser(ABC):
         for job in jobs:
             self.lineup.is_late.pop(job[KEY], None)
 
-    def doubt(self, time: int) -> None:
+    def doubt(self, time: int, weight: int = FULL_DOUBT) -> None:
         self.proved = False
-        self.doubts.append(time)
+        self.doubts.append((time, weight))
 
     @abstractmethod
     def note_started(self, job: Job) -> None:
