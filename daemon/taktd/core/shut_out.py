@@ -12,11 +12,12 @@ _Entry: TypeAlias = tuple[int, int, int]
 _MOST_FREED = 1000
 
 
-def stretch_of(obstacle: carlier.Obstacle[int], release: int, due: int) -> tuple[int, int]:
-    """Return the time in which room must appear, before a task with this window can fit."""
-    if not obstacle.size:
-        return release, due
-    return min(obstacle.release, obstacle.start), obstacle.end
+def stretch_of(obstacle: carlier.Obstacle[int], release: int, last_start: int) -> tuple[int, int]:
+    """Return the time in which room must appear, before a task can start between these times."""
+    if obstacle.size:
+        return min(obstacle.release, obstacle.start), obstacle.end
+    # It would be late even alone. Only a machine that comes free sooner can help, if anything can.
+    return (release, last_start + 1) if release <= last_start else (0, 0)
 
 
 class ShutOut:

@@ -214,9 +214,9 @@ class _Turns:
 
     def _note(self, claim: Claim, proof: Proof) -> None:
         kept = None if claim.task.reason else proof
-        self.denied[claim.serial] = Denial(
-            *stretch_of(proof.obstacle, claim.release, claim.due), kept
-        )
+        last_start = claim.due - self._shop.time.axis.duration
+        stretch = stretch_of(proof.obstacle, claim.release, last_start)
+        self.denied[claim.serial] = Denial(*stretch, kept)
 
 
 def _is_time_to_share(denied_alone: int) -> bool:
