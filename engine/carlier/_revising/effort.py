@@ -17,6 +17,8 @@ SMALL = 16
 """With no more tasks than this, every change has the whole budget."""
 # This many changes earn one budget, of which a part is for solving and the rest for narrow passes.
 _CHANGES_PER_BUDGET, _SOLVING_PART = 500, 8
+# With more late orders than this a change earns less, as a search gains a smaller part of them.
+_MANY_LATE = 150
 # A new plan has this part of the budget in hand, so that a short day is solved at every change.
 _HEAD_START = 10
 # Units of work for each task: in the steps of a solve that it does not count, and in a quick bound.
@@ -88,8 +90,8 @@ class Effort:
             passes.run(optimiser, ALWAYS, turn)
         self._span, self._doubts = _NEVER, 0
 
-    def follow(self, optimiser: Optimiser, changes: int, *, was_proved: bool) -> None:
-        """Search after so many changes were mended."""
+    def follow(self, optimiser: Optimiser, changes: int, late: int, *, was_proved: bool) -> None:
+        """Search after so many changes were mended, to a plan with so many late orders."""
         size, doubts = len(optimiser.book), optimiser.doubts
         for time, weight in doubts:
             self._span = Span(min(self._span.start, time), max(self._span.end, time))
@@ -100,7 +102,8 @@ class Effort:
             )
         doubts.clear()
         is_local = self._span != _NEVER and _LOCAL * optimiser.size_of(self._span) <= size
-        self._earn(changes, size, is_local=is_local)
+        work = changes * self._budget // _CHANGES_PER_BUDGET
+        self._earn(work * _MANY_LATE // max(late, _MANY_LATE), size, is_local=is_local)
         if not optimiser.proved and size <= SMALL:
             optimiser.solve(Budget(self._budget))
         if was_proved and not optimiser.proved and self._whole.work >= _BOUND_WORK * size:
@@ -114,8 +117,7 @@ class Effort:
         if optimiser.proved or (is_due and self._whole.run(optimiser, ALWAYS)):
             self._doubts = 0
 
-    def _earn(self, changes: int, size: int, *, is_local: bool) -> None:
-        work = changes * self._budget // _CHANGES_PER_BUDGET
+    def _earn(self, work: int, size: int, *, is_local: bool) -> None:
         solving = work // _SOLVING_PART
         local = (work - solving) // 3 if is_local else 0
         most = max(self._budget, 2 * beams.WORK * size)

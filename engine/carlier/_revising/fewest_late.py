@@ -28,7 +28,7 @@ from carlier._revising.selection import Selection, claim
 # Room is offered to late orders until so many have not fitted: after a change, and after a pass.
 _REFUSALS, _REFUSALS_AFTER_PASS = 3, 24
 # Units of work for each job in the plan: to load a selection, and to offer room to one more order.
-_LOAD_WORK, _OFFER_WORK = 20, 2
+_LOAD_WORK, _OFFER_WORK = 20, 3
 
 
 class FewestLate(Optimiser):

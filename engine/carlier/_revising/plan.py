@@ -137,7 +137,7 @@ class OverloadedPlan(Generic[Label]):
         was_proved = optimiser.proved
         if self._is_mendable(changed, free):
             optimiser.mend(leaving, free, arriving)
-            self._effort.follow(optimiser, max(1, changed), was_proved=was_proved)
+            self._effort.follow(optimiser, max(1, changed), len(self._late), was_proved=was_proved)
         else:
             for jobs in leaving:
                 optimiser.strike(jobs)
