@@ -88,6 +88,7 @@ class Effort:
         passes = _Passes(earned)
         for turn in range(beams.TURNS):
             passes.run(optimiser, ALWAYS, turn)
+        self._whole.work = max(self._whole.work, min(self._budget, passes.work))
         self._span, self._doubts = _NEVER, 0
 
     def follow(self, optimiser: Optimiser, changes: int, late: int, *, was_proved: bool) -> None:
