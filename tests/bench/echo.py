@@ -29,6 +29,10 @@ async def serve(port, path, answers):
         await link.subscribe(["taktd/oven/in/#"])
         await link.publish(Outbound("taktd/status", b'{"state": "online"}'))
         while await awake.wait():
+            read = -1
+            while read != link.packets_read and len(arrived) < 500:
+                read = link.packets_read
+                await asyncio.sleep(0)
             awake.clear()
             group, arrived[:] = arrived[:], []
             store.execute("BEGIN")
@@ -43,7 +47,6 @@ async def serve(port, path, answers):
                 owed %= 1
             link.acknowledge([delivery.packet for delivery in group], lambda: None)
             pump()
-            link.flush()
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from taktd.adapters.mqtt.incoming import read_publish
+from taktd.adapters.mqtt.salvage import salvage
 from taktd.core.events import Assignments, Entries, Listed, Refusal
 from taktd.core.records import CalendarEntry
 from taktd.protocol.encode import Encoder
@@ -55,6 +55,6 @@ def test_any_packet_can_be_acknowledged():
     rng = random.Random(0)
     for _ in range(5000):
         rest = bytes(rng.choices([0, 1, 2, 3, 8, 9, 0x26, 0x7F, 0xFF], k=rng.randint(0, 12)))
-        message, packet = read_publish(0x32, b"\x00\x02t\xe4\x00\x07" + rest, version5=True)
+        message, packet = salvage(0x32, b"\x00\x02t\xe4\x00\x07" + rest, version5=True)
         assert (message.topic, packet) == ("t\\xe4", 7)
         assert rest.endswith(message.payload)

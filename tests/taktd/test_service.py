@@ -76,7 +76,6 @@ async def test_a_request_from_outside_the_bus_is_stored_and_published_like_any_o
 
 async def test_a_line_with_a_backlog_can_be_read_between_slices(rig, monkeypatch):
     monkeypatch.setattr("taktd.runtime.service._SLICE_SECONDS", 0.004)
-    monkeypatch.setattr("taktd.runtime.service._TURN_SECONDS", 0.001)
     config = load_config(rig.daemon(port=rig.start_broker("embedded").port).config)
     async with daemon(config) as service:
         running = asyncio.create_task(service.run())
@@ -85,7 +84,7 @@ async def test_a_line_with_a_backlog_can_be_read_between_slices(rig, monkeypatch
         seen = set()
         while not asking.done():
             await asyncio.sleep(0.001)
-            if await service.settles("oven") and (stored := service.plant.store.state("oven")):
+            if service.is_settled("oven") and (stored := service.plant.store.state("oven")):
                 assert service.plant.queues["oven"].endpoint.line.open_tasks == len(stored.tasks)
                 seen.add(len(stored.tasks))
         service.stop()

@@ -28,7 +28,6 @@ def run(
     """
     from taktd.commands.daemon import daemon, on_stop_signals, tune_interpreter
     from taktd.commands.logs import configure_logs, log
-    from taktd.runtime.workers import PausingLoop
 
     loaded = load_config(config)
     configure_logs(log_level)
@@ -43,8 +42,7 @@ def run(
                 await service.run()
         log.info("stopped")
 
-    with asyncio.Runner(loop_factory=PausingLoop) as runner:
-        runner.run(serve())
+    asyncio.run(serve())
 
 
 def demo(span: RunFor = None) -> None:

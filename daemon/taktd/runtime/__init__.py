@@ -1,7 +1,6 @@
 """Runs the lines durably: decide, commit, and only then answer. It knows no broker or database.
 
 service   The main loop
-workers   Where the lines and the store do their blocking work
 plant     All lines and the store, and the order of deciding, committing and acknowledging
 queue     One line's waiting requests, and what the line does next
 endpoint  One line behind the protocol: bytes in, messages out

@@ -22,6 +22,10 @@ class BusLink(Protocol):
     def problem(self) -> str | None:
         """Why requests or answers do not get through, if they do not."""
 
+    @property
+    def packets_read(self) -> int:
+        """Grows for as long as messages keep coming."""
+
     async def run(self) -> None:
         """Connect, and connect again, until `stop`."""
 

@@ -1,11 +1,13 @@
 """The daemon's main loop: let the lines decide, commit, then acknowledge and publish.
 
-Lines and the store work through `workers`, so that a long search or a slow disk starves neither
-the keep-alive nor another line.
+Lines and the store work on threads, so that a long search or a slow disk starves neither the
+keep-alive nor another line. The loop first waits for them in place: nearly all work is over in a
+moment, and two threads that share the interpreter are slower than one.
 """
 
 import asyncio
 from collections.abc import Callable, Iterable
+from concurrent import futures
 from contextlib import suppress
 from functools import partial
 from time import monotonic
@@ -18,16 +20,15 @@ from taktd.runtime.clock import Clock
 from taktd.runtime.link import BusLink
 from taktd.runtime.plant import Commit, Plant
 from taktd.runtime.store import StoreError
-from taktd.runtime.workers import Ending, Workers
 
 log = structlog.get_logger()
 
 Observer: TypeAlias = Callable[[Commit], None]
 
-# Lines decide for this long before a commit: a large group, at a latency that nobody notices.
+# A line decides for this long before a commit: a large group, at a latency that nobody notices.
 _SLICE_SECONDS = 0.03
-# Within a slice they take turns, and the link sends on: the broker takes only a few at a time.
-_TURN_SECONDS = 0.005
+# A little more than a slice, so that only one long search sends a line into the background.
+_IN_PLACE_SECONDS = 0.05
 # An idle loop still looks this often, for a step of the clock.
 _IDLE_SECONDS = 0.25
 # Confirmations wait this long for a commit to share. A crash meanwhile leaves them in doubt.
@@ -48,11 +49,10 @@ class Service:
         """`make_link` is given the function by which the link wakes this loop."""
         self.plant, self._clock, self.observers = plant, clock, list(observers)
         self._awake = asyncio.Event()
-        self._resting = asyncio.Event()
         self.link = make_link(self._awake.set)
         self.store_problem: str | None = None
-        self._workers = Workers(len(plant.queues) + 1)
-        self._working: dict[str, Ending] = {}
+        self._threads = futures.ThreadPoolExecutor(len(plant.queues) + 1, "line")
+        self._working: dict[str, futures.Future[None]] = {}
         self._failed_at: dict[str, float] = {}
         self._last_commit = monotonic()
         self._stopping = False
@@ -63,14 +63,8 @@ class Service:
         failing = [f"line {name} is failing" for name in self._failed_at]
         return self.store_problem or self.link.problem or next(iter(failing), None)
 
-    async def settles(self, line: str) -> bool:
-        """Tell whether a line may be read: no thread has it, and all that it holds is stored.
-
-        This waits for the end of a slice. The answer holds until the caller next awaits.
-        """
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_IDLE_SECONDS):
-                await self._resting.wait()
+    def is_settled(self, line: str) -> bool:
+        """Tell whether a line may be read: no thread has it, and all that it holds is stored."""
         busy = line in self._working or self.plant.queues[line].done
         return not busy and not self.store_problem
 
@@ -94,9 +88,7 @@ class Service:
         link.add_done_callback(lambda _: self.stop())
         try:
             while not self._stopping:
-                self._resting.clear()
-                await self._advance()
-                self._resting.set()
+                await self._turn()
                 await self._rest()
             await self._commit()
             if self.link.stop():
@@ -106,16 +98,19 @@ class Service:
             link.cancel()
             with suppress(asyncio.CancelledError):
                 await link
-            await self._workers.close()
+            await asyncio.to_thread(self._threads.shutdown)
 
-    async def _advance(self) -> None:
+    async def _turn(self) -> None:
         plant, link = self.plant, self.link
         await self._collect()
         if link.retained is not None and not self._working:
             await self._commit()
             if link.retained is not None:
                 link.go_online()
-        await self._decide()
+        if link.online and not plant.outbox.full:
+            for name in plant.queues:
+                self._start(name)
+            await self._collect()
         stale = monotonic() - self._last_commit >= _CONFIRMATION_SECONDS
         if plant.must_commit or stale:
             await self._commit()
@@ -124,35 +119,20 @@ class Service:
             if not any(queue.pending_resume or queue.done for queue in queues):
                 link.announce()
 
-    async def _decide(self) -> None:
-        """Give the lines turns for one slice, or until they have nothing to do."""
-        ends, waiting = monotonic() + _SLICE_SECONDS, list(self.plant.queues)
-        while waiting:
-            waiting = [name for name in waiting if await self._give_turn(name)]
-            await self._collect()
-            if monotonic() >= ends:
-                return
-
-    async def _give_turn(self, name: str) -> bool:
-        """Tell whether the line used its whole turn."""
-        queue, now = self.plant.queues[name], monotonic()
-        resting = now < self._failed_at.get(name, -_RETRY_SECONDS) + _RETRY_SECONDS
-        if name in self._working or resting or not (self._may_decide and queue.has_work()):
-            return False
-        until = now + _TURN_SECONDS
-        work = self._workers.start(partial(queue.work, lambda: monotonic() < until))
+    def _start(self, name: str) -> None:
+        queue = self.plant.queues[name]
+        resting = monotonic() < self._failed_at.get(name, -_RETRY_SECONDS) + _RETRY_SECONDS
+        if name in self._working or resting or not queue.has_work():
+            return
+        until = monotonic() + _SLICE_SECONDS
+        work = self._threads.submit(queue.work, lambda: monotonic() < until)
         self._working[name] = work
-        await asyncio.sleep(0)
-        if not work.done():
-            work.add_done_callback(self._work_ended)
-        return monotonic() >= until
+        if not _done_in_place(work):
+            asyncio.wrap_future(work).add_done_callback(self._work_ended)
 
-    @property
-    def _may_decide(self) -> bool:
-        return self.link.online and not self.plant.outbox.full
-
-    def _work_ended(self, work: Ending) -> None:
-        work.exception()  # `_collect` deals with it; unread, asyncio would log it again.
+    def _work_ended(self, work: "asyncio.Future[None]") -> None:
+        if not work.cancelled():
+            work.exception()  # `_collect` deals with it; unread, asyncio would log it again.
         self._awake.set()
 
     async def _collect(self) -> None:
@@ -187,11 +167,10 @@ class Service:
             observer(commit)
 
     async def _write(self, commit: Commit) -> bool:
-        writing = self._workers.start(partial(self.plant.store.commit, commit.batch))
-        await asyncio.sleep(0)
-        if not writing.done():
-            await asyncio.wait([writing])
+        writing = self._threads.submit(partial(self.plant.store.commit, commit.batch))
         try:
+            if not _done_in_place(writing):
+                await asyncio.wrap_future(writing)
             writing.result()
         except StoreError as error:
             if not self.store_problem:
@@ -208,20 +187,11 @@ class Service:
         return True
 
     async def _rest(self) -> None:
-        """Wait for something to do. The rest of the loop gets a round in any case."""
-        if self._awake.is_set():
-            await asyncio.sleep(0)
-        else:
-            timer = asyncio.get_running_loop().call_later(self._time_to_rest(), self._awake.set)
-            await self._awake.wait()
-            timer.cancel()
-        self._awake.clear()
-
-    def _time_to_rest(self) -> float:
+        """Wait for something to do, then read all that has arrived, to commit it as one group."""
         delay, now = _IDLE_SECONDS, self._clock().now
         if monotonic() - self._last_commit < _IDLE_SECONDS:
             delay = _CONFIRMATION_SECONDS
-        if self._may_decide:
+        if self.link.online and not self.plant.outbox.full:
             for name, queue in self.plant.queues.items():
                 if name in self._working or name in self._failed_at:
                     continue
@@ -229,4 +199,20 @@ class Service:
                     delay = 0
                 elif (wake := queue.endpoint.line.wake) and wake > now:
                     delay = min(delay, (wake - now) / 1000)
-        return delay
+        timer = asyncio.get_running_loop().call_later(delay, self._awake.set)
+        await self._awake.wait()
+        timer.cancel()
+
+        read, until = -1, monotonic() + _SLICE_SECONDS
+        while read != self.link.packets_read and monotonic() < until:
+            read = self.link.packets_read
+            await asyncio.sleep(0)
+        self._awake.clear()
+
+
+def _done_in_place(work: "futures.Future[None]") -> bool:
+    try:
+        work.exception(_IN_PLACE_SECONDS)
+    except TimeoutError:
+        return False
+    return True

@@ -53,7 +53,7 @@ class Charts:
         async with self._building:
             version, body, rest_until = self._built.get(name, (-1, None, 0.0))
             wanted = version != self.versions[name] and monotonic() > rest_until
-            if wanted and await self._service.settles(name):
+            if wanted and self._service.is_settled(name):
                 version, line = self.versions[name], self._service.plant.queues[name].endpoint.line
                 body, cost = await asyncio.to_thread(
                     _build, name, version, line.snapshot(), self.pasts[name].copy()

@@ -1,4 +1,4 @@
-"""One connection to the broker. Only it and its parts reach inside aiomqtt and paho.
+"""One connection to the broker. This is the only module that reaches inside aiomqtt.
 
 aiomqtt acknowledges a message on receipt, hides the DUP and session-present flags and a refused
 publish, and can lose a message when a wait for one is cancelled. So it keeps the socket, the
@@ -21,17 +21,15 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from taktd.adapters.mqtt.incoming import read_publish
-from taktd.adapters.mqtt.outgoing import FAILURES, Outgoing, Sent
+from taktd.adapters.mqtt.salvage import salvage, topic_text
 from taktd.adapters.mqtt.security import describe_refusal, may_be_the_will, tls_context
-from taktd.adapters.mqtt.terms import NEVER_EXPIRES, NO_QOS_1, Terms
-from taktd.adapters.mqtt.wire import Wire
+from taktd.adapters.mqtt.terms import IN_FLIGHT, NEVER_EXPIRES, NO_QOS_1, Terms
 from taktd.config.model import BrokerConfig
 from taktd.errors import RunError
 from taktd.protocol.fitting import HEADER_BYTES, size_of
 from taktd.protocol.topics import Inbound, Outbound, quote_topic
 
-_DUP = 0b1000
+_FAILURES = range(0x80, 0x100)
 _TIMEOUT_SECONDS = 10
 # AWS IoT takes no more in one packet.
 _MOST_FILTERS = 8
@@ -60,6 +58,13 @@ class Session(NamedTuple):
     """Called before any delivery, with whether the broker still had the session."""
 
 
+class _Sent(NamedTuple):
+    message: Outbound
+    done: Callable[[str | None], None]
+    on_arrival: list[Callable[[], None]]
+    """For the acknowledgements that went before it."""
+
+
 class _LastError(logging.Handler):
     """paho reports why a socket failed only to its log."""
 
@@ -82,14 +87,15 @@ class Connection:
     ) -> None:
         self._on_delivery, self._session = on_delivery, session
         self._version5 = broker.protocol == "5"
+        self._waiting: dict[int, _Sent] = {}
         self._unproved: list[Callable[[], None]] = []
         self._pings: deque[list[Callable[[], None]]] = deque()
-        self._wire: Wire | None = None
         self.terms = Terms()
         self.hung_up = False
         """Whether the connection ended, and not by our own doing."""
         self.deliveries = self.unacknowledged = 0
         self._last_error = _LastError()
+        self.packets_read = 0
         self.lost: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         """Resolves to the cause when the connection ends."""
 
@@ -111,25 +117,27 @@ class Connection:
             keepalive=broker.keepalive // 1000,
             timeout=_TIMEOUT_SECONDS,
             tls_context=tls_context(broker),
+            max_inflight_messages=IN_FLIGHT,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=logger,
         )
         self._paho = self._client._client
-        self._outgoing = Outgoing(self._paho)
         self._paho.manual_ack_set(session is not None)
         self._paho.on_connect = self._connected
         self._paho.on_disconnect = self._disconnected
-        for name in ("_handle_publish", "_handle_pubackcomp", "_send_pingreq", "_handle_pingresp"):
+        self._paho.on_message = self._delivered
+        self._paho.on_publish = self._published
+        for name in ("_handle_publish", "_send_pingreq", "_handle_pingresp"):
             setattr(self._paho, name, getattr(self, name))
         self._client._disconnected.add_done_callback(self._ended)
 
     @property
     def in_flight(self) -> int:
-        return len(self._outgoing)
+        return len(self._waiting)
 
     @property
     def oldest_in_flight(self) -> Outbound | None:
-        return self._outgoing.oldest
+        return next((sent.message for sent in self._waiting.values()), None)
 
     @property
     def progress(self) -> tuple[int, int]:
@@ -158,13 +166,9 @@ class Connection:
         properties = None
         if self._version5 and message.correlation:
             properties = _properties(PacketTypes.PUBLISH, CorrelationData=message.correlation)
-        self._outgoing.add(Sent(message, properties, done, self._unproved))
+        info = self._paho.publish(message.topic, message.payload, 1, message.retain, properties)
+        self._waiting[info.mid] = _Sent(message, done, self._unproved)
         self._unproved = []
-
-    def flush(self) -> None:
-        """Write what was sent or acknowledged at once. Otherwise the loop's next round does."""
-        if self._wire:
-            self._wire.flush()
 
     async def publish(self, message: Outbound) -> None:
         """Publish, and wait until the broker has the message."""
@@ -188,7 +192,7 @@ class Connection:
             await self.wait(asking)
             for name, code in zip(some, asking.result(), strict=False):
                 granted = getattr(code, "value", code)
-                if granted in FAILURES:
+                if granted in _FAILURES:
                     raise BrokerError(
                         f"the broker refused the topic {quote_topic(name)}: check its ACL, and "
                         "that it takes every character of that name"
@@ -214,8 +218,8 @@ class Connection:
 
     def _connected(self, client: Any, data: Any, flags: Any, code: ReasonCode, props: Any) -> None:
         if not code.is_failure:
-            self._wire, self.terms = Wire(self._paho), Terms.announced(props)
-            self._outgoing.window = self.terms.in_flight
+            self.terms = Terms.announced(props)
+            self._paho._max_inflight_messages = self.terms.in_flight
         if self._session and not code.is_failure:
             self._session.on_start(self, flags.session_present)
         self._client._on_connect(client, data, flags, code, props)
@@ -237,18 +241,17 @@ class Connection:
             self.lost.set_result(f"the connection to the broker was lost ({cause})")
 
     def _handle_publish(self) -> MQTTErrorCode:
-        header, body = self._paho._in_packet["command"], bytes(self._paho._in_packet["packet"])
-        message, packet = read_publish(header, body, version5=self._version5)
-        self.deliveries += 1
-        is_held = self._paho._manual_ack
-        self.unacknowledged += is_held and packet is not None
-        self._on_delivery(Delivery(message, packet, bool(header & _DUP)))
-        if packet and not is_held:
+        before, incoming = self.deliveries, self._paho._in_packet
+        try:
+            return paho.Client._handle_publish(self._paho)
+        except Exception:
+            if self.deliveries != before:
+                raise  # paho read it well, and the fault is ours.
+        header = incoming["command"]
+        message, packet = salvage(header, bytes(incoming["packet"]), version5=self._version5)
+        self._deliver(Delivery(message, packet, bool(header & 0b1000)))
+        if packet and not self._session:
             self._paho._send_puback(packet)
-        return paho.MQTT_ERR_SUCCESS
-
-    def _handle_pubackcomp(self, _kind: str) -> MQTTErrorCode:
-        self._outgoing.answered(self._paho._in_packet["packet"])
         return paho.MQTT_ERR_SUCCESS
 
     def _ping_if_unproved(self) -> None:
@@ -264,6 +267,30 @@ class Connection:
         for on_arrival in self._pings.popleft() if self._pings else ():
             on_arrival()
         return paho.Client._handle_pingresp(self._paho)
+
+    def _delivered(self, client: Any, data: Any, raw: paho.MQTTMessage) -> None:
+        message = Inbound(
+            topic_text(raw._topic),
+            bytes(raw.payload),
+            bool(raw.retain),
+            getattr(raw.properties, "ResponseTopic", None),
+            getattr(raw.properties, "CorrelationData", None),
+        )
+        self._deliver(Delivery(message, raw.mid if raw.qos else None, bool(raw.dup)))
+
+    def _deliver(self, delivery: Delivery) -> None:
+        self.packets_read += 1
+        self.deliveries += 1
+        if self._session and delivery.packet is not None:
+            self.unacknowledged += 1
+        self._on_delivery(delivery)
+
+    def _published(self, client: Any, data: Any, packet: int, code: ReasonCode, props: Any) -> None:
+        self.packets_read += 1
+        if sent := self._waiting.pop(packet, None):
+            for on_arrival in sent.on_arrival:
+                on_arrival()
+            sent.done(str(code) if code.is_failure else None)
 
     def _close_socket(self) -> None:
         """Free the socket of a connection that never said goodbye."""

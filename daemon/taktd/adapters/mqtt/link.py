@@ -95,6 +95,10 @@ class Link:
             return self._last_fault or "reconnecting"
         return self._watchdog.doubt or self._plant.outbox.problem or self._status_refusal
 
+    @property
+    def packets_read(self) -> int:
+        return self.connection.packets_read if self.connection else 0
+
     def go_online(self) -> None:
         assert self.connection
         assert self.retained is not None
@@ -131,7 +135,6 @@ class Link:
         was_full = outbox.full
         while connection.in_flight < connection.terms.in_flight and (one := outbox.take(now)):
             connection.send(one.message, partial(self._answered, one))
-        connection.flush()
         if was_full and not outbox.full:
             self._wake()
 
@@ -243,8 +246,7 @@ class Link:
         if self.online:
             self._plant.outbox.answered(sent, refusal, monotonic())
             self.pump()
-            # A line may be waiting to know that a machine has its list.
-            if any(item.machine for source in sent.sources for item in source.stored):
+            if sent.message.retain:
                 self._wake()
 
     def _say_online(self, connection: Connection) -> None:

@@ -1,7 +1,6 @@
-"""Reads a PUBLISH packet, whatever is in it.
+"""Reads a PUBLISH packet that paho refuses, such as one with U+FEFF in a user property.
 
-paho refuses some, such as one with U+FEFF in a user property. Unread, that could not be
-acknowledged, and the broker would send it again on every connection.
+Unread, it could not be acknowledged, and the broker would send it again on every connection.
 """
 
 from contextlib import suppress
@@ -15,7 +14,7 @@ _FIXED_BYTES = {0x01: 1, 0x02: 4, 0x23: 2}
 _STRINGS = {0x03: 1, _RESPONSE_TOPIC: 1, _CORRELATION_DATA: 1, 0x26: 2}
 
 
-def read_publish(header: int, packet: bytes, *, version5: bool) -> tuple[Inbound, int | None]:
+def salvage(header: int, packet: bytes, *, version5: bool) -> tuple[Inbound, int | None]:
     """Return the message and its packet id. What cannot be made out is left empty."""
     topic, rest = _string(packet)
     packet_id = None
@@ -30,14 +29,18 @@ def read_publish(header: int, packet: bytes, *, version5: bool) -> tuple[Inbound
         found, rest = _strings_of(rest[skip : skip + length]), rest[skip + length :]
     reply_to = found.get(_RESPONSE_TOPIC)
     message = Inbound(
-        # Some brokers pass on a topic that is not UTF-8. Spelt out, it is refused by name.
-        topic.decode(errors="backslashreplace"),
+        topic_text(topic),
         rest,
         bool(header & 1),
         reply_to.decode(errors="replace") if reply_to else None,
         found.get(_CORRELATION_DATA),
     )
     return message, packet_id
+
+
+def topic_text(topic: bytes) -> str:
+    """Some brokers pass on a topic that is not UTF-8. Spelt out, it is refused by name."""
+    return topic.decode(errors="backslashreplace")
 
 
 def _strings_of(properties: bytes) -> dict[int, bytes]:
