@@ -11,7 +11,7 @@ from timeit import timeit
 import carlier
 from bench import arrivals, dates, dates_live, growth, live, orders, overload, quality, recovery
 from bench.markdown import row, table
-from bench.workloads import D, backlog, rolling, saturated, staircase
+from bench.workloads import MIXED, D, backlog, rolling, saturated, staircase
 from support.optimum import loaded_instance
 from taktd.commands.daemon import tune_interpreter
 
@@ -52,7 +52,11 @@ def beside_cp_sat():
 
     table("Workload", "Machines", "Open", "taktd, ms", "CP-SAT, ms", "Ratio")
     cases = [(slack, machines, 1000) for slack in (1, 10, 100) for machines in (1, 4)]
-    cases += [(10, 32, 1000), *((10, p, size) for size in (100, 10_000) for p in MACHINES)]
+    cases += [
+        (MIXED, 4, 1000),
+        (10, 32, 1000),
+        *((10, p, size) for size in (100, 10_000) for p in MACHINES),
+    ]
     for slack, machines, size in cases:
         ours = arrivals.measure(rolling(size, machines, slack))["arrival"]
         theirs = peer.arrival(rolling(size, machines, slack), 1 if size > 1000 else 15)

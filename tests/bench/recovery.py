@@ -2,7 +2,6 @@
 
 import gc
 import json
-import random
 import signal
 from contextlib import contextmanager, suppress
 from copy import copy
@@ -16,8 +15,7 @@ from typing import NamedTuple
 from bench.arrivals import open_endpoint
 from bench.live import fill_store
 from bench.markdown import row, table
-from bench.workloads import D, around
-from carlier import RollingPlan
+from bench.workloads import MIXED, D, rolling
 from support.floor import HOUR, T0, make_config
 from taktd.adapters.stores import owned_store
 from taktd.config.model import StoreConfig
@@ -30,7 +28,7 @@ from taktd.runtime.clock import Reading
 from taktd.runtime.plant import Plant
 
 MACHINES, LOAD, MARGIN, MOST_PARTS = 4, 0.95, D // 2, 4
-SLACKS = {"1": [1], "10": [10], "1, 10 or 100": [1, 10, 100]}
+SLACKS = {"1": 1, "10": 10, "1, 10 or 100": MIXED}
 CLOSED = {"id": "c", "kind": "closed", "from": T0 + HOUR, "to": T0 + 2 * HOUR}
 # An event is given up at this multiple of loading, and those that follow it are left out.
 LIMIT = 100
@@ -77,19 +75,9 @@ class Book(NamedTuple):
 
 
 def promised_orders(count, slacks, most_parts=1):
-    """As `workloads.rolling`, with a choice of slacks, and orders of one part or more."""
-    rng, orders, start = random.Random(0), [], 0
-    plan, free = RollingPlan(D, machines=MACHINES), [0] * MACHINES
-    while len(orders) < count:
-        parts = rng.randint(1, most_parts)
-        start += int(rng.expovariate(LOAD * MACHINES / D / parts))
-        window = around(rng, start, rng.choice(slacks))
-        if not plan.add_many([(len(orders), part) for part in range(parts)], *window):
-            orders.append((*window, parts))
-        while plan and (first := plan.schedule(0, 1)[0])[1] < start - (max(slacks) + 3) * D:
-            free = sorted(max(time, first[1]) for time in (*free[1:], first[1] + D))
-            plan.advance(free, [first[0]])
-    return orders
+    workload = rolling(count, MACHINES, slacks, LOAD, most_parts=most_parts)
+    sizes = workload.parts or [1] * count
+    return [(*window, parts) for window, parts in zip(workload.windows, sizes, strict=True)]
 
 
 def timed(work, *arguments):
@@ -164,7 +152,7 @@ def books(size):
         yield f"Slack {name}", Book(orders)
         yield f"Slack {name}, margins", Book(orders, MARGIN)
         yield f"Slack {name}, quantities", Book(promised_orders(size, slacks, MOST_PARTS))
-        if slacks == [10]:
+        if slacks == 10:
             yield f"Slack {name}, `reject`", Book(orders, policy="reject")
             yield f"Slack {name}, 3 priorities", Book(orders, priorities=3)
 

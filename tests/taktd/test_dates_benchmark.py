@@ -7,7 +7,6 @@ import pytest
 from bench import recovery
 from bench.cells import Cell, D, Fate, figures, run
 from bench.dates_live import run_live
-from bench.workloads import rolling
 from taktd.adapters.simulation.conditions import Conditions
 
 
@@ -58,4 +57,5 @@ def test_the_floor_works_off_its_orders_over_a_real_broker(tmp_path):
 
 
 def test_the_measured_breakdown_breaks_promises():
-    assert recovery.measure(rolling(200, 4, slack=1))[0] > 0
+    _, dates_changed = recovery.measure(recovery.Book(recovery.promised_orders(200, 1)))
+    assert dates_changed["Down"] > 0

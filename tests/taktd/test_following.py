@@ -86,6 +86,17 @@ def test_following_a_report_decides_as_planning_afresh(seed, monkeypatch):
         floor.send(topic, payload)
 
 
+def test_a_task_that_starts_out_of_turn_makes_room_for_a_deferred_one():
+    floor = Floor(tracking="reports")
+    floor.report("m1", "paused", until=9)
+    floor.submit("first", 20, release=1)
+    assert floor.submit("second", 23)["status"] == "deferred"
+    floor.submit("other", 500)
+    floor.send("cancel", {"id": "other"})
+    floor.report("m1", "started", "first")
+    assert floor.standing("second") == ("promised", 23, "restored")
+
+
 @pytest.mark.parametrize("margin", ["0m", "4m"])
 def test_late_reports_never_solve_the_whole_of_a_long_plan(margin, monkeypatch):
     rng, sizes, plan = random.Random(1), [0], Solver.plan

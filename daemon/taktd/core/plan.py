@@ -273,8 +273,7 @@ class Plan:
 
     def note_room_until(self, end: int) -> None:
         """Let the tasks be tried again that were shut out by anything up to then."""
-        if end >= (first := min(self._free.values())):
-            self.shut_out.note_room(first, end + 1)
+        self.shut_out.note_room(min(self._free.values()), end + 1)
 
     # Afresh
 

@@ -38,9 +38,8 @@ def follow(shop: Shop) -> list[Task] | None:
     new_dates = {task.serial: task for task in slipped}
     _note_margins(shop, [new_dates.get(task.serial, task) for task in tasks], windows)
     eased = {*new_dates, *(plan.short_of_margin or ())}
-    plan.note_room_until(
-        max((due for key, _, due in windows if serial_of(key) in eased), default=0)
-    )
+    if dues := [due for key, _, due in windows if serial_of(key) in eased]:
+        plan.note_room_until(max(dues))
     return slipped
 
 
