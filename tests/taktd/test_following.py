@@ -97,6 +97,18 @@ def test_a_task_that_starts_out_of_turn_makes_room_for_a_deferred_one():
     assert floor.standing("second") == ("promised", 23, "restored")
 
 
+def test_a_deferred_order_whose_running_part_slips_gets_a_new_reason():
+    floor = Floor(machines=["m1", "m2"], tracking="reports")
+    floor.report("m2", "paused", until=4)
+    floor.submit("short", 12, quantity=2)
+    floor.report("m1", "started", "short")
+    floor.submit("other", 500)
+    floor.send("cancel", {"id": "other"})
+    floor.report("m1", "paused", until=30)
+    assert floor.standing("short") == ("deferred", 40, "breakdown")
+    assert "m1" in floor.decisions["short"]["reason"]["message"]
+
+
 @pytest.mark.parametrize("margin", ["0m", "4m"])
 def test_late_reports_never_solve_the_whole_of_a_long_plan(margin, monkeypatch):
     rng, sizes, plan = random.Random(1), [0], Solver.plan

@@ -20,6 +20,10 @@ def replan(shop: Shop, cause: Cause) -> None:
         if (broken := follow(shop)) is not None:
             for task in broken:
                 shop.orders.revise(task, cause)
+            # A new date needs a new reason, which a new try gives.
+            for task in (*broken, *shop.with_fixed_parts()):
+                if not task.reason:
+                    shop.plan.shut_out.discard(task.serial)
             return _explain_and_restore(shop, cause, broken, hopeful=False)
     return _plan_afresh(shop, cause)
 
