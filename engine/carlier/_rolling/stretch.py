@@ -1,8 +1,9 @@
 """Solves some slots of a timeline again, as far as a change reaches. Changes nothing."""
 
+from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from itertools import chain, filterfalse
-from operator import itemgetter, sub
+from operator import itemgetter
 
 from carlier._feasibility.decide import sequence
 from carlier._model import DEADLINE, RELEASE, Job, Slots
@@ -66,7 +67,10 @@ def _by_urgency(jobs: list[Job], duration: int, free: list[int]) -> Slots | None
     end = min(free[-1] + rounds * duration, free[0] + len(jobs) * duration)
     starts = sorted(chain.from_iterable(range(time, end, duration) for time in free))
     del starts[len(jobs) :]
-    order = sorted(jobs)
-    if min(map(sub, map(itemgetter(DEADLINE), order), starts)) < duration:
-        return None
+    order, slot = sorted(jobs), 0
+    while slot < len(order):
+        # The jobs behind it are due no sooner, so they are on time wherever this one would be.
+        if (on_time := bisect_right(starts, order[slot][DEADLINE] - duration, slot)) == slot:
+            return None
+        slot = on_time
     return Slots(starts, order, int(len(free) == 1))
