@@ -34,7 +34,7 @@ class Floor:
         self.config, self._line = make_config(limits, **line), line
         self.origin = self.now = origin
         self.sent, self.lists, self.decisions, self.summary = [], {}, {}, None
-        self._memories = {}
+        self.next, self._memories = {}, {}
         self._open(new_state(self.config.settings("oven")), Resume(connected=True))
 
     @property
@@ -109,6 +109,8 @@ class Floor:
                 self.summary = fields
             elif kind.startswith("assignments/"):
                 self.lists[kind.partition("/")[2]] = fields
+            elif kind.startswith("next/"):
+                self.next[kind.partition("/")[2]] = fields
             messages.append(fields)
         self.sent += messages
         return messages

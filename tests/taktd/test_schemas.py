@@ -18,12 +18,12 @@ def test_the_files_are_up_to_date():
 
 def undeclared(value):
     if isinstance(value, BaseModel):
-        return [*value.model_extra, *undeclared([field for _, field in value])]
+        return [*(value.model_extra or ()), *undeclared([field for _, field in value])]
     return [key for item in value for key in undeclared(item)] if isinstance(value, list) else []
 
 
 def test_real_messages_match_their_schemas():
-    floor, kinds = Floor(policy="reject"), set()
+    floor, kinds = Floor(policy="reject", next=True), set()
     requests = [
         ("submit", [{"id": 1, "deadline": "+10m", "data": {}}, {"id": "b", "deadline": "+15m"}]),
         ("submit", {"id": 1, "deadline": "+10m", "data": {}, "request_id": 4}),

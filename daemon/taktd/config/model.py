@@ -285,6 +285,7 @@ class LineConfig(Section):
     capacity: Annotated[Count, Field(le=10**9)] = 1
     rush: bool = False
     date_only: Annotated[Literal["start", "end"], Keyword] = "start"
+    next: bool = False
 
     @field_validator("machines")
     @classmethod
@@ -353,5 +354,7 @@ class Config(Section):
             "grace": line.duration // 10 if line.grace is None else line.grace,
             "closed": tuple(sorted(day.isoformat() for days in line.closed for day in days)),
             "machine_shifts": tuple(sorted(line.machine_shifts.items())),
+            # The next task is read from the list, so that needs a place behind the running one.
+            "window": max(line.window, 2) if line.next else line.window,
         }
         return Settings(**values, max_open=self.limits.open_tasks, keep=self.store.keep)

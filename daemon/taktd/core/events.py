@@ -76,6 +76,16 @@ class Assignments(NamedTuple):
     """The machine's own words for its stop."""
 
 
+class NextTask(NamedTuple):
+    """The first task of a machine's list that has not started. With none, "" and 0."""
+
+    machine: str
+    id: str
+    start: int
+    """In epoch seconds."""
+    seq: int
+
+
 class Summary(NamedTuple):
     seq: int
     counts: Mapping[str, int]
@@ -112,12 +122,20 @@ class Preview(NamedTuple):
 class Withdrawn(NamedTuple):
     """A retained topic to clear."""
 
-    kind: Literal["assignments", "summary", "calendar"]
+    kind: Literal["assignments", "next", "summary", "calendar"]
     machine: str | None = None
 
 
 Event: TypeAlias = (
-    Decision | Refusal | Assignments | Summary | WholePlan | Entries | Preview | Withdrawn
+    Decision
+    | Refusal
+    | Assignments
+    | NextTask
+    | Summary
+    | WholePlan
+    | Entries
+    | Preview
+    | Withdrawn
 )
 
 

@@ -7,7 +7,7 @@ Each call takes the time, and returns what changed and what to send. The driver 
 from copy import copy
 from typing import get_args
 
-from taktd.core import steps
+from taktd.core import next_tasks, steps
 from taktd.core.events import Assignments, Decision, Step, Summary
 from taktd.core.handlers import calendar, process, reports
 from taktd.core.handlers.resume import resume, retire
@@ -57,7 +57,7 @@ class Line:
         if request.connected:
             lists, self.summary = shop.lists.latest(), None
             calendar.publish(shop)
-        return self._publish(lists)
+        return self._publish(lists, connected=request.connected)
 
     def retire(self, now: int) -> Step:
         """End a line that was taken out of the configuration."""
@@ -117,9 +117,10 @@ class Line:
         shop.output.place(lambda task: (task, task.ran))
         return shop.take_step()
 
-    def _publish(self, lists: list[Assignments]) -> Step:
+    def _publish(self, lists: list[Assignments], *, connected: bool = False) -> Step:
         shop = self._shop
         shop.output.add(*lists)
+        next_tasks.publish(shop, unchanged_too=connected)
         known = shop.orders.counts
         counts: dict[str, int] = {status: known.get(status, 0) for status in _STATUSES}
         if self.summary and not (shop.orders.changed or shop.machines.changed):
@@ -135,7 +136,7 @@ class Line:
 
     def _next_wake(self) -> int | None:
         shop, tracking = self._shop, tracking_of(self._shop)
-        times = [shop.lists.next_due]
+        times = [shop.lists.next_due, next_tasks.wake(shop)]
         for machine in shop.machines.all():
             times.append(machine.back if machine.stopped else tracking.wake(shop, machine))
         return min(filter(None, times), default=None)

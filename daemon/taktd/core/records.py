@@ -181,6 +181,16 @@ class Mark(NamedTuple):
     paused: bool
 
 
+class SentNext(NamedTuple):
+    """What a machine was last told to start next."""
+
+    part: str
+    """Its part id, or "" for nothing."""
+    start: int
+    """In whole seconds, as it is sent."""
+    seq: int
+
+
 class Machine(NamedTuple):
     name: str
     down: bool = False
@@ -209,6 +219,8 @@ class Machine(NamedTuple):
     """The part that the clock last took for done on it."""
     busy_since: int = 0
     """Its last finish, if it then had its next task waiting."""
+    sent_next: SentNext | None = None
+    """None unless it has the topic `next`."""
 
     @property
     def paused(self) -> bool:

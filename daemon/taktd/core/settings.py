@@ -31,3 +31,4 @@ class Settings:
     capacity: int = 1
     rush: bool = False
     machine_shifts: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    next: bool = False

@@ -91,6 +91,17 @@ class AssignmentsMessage(Answer):
     tasks_omitted: int | None = Field(None, description="Later tasks that did not fit the broker.")
 
 
+class NextMessage(Answer):
+    """A machine's first task that has not started, on a line with `next = true`. Retained."""
+
+    # Controllers read it into a short string, so it will never have more keys.
+    model_config = ConfigDict(extra="forbid")
+
+    id: str = Field(description="Never shortened. Empty if there is nothing to do.")
+    start: int = Field(description="Epoch seconds, rounded down. 0 if there is nothing to do.")
+    seq: int = Field(description="Grows when the task, its part or its start changes, only then.")
+
+
 class SummaryMessage(Answer):
     """Open tasks by status, and how many have ever ended. Retained."""
 

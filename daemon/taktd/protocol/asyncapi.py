@@ -22,6 +22,7 @@ CHANNELS: dict[str, tuple[str, type[BaseModel]]] = {
     "decision": ("{line}/out/decision", answers.DecisionMessage),
     "quoted": ("{line}/out/quote", answers.DecisionMessage),
     "assignments": ("{line}/out/assignments/{machine}", answers.AssignmentsMessage),
+    "next": ("{line}/out/next/{machine}", answers.NextMessage),
     "summary": ("{line}/out/summary", answers.SummaryMessage),
     "plan": ("{line}/out/plan", answers.PlanMessage),
     "entries": ("{line}/out/calendar", answers.CalendarMessage),
@@ -31,7 +32,7 @@ CHANNELS: dict[str, tuple[str, type[BaseModel]]] = {
 }
 _DRAFT = {"$schema": "http://json-schema.org/draft-07/schema#"}
 _ARRAYS = ("submit", "quote", "put")
-_RETAINED = ("assignments", "summary", "entries", "status")
+_RETAINED = ("assignments", "next", "summary", "entries", "status")
 _PARAMETERS = {
     "prefix": {"description": "broker.prefix; it may have several levels.", "default": "taktd"},
     "line": {"description": "A line's name."},

@@ -10,6 +10,7 @@ from taktd.core.events import (
     Decision,
     Entries,
     Event,
+    NextTask,
     Preview,
     Refusal,
     Summary,
@@ -46,6 +47,9 @@ class Encoder:
                 return [self._message("summary", fields, retain=True)]
             case Assignments():
                 return [self._assignments(event, at)]
+            case NextTask():
+                fields = {"id": event.id, "start": event.start, "seq": event.seq}
+                return [self._message(f"next/{event.machine}", fields, retain=True)]
             case Refusal():
                 # A message may quote half a surrogate pair, which no encoding can carry.
                 message = event.message.encode(errors="backslashreplace").decode()

@@ -8,10 +8,10 @@ PROBE = "probe"
 
 _NO_ANSWERS = re.compile(
     r"[+#\0\ufffd]|^\$|/in/(submit|quote|put|amend|cancel|get|report|calendar)(/|$)"
-    r"|/out/(assignments|summary|calendar)(/|$)"
+    r"|/out/(assignments|summary|calendar)(/|$)|/out/next/[^/]+$"
 )
 _OWN_TOPIC = re.compile(
-    r"/out/(?:(decision|quote|error|plan|summary|calendar|preview)|(assignments)/[^/]+)$"
+    r"/out/(?:(decision|quote|error|plan|summary|calendar|preview)|(assignments|next)/[^/]+)$"
 )
 # Mosquitto hangs up on a client that publishes on more.
 _MOST_LEVELS = 200

@@ -15,6 +15,7 @@ from taktd.core.records import (
     Placement,
     Reason,
     Run,
+    SentNext,
     State,
     Stop,
     Task,
@@ -90,6 +91,7 @@ def dump_machine(machine: Machine) -> Json:
         "upcoming": list(map(tuple, machine.upcoming)),
         "marks": list(map(tuple, machine.marks)),
         "displaced": machine.displaced and tuple(machine.displaced),
+        "sent_next": machine.sent_next and tuple(machine.sent_next),
     }
     return machine._asdict() | runs | {"stop": machine.stop and machine.stop._asdict()}
 
@@ -102,6 +104,8 @@ def load_machine(fields: Json) -> Machine:
     runs["marks"] = tuple(Mark(*mark) for mark in fields.get("marks", ()))
     if displaced := fields.get("displaced"):
         runs["displaced"] = Run(*displaced)
+    if sent := fields.get("sent_next"):
+        runs["sent_next"] = SentNext(*sent)
     if stop := fields.get("stop"):
         runs["stop"] = Stop(**stop)
     return Machine(**fields | runs)

@@ -79,21 +79,25 @@ async def _try_rights(bus: Bus, config: Config, *, has_run: bool) -> None:
     """Say again, without the retain flag, what each retained topic already says.
 
     Where nothing is retained, an empty message says as much. That is sent only before the first
-    start, when no machine can have a list that the broker has lost.
+    start, when no machine can have a list that the broker has lost; and on `next`, which is
+    new whenever its key has just been turned on.
     """
     topics = bus.topics
     running = await ask_presence(bus, list(config.lines), _QUIET_SECONDS)
-    wanted = [topics.status]
+    wanted, nexts = [topics.status], []
     for name, line in config.lines.items():
+        own = [topics.out(name, f"next/{machine}") for machine in line.machines if line.next]
+        nexts += own
         # An old list must not follow a running daemon's new one.
         if not running.get(name):
             wanted += [topics.out(name, f"assignments/{machine}") for machine in line.machines]
-            wanted.append(topics.out(name, "summary"))
-    await bus.connection.subscribe(wanted)
+            wanted += [*own, topics.out(name, "summary")]
+    await bus.connection.subscribe([*dict.fromkeys(wanted + nexts)])
     held = {topics.status: orjson.dumps({"state": "offline"})}
     while message := await bus.receive(_QUIET_SECONDS):
         held[message.topic] = message.payload
-    sent = [Outbound(t, held.get(t, b"")) for t in wanted if t in held or not has_run]
+    tried = [t for t in wanted if t in held or not has_run] + [t for t in nexts if t not in held]
+    sent = [Outbound(t, held.get(t, b"")) for t in dict.fromkeys(tried)]
     for one in sent:
         await bus.connection.publish(one)
     if missing := await _missing(bus, sent):

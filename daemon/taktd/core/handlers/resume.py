@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from taktd.core import parts, steps
+from taktd.core import next_tasks, parts, steps
 from taktd.core.events import Withdrawn
 from taktd.core.records import Machine, Run
 from taktd.core.requests import Resume
@@ -19,12 +19,15 @@ def resume(shop: Shop, request: Resume, now: int) -> None:
         steps.pass_time(shop, now - request.clock_step)
         _step_clock(shop, request.clock_step)
     steps.pass_time(shop, now)
+    settings = request.settings or shop.settings
+    next_tasks.withdraw(shop, keep=settings.machines if settings.next else ())
     if request.settings:
         _reconfigure(shop, request.settings)
 
 
 def retire(shop: Shop, now: int) -> None:
     steps.pass_time(shop, now)
+    next_tasks.withdraw(shop, keep=())
     _keep_only(shop, ())
     parts.drop_cancelled(shop)
     for task in list(shop.orders.open.values()):
@@ -79,9 +82,8 @@ def _step_clock(shop: Shop, step: int) -> None:
                 since=stop.since + step, expected=stop.expected and stop.expected + step
             )
         began = machine.began and machine.began + step
-        shop.machines.put(
-            Machine(machine.name, machine.down, machine.until, fixed, stop=stop, began=began)
-        )
+        stepped = Machine(machine.name, machine.down, machine.until, fixed, stop=stop, began=began)
+        shop.machines.put(stepped._replace(sent_next=machine.sent_next))
     shop.time.jump(step)
     if step < 0:
         # Dates that were given by the wrong clock are given again by the right one.

@@ -62,6 +62,7 @@ def start_over(machine: Machine, at: int) -> Machine:
         up_at=machine.up_at,
         busy_since=machine.busy_since,
         cleared_at=max(at, machine.cleared_at),
+        sent_next=machine.sent_next,
     )
 
 

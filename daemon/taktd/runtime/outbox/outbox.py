@@ -69,7 +69,12 @@ class Outbox:
         self._limit.connected(largest_packet)
         self._stored, self._bytes, self._fitted, self._in_flight = deque(), 0, deque(), []
         self._refusals = Refusals()
-        self.extend(stored)
+        for item in stored:
+            # A controller would start an old next task. Each connect sends or clears them all anew.
+            if item.message.payload and kind_of(item.message.topic) == "next":
+                self._on_confirmed(item)
+            else:
+                self.extend([item])
 
     def disconnected(self, now: float, *, by_broker: bool) -> None:
         self._limit.disconnected(now)
