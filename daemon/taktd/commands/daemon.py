@@ -26,6 +26,7 @@ async def daemon(config: Config, *, force: bool = False) -> AsyncIterator[Servic
     """Yield a service that is ready to `run`."""
     # A missing secret is a mistake to report now, not a broker to wait for.
     config.broker.read_password()
+    config.http.read_tokens()
     tls_context(config.broker)
     with owned_store(config.store) as store:
         clock = SystemClock()

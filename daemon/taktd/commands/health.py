@@ -127,7 +127,7 @@ def check(config: ConfigFile = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
     Example: taktd check --config /etc/taktd/taktd.toml
     """
     loaded = load_config(config)
-    loaded.http.read_token()
+    loaded.http.read_tokens()
     results = {"configuration": (True, f"{config}: lines {', '.join(loaded.lines)}")}
     for part, test in (("store", stores.check), ("broker", _check_broker)):
         try:

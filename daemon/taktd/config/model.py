@@ -3,6 +3,7 @@
 import json
 import re
 from datetime import UTC, date, datetime, time, timedelta
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -227,11 +228,29 @@ class StoreConfig(Section):
     keep: Annotated[PositiveSpan, Field(ge=SECOND)] = 30 * DAY
 
 
+def _writing_token(key: str, value: SecretStr | None, path: Path | None) -> str | None:
+    if value is not None and path:
+        raise InputError(f"http: give {key} or {key}_file, not both")
+    if value is None and path is None:
+        return None
+    token = _secret(value, path, f"http.{key}_file")
+    source = f"http.{key}_file: {path}" if path else f"http.{key}"
+    if not token:
+        raise InputError(f"{source} is empty")
+    if not re.fullmatch("[!-~]+", token):
+        raise InputError(f"{source} must be one word of ASCII characters, to fit in a header")
+    return token
+
+
 class HttpConfig(Section):
     listen: str = "127.0.0.1:8080"
     hosts: Annotated[tuple[str, ...], _list_of(",")] = ()
     token: SecretStr | None = None
     token_file: File | None = None
+    write_token: SecretStr | None = None
+    write_token_file: File | None = None
+    report_token: SecretStr | None = None
+    report_token_file: File | None = None
 
     @field_validator("listen")
     @classmethod
@@ -251,6 +270,21 @@ class HttpConfig(Section):
         if self.token_file and not token:
             raise InputError(f"http.token_file: {self.token_file} is empty")
         return token
+
+    def read_tokens(self) -> dict[str, str]:
+        """Return each token that is set, by its key."""
+        tokens = {
+            "token": self.read_token(),
+            "write_token": _writing_token("write_token", self.write_token, self.write_token_file),
+            "report_token": _writing_token(
+                "report_token", self.report_token, self.report_token_file
+            ),
+        }
+        given = {key: token for key, token in tokens.items() if token}
+        for one, other in combinations(given, 2):
+            if given[one] == given[other]:
+                raise InputError(f"http.{one} and http.{other} are the same; make them differ")
+        return given
 
 
 class Limits(Section):

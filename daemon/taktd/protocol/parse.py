@@ -32,8 +32,8 @@ def parse(
     With `day_ends`, a deadline without a time of day is the end of that day.
     """
     family, _, machine = kind.partition("/")
-    if kind not in _ORDERS and kind not in _SINGLES and not (family == "report" and machine):
-        known = ", ".join([*_ORDERS, *_SINGLES])
+    if kind not in KINDS and not (family == "report" and machine):
+        known = ", ".join(KINDS)
         message = f"in/ has {known} and report/{{machine}}, but no {quote(kind)}"
         return None, [Refusal("unknown_topic", message)]
     context = Context(ZoneInfo(timezone), now, limits.id_length, day_ends)
@@ -147,3 +147,5 @@ _SINGLES: dict[str, Callable[[Any, Context], Request]] = {
     "get": _get,
     "calendar": _calendar,
 }
+KINDS = (*_ORDERS, *_SINGLES)
+"""Every request but a report, whose topic also names a machine."""

@@ -11,7 +11,7 @@ from concurrent import futures
 from contextlib import suppress
 from functools import partial
 from time import monotonic
-from typing import TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import structlog
 
@@ -36,6 +36,11 @@ _CONFIRMATION_SECONDS = 0.02
 _RETRY_SECONDS = 1.0
 # Long enough for the link to empty the outbox and say `offline`, at two seconds each.
 _FAREWELL_SECONDS = 6.0
+
+
+class Obstacle(NamedTuple):
+    code: Literal["stopping", "store_unavailable", "broker_unavailable"]
+    message: str
 
 
 class Service:
@@ -63,6 +68,17 @@ class Service:
         failing = [f"line {name} is failing" for name in self._failed_at]
         return self.store_problem or self.link.problem or next(iter(failing), None)
 
+    def obstacle(self) -> Obstacle | None:
+        """Tell what keeps every request from being decided. Some `problem`s do not."""
+        if self._stopping:
+            return Obstacle("stopping", "taktd is stopping")
+        if self.store_problem:
+            return Obstacle("store_unavailable", self.store_problem)
+        if not self.link.online or self.plant.outbox.full:
+            cause = self.link.problem or "it is behind with taktd's messages"
+            return Obstacle("broker_unavailable", f"the broker is not available: {cause}")
+        return None
+
     def is_settled(self, line: str) -> bool:
         """Tell whether a line may be read: no thread has it, and all that it holds is stored."""
         busy = line in self._working or self.plant.queues[line].done
@@ -71,8 +87,8 @@ class Service:
     async def ask(self, line: str, kind: str, payload: bytes) -> list[Outbound]:
         """Take a request from anywhere but the bus, and return its answers once they are stored.
 
-        It is decided, journalled and published as one from the bus is, so it waits while the
-        daemon has a `problem`. Cancelling the wait does not withdraw it.
+        It is decided, journalled and published as one from the bus is, so it waits while there
+        is an `obstacle`. Cancelling the wait does not withdraw it.
         """
         answers: asyncio.Future[list[Outbound]] = asyncio.get_running_loop().create_future()
         self.plant.enqueue(Inbound(self.plant.topics.into(line, kind), payload), answers.set_result)

@@ -1,1 +1,1 @@
-"""The web server: the board, the metrics and the health checks."""
+"""The web server: the API, the hooks, the board, the metrics and the health checks."""

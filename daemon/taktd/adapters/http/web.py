@@ -1,88 +1,42 @@
-"""HTTP: the board, the metrics and the health checks. Nothing here changes anything."""
+"""Puts the routes together behind their guards, and listens."""
 
-import asyncio
-import hmac
 import ipaddress
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
-from time import monotonic, thread_time
+from contextlib import asynccontextmanager
 
-import orjson
 import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from taktd.adapters.board.chart import Past, line_chart
-from taktd.adapters.board.page import render_page, security_policy
+from taktd.adapters.board.page import security_policy
+from taktd.adapters.http.access import Access
+from taktd.adapters.http.board import Board
+from taktd.adapters.http.failures import RequestError
 from taktd.adapters.http.metrics import Metrics
+from taktd.adapters.http.writes import Writes
 from taktd.config.model import HttpConfig
-from taktd.core.line import Line
 from taktd.errors import RunError
 from taktd.runtime.clock import Clock
-from taktd.runtime.plant import Commit
 from taktd.runtime.service import Service
 
 log = structlog.get_logger()
 
 _OPEN_PATHS = ("/healthz", "/readyz")
-_COOKIE = "taktd_token"
-_DONE_SHOWN = 500
-# However many browsers ask, a line's chart takes at most a twentieth of the daemon's time.
-_REST_PER_BUILD = 20
-_LEAST_REST_SECONDS = 0.4
-
-
-class Charts:
-    """Builds each line's chart off the loop, from a snapshot, and shares it among all browsers."""
-
-    def __init__(self, service: Service) -> None:
-        self._service = service
-        self.pasts = {name: Past(_DONE_SHOWN) for name in service.plant.queues}
-        self.versions = dict.fromkeys(self.pasts, 0)
-        self._built: dict[str, tuple[int, bytes, float]] = {}
-        self._building = asyncio.Lock()
-
-    def observe(self, commit: Commit) -> None:
-        for outcome, outgoing in commit.batch.outcomes:
-            if outcome.line in self.pasts and (outgoing or outcome.step.machines):
-                self.pasts[outcome.line].add(outcome)
-                self.versions[outcome.line] += 1
-
-    async def get(self, name: str) -> bytes | None:
-        async with self._building:
-            version, body, rest_until = self._built.get(name, (-1, None, 0.0))
-            wanted = version != self.versions[name] and monotonic() > rest_until
-            if wanted and self._service.is_settled(name):
-                version, line = self.versions[name], self._service.plant.queues[name].endpoint.line
-                body, cost = await asyncio.to_thread(
-                    _build, name, version, line.snapshot(), self.pasts[name].copy()
-                )
-                rest = max(_LEAST_REST_SECONDS, cost * _REST_PER_BUILD)
-                self._built[name] = (version, body, monotonic() + rest)
-            return body
-
-
-def _build(name: str, version: int, line: Line, past: Past) -> tuple[bytes, float]:
-    began = thread_time()
-    body = orjson.dumps(line_chart(name, line, past) | {"version": version})
-    return body, thread_time() - began
+_JSON_PATHS = ("/api/", "/hooks/")
 
 
 class Site:
     def __init__(self, service: Service, config: HttpConfig, clock: Clock) -> None:
         self._service, self._clock = service, clock
-        self._token = config.read_token()
-        self._hosts = {host.lower() for host in ("localhost", config.address[0], *config.hosts)}
-        self._metrics, self._charts = Metrics(service), Charts(service)
-        service.observers += [self._metrics.observe, self._charts.observe]
-        self.app = web.Application(middlewares=[self._guard], client_max_size=1024)
+        self._access, self._metrics = Access(config), Metrics(service)
+        service.observers.append(self._metrics.observe)
+        self.app = web.Application(middlewares=[self._guard])
         self.app.on_response_prepare.append(_add_headers)
         self.app.add_routes(
             [
-                web.get("/", self._page),
-                web.get("/board/status", self._status),
-                web.get("/board/chart", self._chart),
+                *Board(service, clock).routes,
+                *Writes(service, self._access).routes,
                 web.get("/metrics", self._prometheus),
                 web.get("/healthz", self._health),
                 web.get("/readyz", self._readiness),
@@ -91,54 +45,18 @@ class Site:
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if not self._knows(request.headers.get("Host", "")):
-            raise web.HTTPForbidden(text="Unknown Host header. Add the name to http.hosts.\n")
-        if not self._token or request.path in _OPEN_PATHS:
-            return await handler(request)
-        bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-        in_address = request.query.get("token")
-        given = (in_address or bearer or request.cookies.get(_COOKIE, "")).encode(errors="replace")
-        if not hmac.compare_digest(given, self._token.encode()):
-            text = "A token is needed: open /?token=… or send it as a Bearer token.\n"
-            raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
-        response = await handler(request)
-        if in_address:
-            response.set_cookie(
-                _COOKIE, in_address, httponly=True, samesite="Strict", max_age=365 * 86400
-            )
+        try:
+            self._access.check_host(request)
+            if request.method == "POST" or request.path in _OPEN_PATHS:
+                return await handler(request)
+            self._access.check_reading(request)
+            response = await handler(request)
+        except RequestError as error:
+            if request.path.startswith(_JSON_PATHS):
+                return error.as_json("", self._clock().now)
+            return error.as_text()
+        self._access.remember_reader(request, response)
         return response
-
-    def _knows(self, header: str) -> bool:
-        """A page elsewhere can point a name of its own at this port, but not an address."""
-        host = header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]
-        with suppress(ValueError):
-            return bool(ipaddress.ip_address(host))
-        return host.lower().rstrip(".") in self._hosts
-
-    async def _page(self, request: web.Request) -> web.Response:
-        return web.Response(text=render_page(), content_type="text/html")
-
-    async def _status(self, request: web.Request) -> web.Response:
-        lines = [
-            {
-                "name": name,
-                "version": self._charts.versions[name],
-                "counts": summary.counts if summary else {},
-                "frontier": summary and summary.frontier,
-                "latest": self._charts.pasts[name].latest(),
-            }
-            for name, queue in self._service.plant.queues.items()
-            for summary in [queue.endpoint.line.summary]
-        ]
-        status = {"now": self._clock().now, "problem": self._service.problem, "lines": lines}
-        return web.Response(body=orjson.dumps(status), content_type="application/json")
-
-    async def _chart(self, request: web.Request) -> web.Response:
-        name = request.query.get("line", "")
-        if name not in self._charts.pasts:
-            raise web.HTTPNotFound(text="No such line.\n")
-        body = await self._charts.get(name)
-        return web.Response(body=body or b"null", content_type="application/json")
 
     async def _prometheus(self, request: web.Request) -> web.Response:
         body = generate_latest(self._metrics.registry)
@@ -168,7 +86,8 @@ async def serve_http(service: Service, config: HttpConfig, clock: Clock) -> Asyn
     if not config.listen:
         yield
         return
-    runner = web.AppRunner(Site(service, config, clock).app, access_log=None, shutdown_timeout=0.5)
+    app = Site(service, config, clock).app
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5, auto_decompress=False)
     await runner.setup()
     try:
         try:
