@@ -21,9 +21,10 @@ from taktd.commands.options import (
     choose_line,
     seconds,
 )
+from taktd.commands.samples import SampleHook, Samples, SampleTopic, show_samples
 from taktd.config.load import load_config
 from taktd.config.model import Config
-from taktd.errors import RunError
+from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable
 from taktd.formats.zones import parse_zone
 
@@ -121,12 +122,22 @@ def _describe_line(config: Config, name: str, state: Json) -> list[str]:
     return rows
 
 
-def check(config: ConfigFile = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
-    """Check the configuration, the store and the broker. Changes nothing.
+def check(
+    config: ConfigFile = DEFAULT_CONFIG,
+    as_json: AsJson = False,
+    samples: Samples = None,
+    topic: SampleTopic = None,
+    hook: SampleHook = None,
+) -> None:
+    """Check the configuration, the store and the broker, or a sample message. Changes nothing.
 
     Example: taktd check --config /etc/taktd/taktd.toml
     """
     loaded = load_config(config)
+    if samples:
+        return show_samples(loaded, samples, topic, hook, as_json=as_json)
+    if topic is not None or hook is not None:
+        raise InputError("--topic and --hook say where a --sample comes from; give one")
     loaded.http.read_tokens()
     results = {"configuration": (True, f"{config}: lines {', '.join(loaded.lines)}")}
     for part, test in (("store", stores.check), ("broker", _check_broker)):
@@ -143,6 +154,7 @@ def check(config: ConfigFile = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
             print(f"{'ok' if ok else 'FAILED':<6}  {part:<13}  {text}")
     if not all(ok for ok, _ in results.values()):
         raise typer.Exit(1)
+    return None
 
 
 def _check_broker(config: Config) -> str:

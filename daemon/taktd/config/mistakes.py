@@ -9,6 +9,7 @@ from functools import lru_cache
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from taktd.config.inputs import InputConfig
 from taktd.config.model import BrokerConfig, Config, HttpConfig, Limits, LineConfig, StoreConfig
 from taktd.config.positions import find_positions
 from taktd.formats.quoting import printable
@@ -20,6 +21,7 @@ KEYS = {
     "http": HttpConfig.model_fields,
     "limits": Limits.model_fields,
     "lines": LineConfig.model_fields,
+    "inputs": InputConfig.model_fields,
 }
 
 

@@ -10,9 +10,7 @@ from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     SecretStr,
     ValidationInfo,
@@ -20,13 +18,15 @@ from pydantic import (
     model_validator,
 )
 
+from taktd.config.inputs import InputConfig, check_inputs, list_of_inputs
+from taktd.config.inputs.patterns import fewest_filters
+from taktd.config.section import Level, Section, Span, Zone, topic_level
 from taktd.core.settings import Breaks, PolicyName, Settings, TrackingName
 from taktd.core.shifts import longest_run, longest_stretch, parse_week
 from taktd.errors import InputError
 from taktd.formats.dates import parse_date
-from taktd.formats.durations import DAY, MINUTE, SECOND, format_duration, parse_duration
+from taktd.formats.durations import DAY, MINUTE, SECOND, format_duration
 from taktd.formats.text import decode
-from taktd.formats.zones import parse_zone
 
 _MEBIBYTE = 1 << 20
 _RANGE_OF_DATES = re.compile(
@@ -34,14 +34,6 @@ _RANGE_OF_DATES = re.compile(
 )
 # A longer one is more likely a wrong year.
 _LONGEST_RANGE_DAYS = 366
-
-
-def _topic_level(name: str) -> str:
-    if not name or name != name.strip() or len(name) > 200 or re.search("[/+#]", name):
-        raise InputError(f"{name!r} cannot be a topic level: use 1 to 200 characters, no / + or #")
-    if not name.isprintable():
-        raise InputError(f"{name!r} holds a character that cannot be printed")
-    return name
 
 
 def _list_of(separator: str) -> BeforeValidator:
@@ -131,20 +123,12 @@ def _confidence(value: object) -> float:
     return share
 
 
-Level = Annotated[str, AfterValidator(_topic_level)]
-Span = Annotated[int, BeforeValidator(parse_duration)]
 PositiveSpan = Annotated[Span, AfterValidator(_longer_than_zero)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_no_bool)]
 File = Annotated[Path, AfterValidator(_beside_the_file)]
 Days = Annotated[tuple[date, ...], BeforeValidator(_days)]
 Shifts = Annotated[tuple[str, ...], _list_of(";"), AfterValidator(_checked_shifts)]
 Keyword = BeforeValidator(_keyword)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, coerce_numbers_to_str=True, hide_input_in_errors=True
-    )
 
 
 def _secret(value: SecretStr | None, path: Path | None, key: str) -> str | None:
@@ -191,7 +175,7 @@ class BrokerConfig(Section):
     def _check_prefix(cls, prefix: str) -> str:
         if prefix.startswith("$"):
             raise InputError("topics that start with $ belong to the broker")
-        return "/".join(map(_topic_level, prefix.removesuffix("/").split("/")))
+        return "/".join(map(topic_level, prefix.removesuffix("/").split("/")))
 
     @model_validator(mode="after")
     def _check_credentials(self) -> Self:
@@ -306,7 +290,7 @@ class LineConfig(Section):
     grace: Span | None = None
     # A fifth of what one file may have, since a line searches again on each change.
     budget: Count = 1_000_000
-    timezone: Annotated[str, AfterValidator(lambda name: parse_zone(name).key)] = "UTC"
+    timezone: Zone = "UTC"
     shifts: Shifts = ()
     machine_shifts: Annotated[dict[str, Shifts], BeforeValidator(_table)] = Field(
         default_factory=dict
@@ -374,6 +358,7 @@ class Config(Section):
     http: HttpConfig = HttpConfig()
     limits: Limits = Limits()
     lines: dict[Level, LineConfig]
+    inputs: Annotated[tuple[InputConfig, ...], BeforeValidator(list_of_inputs)] = ()
 
     @field_validator("lines")
     @classmethod
@@ -381,6 +366,25 @@ class Config(Section):
         if not lines:
             raise InputError("add a line, as in [lines.oven]")
         return lines
+
+    @field_validator("inputs")
+    @classmethod
+    def _check_inputs(
+        cls, inputs: tuple[InputConfig, ...], info: ValidationInfo
+    ) -> tuple[InputConfig, ...]:
+        if not {"broker", "lines"} <= info.data.keys():
+            return inputs
+        machines = {name: line.machines for name, line in info.data["lines"].items()}
+        return check_inputs(inputs, machines, info.data["broker"].prefix)
+
+    @property
+    def filters(self) -> list[str]:
+        """What to subscribe to for the inputs."""
+        return fewest_filters(one.topic.filter for one in self.inputs if one.topic)
+
+    @property
+    def hooks(self) -> set[str]:
+        return {one.hook for one in self.inputs if one.hook}
 
     def settings(self, name: str) -> Settings:
         line = self.lines[name]

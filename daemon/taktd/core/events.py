@@ -24,6 +24,7 @@ ErrorCode: TypeAlias = Literal[
     "unknown_machine",
     "unknown_task",
     "unknown_topic",
+    "unmapped",
 ]
 
 

@@ -35,6 +35,7 @@ _CODES: dict[int, tuple[FailureCode, ...]] = {
         "unknown_task",
         "unknown_topic",
     ),
+    422: ("unmapped",),
     405: ("bad_method",),
     408: ("too_slow",),
     409: ("already_fixed", "duplicate_id", "not_open", "too_many_tasks"),

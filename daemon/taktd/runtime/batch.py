@@ -7,13 +7,16 @@ from taktd.core.events import Step
 from taktd.core.records import HistoryEntry, State
 from taktd.protocol.topics import Inbound, Outbound
 
+GAPS = ("resume", "checkpoint", "retire")
+"""The kinds of journal entry at which a line stood still. A checkpoint also holds its state."""
+
 
 class JournalEntry(NamedTuple):
     """A row of the journal."""
 
     at: int
     kind: str
-    """`in/…` for a request; else `resume`, `checkpoint` (a resume with the state) or `retire`."""
+    """`in/…` for a request, `unmapped` for a plant's message that gave errors, or one of `GAPS`."""
     payload: bytes
     retained: bool = False
     recalled: tuple[HistoryEntry, ...] = ()
@@ -67,3 +70,5 @@ class Batch:
     receipts: list[Receipt] = field(default_factory=list)
     """New ones, and new states of stored ones."""
     forget_receipts_before: int = 0
+    inputs: dict[str, bytes | None] = field(default_factory=dict)
+    """What the mapped inputs remember, by key. None removes it."""

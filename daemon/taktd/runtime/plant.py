@@ -7,20 +7,23 @@ its changes and its answers, and one that is not is parked in the inbox. Only th
 acknowledged. The daemon and the fault simulation both drive this class.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import count
 from time import perf_counter
 from typing import NamedTuple
 
+import orjson
+
 from taktd.config.model import Config
-from taktd.core.events import Refusal, Step
+from taktd.core.events import Refusal
 from taktd.core.line import new_state
 from taktd.core.requests import Resume
 from taktd.errors import InputError
-from taktd.protocol.encode import Encoder
+from taktd.protocol.inputs import Translation, Translator
 from taktd.protocol.overtaken import dated
-from taktd.protocol.topics import PROBE, Inbound, Route, Topics
+from taktd.protocol.topics import PROBE, Inbound, Outbound, Route, Topics
+from taktd.runtime import unmapped
 from taktd.runtime.batch import Batch, OutboxMessage, Outcome, Receipt
 from taktd.runtime.clock import Clock
 from taktd.runtime.confirmed_lists import lists_confirmed
@@ -36,6 +39,8 @@ class Commit(NamedTuple):
     acknowledge: list[Receipt]
     """In order of arrival."""
     decided: list[tuple[QueuedRequest, Outcome]]
+    awaiting: Sequence[Callable[[], None]] = ()
+    """To be called once it is written."""
 
 
 class Plant:
@@ -55,6 +60,8 @@ class Plant:
         self._connected_at = 0
         self._batch = Batch()
         self.receipts = Receipts(store.receipts())
+        self.inputs = Translator(config, store.inputs())
+        self._awaiting_commit: list[Callable[[], None]] = []
         self._outbox_numbers = count(max((x.number for x in store.outbox()), default=0) + 1)
         self.queues = {name: self._queue(name) for name in config.lines}
         for name in store.line_names(retired=False):
@@ -106,10 +113,47 @@ class Plant:
                 payload = dated(message.payload, self._connected_at - 1, self.config.limits)
                 message = message._replace(payload=payload)
             self._enqueue(number, message, route, None)
+        elif self.config.inputs:
+            now = self._clock().now
+            self._take_mapped(self.inputs.from_topic(message, now, is_repeat=dup), message, now)
 
-    def enqueue(self, message: Inbound, on_answer: OnAnswer) -> None:
-        """Take a request that did not come through the broker."""
+    def enqueue(self, message: Inbound, on_answer: OnAnswer | None) -> None:
+        """Take a request that did not come through the broker as it is."""
         self._enqueue(next(self._numbers), message, self.topics.route(message.topic), on_answer)
+
+    def take_hook(self, name: str, payload: bytes, on_answer: OnAnswer) -> None:
+        """`on_answer` gets the answers to all that the message became, once all is stored."""
+        now, answers = self._clock().now, list[Outbound]()
+        translation = self.inputs.from_hook(name, payload, now)
+        left = len(translation.requests) + 1
+
+        def gather(some: list[Outbound]) -> None:
+            nonlocal left
+            answers.extend(some)
+            if not (left := left - 1):
+                on_answer(answers)
+
+        errors = self._take_mapped(translation, Inbound(f"/hooks/{name}", payload), now, gather)
+        self._awaiting_commit.append(partial(gather, errors))
+
+    def release_held(self) -> None:
+        """Pass on the reports that were held back. Call it only with the broker's backlog read."""
+        for request in self.inputs.release(self._clock().now):
+            self.enqueue(request, None)
+
+    def _take_mapped(
+        self, translation: Translation, source: Inbound, now: int, on_answer: OnAnswer | None = None
+    ) -> list[Outbound]:
+        """Return the errors."""
+        for request in translation.requests:
+            self.enqueue(request, on_answer)
+        errors = []
+        for line, entry in unmapped.entries_for(translation.failures, source, now, self.config):
+            outcome = unmapped.outcome_of(line, orjson.loads(entry.payload), now, self.config)
+            outcome.entry = entry
+            self._unrouted.append((outcome, None))
+            errors += outcome.answers
+        return errors
 
     def _confirm(self, item: OutboxMessage) -> None:
         self._batch.confirmed.append(item)
@@ -121,7 +165,8 @@ class Plant:
     @property
     def must_commit(self) -> bool:
         """Whether a message waits for its acknowledgement, or a decision to be stored."""
-        waiting = self._unacknowledged or self._arrived or self._unrouted
+        waiting: object = self._unacknowledged or self._arrived or self._unrouted
+        waiting = waiting or self._awaiting_commit or self.inputs.has_changes
         return bool(waiting) or any(queue.done for queue in self.queues.values())
 
     @property
@@ -146,10 +191,12 @@ class Plant:
                 queued.parked = True
                 batch.parked.append((queued.number, queued.message))
         batch.outcomes = self._address([outcome for outcome, _ in finished])
+        batch.inputs = self.inputs.take_changes()
         batch.receipts = self.receipts.take_changes()
         batch.forget_receipts_before = self.receipts.forget_before
         acknowledge, self._unacknowledged, self._arrived = self._unacknowledged, [], []
-        return Commit(batch, acknowledge, decided)
+        awaiting, self._awaiting_commit = self._awaiting_commit, []
+        return Commit(batch, acknowledge, decided, awaiting)
 
     def committed(self, commit: Commit) -> None:
         for outcome, outgoing in commit.batch.outcomes:
@@ -159,6 +206,8 @@ class Plant:
         for queued, outcome in commit.decided:
             if queued.on_answer:
                 queued.on_answer(outcome.answers)
+        for call in commit.awaiting:
+            call()
 
     def reload(self, name: str) -> None:
         """Rebuild a line that raised, from the store. Call it with everything committed."""
@@ -205,10 +254,8 @@ class Plant:
             return
         # The session still held it for a line, or under a prefix, that is no longer ours.
         line, now = route.line if route else next(iter(self.queues)), self._clock().now
-        encoder = Encoder(self.topics, line, self.config.limits.outgoing_bytes)
         refusal = Refusal("unknown_line", f"this daemon runs {', '.join(self.queues)}")
-        (message,) = encoder.encode(refusal, now, queued.message.topic)
-        outcome = Outcome(line, now, Step([refusal]), [(None, message)], answers=[message])
+        outcome = unmapped.refused(line, [refusal], queued.message.topic, now, self.config)
         self._unrouted.append((outcome, queued))
 
     def _endpoint(self, name: str) -> Endpoint:

@@ -95,6 +95,13 @@ class Service:
         self._awake.set()
         return await asyncio.shield(answers)
 
+    async def hook(self, name: str, payload: bytes) -> list[Outbound]:
+        """As `ask`, for a plant's own message. One that is ignored or held back has no answers."""
+        answers: asyncio.Future[list[Outbound]] = asyncio.get_running_loop().create_future()
+        self.plant.take_hook(name, payload, answers.set_result)
+        self._awake.set()
+        return await asyncio.shield(answers)
+
     def stop(self) -> None:
         self._stopping = True
         self._awake.set()
@@ -124,6 +131,7 @@ class Service:
             if link.retained is not None:
                 link.go_online()
         if link.online and not plant.outbox.full:
+            plant.release_held()
             for name in plant.queues:
                 self._start(name)
             await self._collect()
@@ -208,6 +216,8 @@ class Service:
         if monotonic() - self._last_commit < _IDLE_SECONDS:
             delay = _CONFIRMATION_SECONDS
         if self.link.online and not self.plant.outbox.full:
+            if held_until := self.plant.inputs.wake:
+                delay = min(delay, max(0, held_until - now) / 1000)
             for name, queue in self.plant.queues.items():
                 if name in self._working or name in self._failed_at:
                     continue

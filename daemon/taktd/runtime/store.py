@@ -37,6 +37,9 @@ class Store(Protocol):
     def receipts(self) -> list[Receipt]:
         """Return the latest deliveries, in order."""
 
+    def inputs(self) -> dict[str, bytes]:
+        """Return what the mapped inputs remember."""
+
     def outbox(self) -> list[OutboxMessage]:
         """Return the messages that the broker has yet to confirm, in order."""
 
@@ -53,4 +56,4 @@ class Journal(Protocol):
         """Return every line that the store has known, sorted."""
 
     def entries(self, line: str, *, requests: bool = True) -> Iterator[JournalEntry]:
-        """Yield a line's entries in order. Without `requests`, only those that are not `in/…`."""
+        """Yield a line's entries in order. Without `requests`, only those of the `GAPS`."""

@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from taktd.core.events import Decision, ErrorCode, Refusal
 from taktd.core.records import FAULTS, Status
+from taktd.protocol.inputs import OUTCOMES
 from taktd.runtime.plant import Commit
 from taktd.runtime.service import Service
 
@@ -87,6 +88,13 @@ class Metrics(Collector):
         yield GaugeMetricFamily("taktd_refused_messages", "Kept, to be tried again.", refused)
         unsent = len(service.plant.outbox)
         yield GaugeMetricFamily("taktd_outbox_messages", "Stored and not yet sent.", unsent)
+
+        inputs = CounterMetricFamily(
+            "taktd_input_messages", "Of the plant's own.", labels=["input", "outcome"]
+        )
+        for labels in product((one.name for one in service.plant.config.inputs), OUTCOMES):
+            inputs.add_metric(labels, service.plant.inputs.counts[labels])
+        yield inputs
 
         by_line = ["line"]
         open_tasks = GaugeMetricFamily(

@@ -29,6 +29,7 @@ class Handshake:
         topics = self._topics = Topics(config.broker.prefix)
         self._lines, self._token = list(config.lines), token_hex(8)
         machines = [(name, m) for name, line in config.lines.items() for m in line.machines]
+        self._filters = config.filters
         self._lists = [topics.out(line, f"assignments/{machine}") for line, machine in machines]
         self._name_probes = {
             topics.out(line, f"{PROBE}/{machine}"): (line, machine)
@@ -59,12 +60,18 @@ class Handshake:
         elif message.retained:
             self._retained[message.topic] = message.payload
 
-    async def run(self, connection: Connection, retired: Iterable[str] = ()) -> dict[str, bytes]:
-        """Return the retained lists by topic."""
+    async def run(
+        self, connection: Connection, retired: Iterable[str] = (), former: Iterable[str] = ()
+    ) -> dict[str, bytes]:
+        """Return the retained lists by topic. `retired` are lines, and `former` inputs' filters."""
         if obstacle := connection.terms.obstacle:
             raise BrokerError(obstacle)
         topics = self._topics
         await connection.subscribe([topics.into(line, "#") for line in self._lines])
+        if former := [*former]:
+            await connection.unsubscribe(former)
+        if self._filters:
+            await connection.subscribe(self._filters)
         odd = {line for line, _ in self._name_probes.values()}
         probes = [topics.out(n, f"{PROBE}/#" if n in odd else PROBE) for n in self._lines]
         await connection.subscribe(probes)

@@ -164,7 +164,9 @@ class Link:
                 _REPEATS_COME_WITHIN_SECONDS, plant.receipts.expect_no_repeats
             )
             try:
-                retained = await handshake.run(connection, plant.retired)
+                retained = await handshake.run(
+                    connection, plant.retired, plant.inputs.former_filters
+                )
                 watchdog.probe_topic = plant.probe_topic
                 if self._allowed.is_set():
                     await self._stay(connection, retained)

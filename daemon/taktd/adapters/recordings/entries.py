@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC
 from functools import cache
 from typing import Any, get_type_hints
 
@@ -17,7 +18,7 @@ from taktd.core.settings import Settings
 from taktd.errors import InputError
 from taktd.formats.durations import LONGEST_DURATION
 from taktd.formats.quoting import printable, quote
-from taktd.formats.times import EARLIEST, LATEST
+from taktd.formats.times import EARLIEST, LATEST, parse_time
 from taktd.runtime import codec
 
 # A date can be a long span past the last that may be asked for. No count comes near this.
@@ -64,6 +65,13 @@ def read_resume(fields: codec.Json) -> Resume:
         tuple[int, bool, bool], (resume.clock_step, resume.connected, resume.reports_follow)
     )
     return resume
+
+
+def read_unmapped(fields: codec.Json) -> codec.Json:
+    """Return them with the time of receipt as a number."""
+    errors = tuple((error["message"], error["id"]) for error in fields["errors"])
+    _check_record(tuple[str, tuple[tuple[str, str | None], ...]], (fields["topic"], errors))
+    return fields | {"received": parse_time(fields["received"], UTC)}
 
 
 def read_recall(fields: codec.Json) -> HistoryEntry:

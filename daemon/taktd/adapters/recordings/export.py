@@ -2,7 +2,8 @@
 
 Beside the requests it holds what else the line went through, on `{line}/journal/…` topics:
 `pause` and `resume` around a time with no ticks, `recall` for an ended task from before the
-stream begins, and `retire`. A run with no outage, pruning or new settings needs none of them.
+stream begins, `unmapped` for a plant's message that gave errors, and `retire`.
+A run with no outage, pruning, new settings or such errors needs none of them.
 """
 
 import heapq
@@ -13,7 +14,7 @@ import orjson
 
 from taktd.adapters.recordings.format import Record
 from taktd.protocol.topics import Topics
-from taktd.runtime import codec
+from taktd.runtime import codec, unmapped
 from taktd.runtime.batch import JournalEntry
 from taktd.runtime.store import Journal
 
@@ -27,6 +28,24 @@ def _changes_settings(entry: JournalEntry) -> bool:
     return entry.kind == "retire" or bool(orjson.loads(entry.payload)["settings"])
 
 
+def _in_order(entries: Iterator[JournalEntry]) -> Iterator[JournalEntry]:
+    """An unmapped message waits for no line, so it can be written before an earlier request.
+
+    It is given the time of the entry before it, and none comes before the line has begun.
+    """
+    waiting, at = list[JournalEntry](), None
+    for entry in entries:
+        if entry.kind == unmapped.KIND:
+            waiting.append(entry)
+        else:
+            at = entry.at
+            yield entry
+        if at is not None:
+            yield from (one._replace(at=at) for one in waiting)
+            waiting.clear()
+    yield from waiting
+
+
 def _export_line(journal: Journal, topics: Topics, line: str) -> Iterator[Record]:
     def entry(at: int, kind: str, fields: Any) -> Record:
         return Record(at, topics.journal(line, kind), orjson.dumps(fields))
@@ -35,7 +54,10 @@ def _export_line(journal: Journal, topics: Topics, line: str) -> Iterator[Record
     last_change = max((number for number, gap in gaps if _changes_settings(gap)), default=0)
     began: int | None = None
     number, reports_follow = 0, False
-    for at, kind, payload, retained, recalled in journal.entries(line):
+    for at, kind, payload, retained, recalled in _in_order(journal.entries(line)):
+        if kind == unmapped.KIND:
+            yield Record(at, topics.journal(line, kind), payload)
+            continue
         if kind.startswith("in/"):
             for past in recalled:
                 if began and past.at <= began:

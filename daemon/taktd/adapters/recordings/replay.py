@@ -8,6 +8,7 @@ from functools import partial
 
 from taktd.adapters.recordings import entries
 from taktd.adapters.recordings.format import Record
+from taktd.adapters.recordings.mapped import through_inputs
 from taktd.adapters.stores import scratch_store
 from taktd.config.model import Config
 from taktd.core.line import new_state
@@ -15,7 +16,7 @@ from taktd.core.requests import Resume
 from taktd.core.settings import Settings
 from taktd.errors import InputError
 from taktd.protocol.topics import PROBE, Inbound, Topics
-from taktd.runtime import codec
+from taktd.runtime import codec, unmapped
 from taktd.runtime.batch import Outcome
 from taktd.runtime.endpoint import Endpoint
 
@@ -34,7 +35,8 @@ class Replay:
 
     def run(self, records: Iterable[Record]) -> Iterator[Outcome]:
         with closing(self._store):
-            for outcome in self._outcomes(records):
+            mapped = through_inputs(records, self._config) if self._config.inputs else records
+            for outcome in self._outcomes(mapped):
                 if ended := outcome.step.history.values():
                     self._store.remember(outcome.line, ended)
                     self.endpoints[outcome.line].history.stored(ended)
@@ -44,7 +46,9 @@ class Replay:
         for record in records:
             route = self._topics.route(record.topic)
             known = route and (route.line in self._config.lines or route.line in self.endpoints)
-            if route and route.direction == "journal":
+            if route and route[1:] == ("journal", unmapped.KIND):
+                yield from self._unmapped(route.line, record) if known else ()
+            elif route and route.direction == "journal":
                 yield from self._tick(until=record.at)
                 yield from self._follow_journal(route.line, route.rest, record)
             elif route and known and route.direction == "in" and route.rest != PROBE:
@@ -57,9 +61,19 @@ class Replay:
         self._paused |= {name for name in lines if lines[name].settings.tracking != "clock"}
         yield from self._tick(until=None)
 
-    def _request(self, name: str, record: Record) -> Iterator[Outcome]:
+    def _begin(self, name: str, at: int) -> Iterator[Outcome]:
         if name not in self.endpoints:
-            yield self._open(name, None).resume(Resume(connected=True), record.at)
+            yield self._open(name, None).resume(Resume(connected=True), at)
+
+    def _unmapped(self, name: str, record: Record) -> Iterator[Outcome]:
+        yield from self._tick(until=record.at)
+        yield from self._begin(name, record.at)
+        with entries.reading(record.topic):
+            fields = entries.read_unmapped(entries.read_fields(record.payload))
+        yield unmapped.outcome_of(name, fields, fields["received"], self._config)
+
+    def _request(self, name: str, record: Record) -> Iterator[Outcome]:
+        yield from self._begin(name, record.at)
         endpoint = self.endpoints[name]
         self.requests += 1
         self.out_of_order += record.at < endpoint.line.now

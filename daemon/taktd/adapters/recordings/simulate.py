@@ -11,6 +11,7 @@ from taktd.adapters.simulation.floor import Floor
 from taktd.adapters.simulation.reports import report_message
 from taktd.config.model import Config
 from taktd.protocol.topics import Inbound
+from taktd.runtime import unmapped
 from taktd.runtime.batch import Outcome
 
 
@@ -35,7 +36,7 @@ class SimulatedReplay(Replay):
     def _is_kept(self, record: Record) -> bool:
         """Leave out, and count, what tells of the recorded floor and daemon."""
         route = self._topics.route(record.topic)
-        if route and route.direction == "journal":
+        if route and route.direction == "journal" and route.rest != unmapped.KIND:
             self.dropped_entries += 1
         elif route and route.direction == "in" and route.rest.startswith("report/"):
             self.dropped_reports += 1

@@ -9,7 +9,7 @@ from filelock import FileLock, Timeout
 
 from taktd.errors import RunError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"TAKT")
 
 _SINCE_FORMAT_2 = """
@@ -18,6 +18,10 @@ ALTER TABLE receipts ADD COLUMN in_doubt INTEGER NOT NULL DEFAULT 0;
 CREATE TABLE calendars (line TEXT PRIMARY KEY, record BLOB NOT NULL);
 -- What each line's margin is learned from.
 CREATE TABLE learning (line TEXT PRIMARY KEY, record BLOB NOT NULL);
+"""
+_SINCE_FORMAT_3 = """
+-- What the mapped inputs remember: each machine's last states, and reports that are held back.
+CREATE TABLE inputs (key TEXT PRIMARY KEY, record BLOB NOT NULL) WITHOUT ROWID;
 """
 _SCHEMA = f"""
 BEGIN;
@@ -56,12 +60,13 @@ CREATE TABLE outbox (
 -- The last list of each machine that the broker confirmed.
 CREATE TABLE heard (line TEXT, machine TEXT, payload BLOB NOT NULL, PRIMARY KEY (line, machine));
 {_SINCE_FORMAT_2}
+{_SINCE_FORMAT_3}
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 # What takes a store from each older version to the next. `codec` reads every version's records.
-_MIGRATIONS = {1: _SINCE_FORMAT_2}
+_MIGRATIONS = {1: _SINCE_FORMAT_2, 2: _SINCE_FORMAT_3}
 
 
 def create_schema(connection: sqlite3.Connection) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import orjson
 
 from taktd.runtime import codec
-from taktd.runtime.batch import JournalEntry
+from taktd.runtime.batch import GAPS, JournalEntry
 
 
 class SqliteJournal:
@@ -22,8 +22,8 @@ class SqliteJournal:
     def entries(self, line: str, *, requests: bool = True) -> Iterator[JournalEntry]:
         rows = self._db.execute(
             "SELECT at, kind, payload, retained, recalled FROM journal"
-            " WHERE line = ? AND (? OR kind NOT LIKE 'in/%') ORDER BY n",
-            (line, requests),
+            " WHERE line = ? AND (? OR kind IN (?, ?, ?)) ORDER BY n",
+            (line, requests, *GAPS),
         )
         for at, kind, payload, retained, recalled in rows:
             history = tuple(map(codec.load_history_entry, orjson.loads(recalled or "[]")))

@@ -81,6 +81,9 @@ class SqliteStore:
         rows = self._read("SELECT n, packet, digest, in_doubt FROM receipts ORDER BY n")
         return [Receipt(*row) for row in rows]
 
+    def inputs(self) -> dict[str, bytes]:
+        return dict(self._read("SELECT key, record FROM inputs"))
+
     def outbox(self) -> list[OutboxMessage]:
         rows = self._read(
             "SELECT n, line, machine, topic, payload, retain, correlation FROM outbox ORDER BY n"

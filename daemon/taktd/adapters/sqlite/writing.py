@@ -35,6 +35,9 @@ def _write_deliveries(db: sqlite3.Connection, batch: Batch) -> None:
     _delete_numbered(db, "inbox", batch.unparked)
     _run(db, "REPLACE INTO receipts VALUES (?, ?, ?, ?)", batch.receipts)
     db.execute("DELETE FROM receipts WHERE n < ?", (batch.forget_receipts_before,))
+    _run(db, "REPLACE INTO inputs VALUES (?, ?)", [row for row in batch.inputs.items() if row[1]])
+    gone = [(key,) for key, record in batch.inputs.items() if not record]
+    _run(db, "DELETE FROM inputs WHERE key = ?", gone)
 
 
 def _write_outbox(
