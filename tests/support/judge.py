@@ -30,6 +30,7 @@ class Judge:
             repair=rng.choice([None, None, "15m"]),
             freeze=f"{self.freeze}ms",
             window=self.window,
+            next=seed % 3 == 0,
             **({"shifts": SHIFTS, "breaks": self.breaks} if self.breaks else {}),
             **more_keys,
         )
@@ -39,6 +40,7 @@ class Judge:
         self.stopped, self.told = set(), set()
         self.lists = {name: [] for name in self.machines}
         self.seq, self.count, self.seen = 0, 0, set()
+        self.next = {}
 
     # The model
 
@@ -125,6 +127,23 @@ class Judge:
                 self.see_decision(message)
         self.stopped = {m.name for m in self.floor.line.state().machines if m.stop and not m.until}
         self.check_plan(fault)
+        self.check_next(messages)
+
+    def check_next(self, messages=()):
+        """It is the first unstarted task of the list, and has a new `seq` just if that changed."""
+        floor, sent = self.floor, {m["kind"]: m["seq"] for m in messages if "seq" in m}
+        assert [*floor.next] == (self.machines if floor.line.settings.next else [])
+        for machine, shown in floor.next.items():
+            tasks = floor.lists[machine]["tasks"]
+            by_clock = tasks and self.tracking != "reports" and ms(tasks[0]["start"]) < floor.now
+            waiting = tasks[1:] if by_clock or (tasks and "started" in tasks[0]) else tasks
+            expected = "", None, 0
+            for task in waiting[:1]:
+                expected = task["id"], task.get("part", 1), ms(task["start"]) // 1000
+            assert (shown["id"], shown["start"]) == expected[::2]
+            before, seq = self.next.get(machine, (("", None, 0), 0))
+            assert shown["seq"] == seq if expected == before else sent[f"next/{machine}"] > seq
+            self.next[machine] = expected, shown["seq"]
 
     def see_decision(self, decision):
         name, status, cause = decision["id"], decision["status"], decision["cause"]
@@ -331,6 +350,7 @@ class Judge:
             assert wake > self.floor.now
             self.see(self.floor.tick(), fault=self.reports)
         self.floor.now = until
+        self.check_next()
         self.send("get", {})
 
     def restart(self):

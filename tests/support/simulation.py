@@ -7,7 +7,7 @@ import json
 import random
 from collections import Counter, deque
 from contextlib import closing
-from itertools import count, product
+from itertools import count, cycle, product
 
 from support.floor import MINUTE, T0, ms
 from support.model_broker import HangUpError, ModelBroker
@@ -37,6 +37,7 @@ class World:
         self.tracking = self.rng.choice(
             [{}, {}, {"tracking": "reports", "confidence": 0.6}, {"tracking": "finishes"}]
         )
+        self.has_next = cycle([[False], [False], [True], [True, True, False]][seed // 4 % 4])
         self.lines = {name: self.random_line() for name in ("oven", "kiln")[: 1 + seed % 2]}
         self.now, self.stepped, self.store = T0, 0, scratch_store()
         self.calm, self.offsets = False, {0}
@@ -61,6 +62,7 @@ class World:
             "repair": rng.choice([None, "15m"]),
             "capacity": rng.choice([2, 3]),
             "rush": True,
+            "next": next(self.has_next),
         } | self.tracking
 
     def clock(self):
@@ -361,7 +363,26 @@ class World:
         # A put may try a rejected or forgotten id again.
         once = Counter(self.submitted)
         assert once <= first <= once + self.puts, "a task did not begin exactly once"
-        self.check_export(decisions)
+        self.check_export(decisions, self.check_next())
+
+    def check_next(self):
+        """Return what the broker was given, which never goes back and ends with nothing to do."""
+        given, newest = set(), {}
+        for topic, payload, *_ in self.broker.received:
+            if "/out/next/" in topic and payload:
+                seq = json.loads(payload)["seq"]
+                last_seq, last = newest.get(topic, (-1, None))
+                assert seq > last_seq or payload == last, "an old next task follows a newer one"
+                newest[topic] = seq, payload
+                given.add((topic, payload))
+        held = {t: p for t, p in self.broker.retained.items() if "/out/next/" in t and p}
+        assert {topic: json.loads(payload)["id"] for topic, payload in held.items()} == {
+            f"taktd/{name}/out/next/{machine}": ""
+            for name, line in self.lines.items()
+            for machine in line["machines"]
+            if line["next"]
+        }, "a stale next task is retained"
+        return given
 
     def check_listed(self, line, done, listed):
         """A running task's start moves with a step of the clock. It was listed by the old one."""
@@ -374,17 +395,19 @@ class World:
         assert any(run[3] in starts for run in runs), "done, and never published"
         assert len({run[4] or 1 for run in runs}) >= parts, "a part was never published"
 
-    def check_export(self, decisions):
+    def check_export(self, decisions, next_tasks):
         """A replay of the export decides as the run did, from wherever pruning has left it."""
         replayed = {}
         for outcome in Replay(self.config).run(
             export_journal(SqliteJournal(self.store._db), self.plant.topics)
         ):
             for _, message in outcome.messages:
+                next_tasks.discard(message[:2])
                 if message.topic.endswith("/decision") and is_change(
                     fields := json.loads(message.payload)
                 ):
                     replayed[outcome.line, fields["seq"]] = fields
+        assert self.keep != "30d" or not next_tasks, "the replay has other next tasks"
         for line in self.lines:
             begins = min((seq for name, seq in replayed if name == line), default=None)
             if self.keep == "30d" or begins:
