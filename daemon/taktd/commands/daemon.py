@@ -12,7 +12,7 @@ from taktd.adapters.http.web import serve_http
 from taktd.adapters.mqtt.link import Link
 from taktd.adapters.mqtt.security import tls_context
 from taktd.adapters.stores import damaged, owned_store
-from taktd.commands.logs import log_commit
+from taktd.commands.logs import LongNextWarning, log_commit
 from taktd.config.model import Config
 from taktd.errors import InputError
 from taktd.runtime.clock import SystemClock
@@ -36,7 +36,8 @@ async def daemon(config: Config, *, force: bool = False) -> AsyncIterator[Servic
             raise
         except (StoreError, ValueError, TypeError, KeyError) as error:
             raise damaged(config.store, error) from None
-        service = Service(plant, clock, partial(Link, plant), [log_commit])
+        long_next = LongNextWarning(name for name, line in config.lines.items() if line.next)
+        service = Service(plant, clock, partial(Link, plant), [log_commit, long_next])
         async with serve_http(service, config.http, clock):
             yield service
 

@@ -2,15 +2,20 @@
 
 import logging
 import sys
+from collections.abc import Iterable
 
 import structlog
 from structlog.typing import Processor
 
 from taktd.core.events import Decision, Refusal
 from taktd.core.records import FAULTS
+from taktd.protocol.topics import kind_of
 from taktd.runtime.plant import Commit
 
 log = structlog.get_logger()
+
+# The default length of a string in CODESYS and the controllers that are built on it.
+_CONTROLLER_BYTES = 80
 
 
 def configure_logs(level: str) -> None:
@@ -54,3 +59,25 @@ def log_commit(commit: Commit) -> None:
         if hit:
             first = [event.task.id for event in hit[:5]]
             log.warning(hit[0].cause, line=outcome.line, tasks_affected=len(hit), first=first)
+
+
+class LongNextWarning:
+    """Warns once for each line, since its controllers may well have longer strings."""
+
+    def __init__(self, lines: Iterable[str]) -> None:
+        self._unwarned = set(lines)
+
+    def __call__(self, commit: Commit) -> None:
+        for outcome, _ in commit.batch.outcomes:
+            if outcome.line not in self._unwarned:
+                continue
+            for _, (topic, payload, *_) in outcome.messages:
+                if len(payload) > _CONTROLLER_BYTES and kind_of(topic) == "next":
+                    self._unwarned.remove(outcome.line)
+                    log.warning(
+                        f"a next task is longer than {_CONTROLLER_BYTES} bytes, and is sent whole",
+                        topic=topic,
+                        bytes=len(payload),
+                        hint="give the controller a longer string, or use shorter ids",
+                    )
+                    break
