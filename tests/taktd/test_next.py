@@ -133,6 +133,8 @@ def test_it_is_sent_on_a_change_and_on_a_connect_only_and_then_keeps_its_seq():
     assert not nexts(floor.send("cancel", {"id": "b", "dry_run": True}))
     assert not nexts(floor.send("quote", {"deadline": "+20m"}))
     assert nexts(floor.restart(2)) == [before]
+    floor.wait_until(60)
+    assert not nexts(floor.report("m1", "down"))
 
 
 def test_a_line_without_the_key_has_neither_the_topic_nor_its_wake():
