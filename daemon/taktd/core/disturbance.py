@@ -47,7 +47,10 @@ class Disturbance:
         """Yield ever more unfixed tasks, in order of arrival, up to half the plan."""
         plan = self._shop.plan
         serials, head = self._touched | {*also}, _FIRST_HEAD * len(self.free)
-        yield self._tasks(serials)
+        yield (tasks := self._tasks(serials))
+        # A head that ends before one of those tasks cannot show what is in its way.
+        keys = (key for task in tasks if task.serial in also for key in plan.keys(task)[-1:])
+        head = max([head, *map(plan.index, filter(plan.holds, keys))])
         while 2 * head < plan.size:
             serials.update(serial_of(key) for key, _ in plan.schedule(0, head))
             yield self._tasks(serials)

@@ -273,7 +273,13 @@ class RollingPlan(Generic[Key]):
         return [self._jobs[key] for key in dict.fromkeys(keys)]
 
     def _new_jobs(self, tasks: Iterable[tuple[Key, int, int]]) -> dict[Key, Job]:
-        added = [self._new_job(*task) for task in tasks]
+        held = self._jobs
+        added = [
+            (deadline, key, release)
+            if type(deadline) is type(release) is int and key not in held
+            else self._new_job(key, release, deadline)
+            for key, release, deadline in tasks
+        ]
         jobs = {job[KEY]: job for job in added}
         if len(jobs) < len(added):
             raise ValueError("two of the tasks have the same key")
