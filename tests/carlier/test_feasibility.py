@@ -4,7 +4,7 @@ from itertools import combinations
 
 import pytest
 
-from carlier._feasibility import barriers
+from carlier._feasibility import barriers, decide
 from carlier._feasibility.barriers import fill
 from carlier._feasibility.decide import sequence
 from carlier._feasibility.frontier import sweep
@@ -135,3 +135,29 @@ def test_barriers_give_one_schedule_however_they_take_jobs_back(seed, monkeypatc
     for short in (-1, 2):
         monkeypatch.setattr(barriers, "_SHORT_HEAP", short)
         assert barriers.fill(jobs, 10, [0, 0, 3]) == afresh
+
+
+def wide_and_narrow(rng, count):
+    """Narrow windows at about full load, and very wide ones that take every gap between them."""
+    starts = [rng.randrange(count * 100 // 3) for _ in range(count)]
+    jobs = [
+        (at + 100 + rng.randrange(150), n, at - rng.randrange(150)) for n, at in enumerate(starts)
+    ]
+    kept = []
+    for job in sorted(jobs):
+        may_not_fit = len(kept) > count * 2 // 3 and rng.random() < 0.2
+        if may_not_fit or sequence([*kept, job], 100, [0] * 3):
+            kept.append(job)
+    return kept + [(10**7 + n, count + n, 0) for n in range(count // 2)]
+
+
+def test_the_narrow_windows_alone_end_a_long_refutation_and_change_no_answer(monkeypatch):
+    proofs, is_full_before = [], decide._is_full_before
+    monkeypatch.setattr(
+        decide, "_is_full_before", lambda *a: proofs.append(is_full_before(*a)) or proofs[-1]
+    )
+    monkeypatch.setattr(decide, "patience_for", lambda _: 5)
+    for seed in range(30):
+        jobs = wide_and_narrow(random.Random(seed), 20 + 3 * seed)
+        assert sequence(jobs, 100, [0] * 3) == fill(jobs, 100, [0] * 3)
+    assert {*proofs} == {True, False}

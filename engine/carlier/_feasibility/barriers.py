@@ -11,6 +11,7 @@ possible k-th start for every k, and a late task with no slot to pull back prove
 from collections.abc import Callable, Iterable, Sequence, Sized
 from heapq import heappop, heappush
 from operator import itemgetter
+from typing import TypeAlias
 
 from carlier._model import Job, NextStart, Slots
 
@@ -20,6 +21,9 @@ _PATIENCE = 4
 _SMALL = 25
 # A heap is made afresh if it holds at most this many jobs for each one that goes back into it.
 _SHORT_HEAP = 16
+
+GoOn: TypeAlias = Callable[[int, int], bool]
+"""Is given how many slots a barrier undoes, and the deadline that was missed."""
 
 
 def patience_for(jobs: Sized) -> int:
@@ -32,11 +36,11 @@ def fill(
     duration: int,
     free: Sequence[int],
     next_start: NextStart | None = None,
-    go_on: Callable[[int], bool] | None = None,
+    go_on: GoOn | None = None,
 ) -> Slots | None:
     """Return a schedule with every job on time, or None if there is none.
 
-    `go_on` is told how many slots each barrier undoes, and may know that there is no schedule.
+    `go_on` is told of each barrier, and may know that there is no schedule.
     """
     result = fill_until_late(jobs, duration, free, next_start, go_on)
     return result if isinstance(result, Slots) else None
@@ -47,7 +51,7 @@ def fill_until_late(
     duration: int,
     free: Sequence[int],
     next_start: NextStart | None,
-    go_on: Callable[[int], bool] | None,
+    go_on: GoOn | None,
 ) -> Slots | int:
     """As `fill`, but in place of None return the deadline that was missed last."""
     arrivals = sorted(jobs, key=itemgetter(2))
@@ -97,7 +101,7 @@ def fill_until_late(
         while pulled >= 0 and order[pulled][0] <= job[0]:
             barrier = min(barrier, order[pulled][2])
             pulled -= 1
-        if pulled < 0 or (go_on and not go_on(slot - pulled + 1)):
+        if pulled < 0 or (go_on and not go_on(slot - pulled + 1, job[0])):
             return job[0]
         barriers[pulled] = barrier
         # The heap must hold only what is released at the barrier; the rest arrives again.
@@ -115,6 +119,21 @@ def fill_until_late(
         slot, used, start = pulled, idle_used[pulled], barrier
         del starts[slot:], order[slot:], idle_used[slot:]
     return Slots(starts, order)
+
+
+def quick_miss(
+    jobs: list[Job], duration: int, free: Sequence[int], next_start: NextStart | None
+) -> int | None:
+    """Return the deadline that is missed; None if none is, or if that takes long to find."""
+    patience = patience_for(jobs)
+
+    def go_on(undone: int, _late: int) -> bool:
+        nonlocal patience
+        patience -= undone
+        return patience >= 0
+
+    result = fill_until_late(jobs, duration, free, next_start, go_on)
+    return None if isinstance(result, Slots) or patience < 0 else result
 
 
 def _count(counts: dict[Job, int], job: Job, change: int) -> None:

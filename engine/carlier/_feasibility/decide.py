@@ -1,21 +1,28 @@
 """Decides whether all tasks can be on time: by Carlier's frontier, or by barriers.
 
 Barriers take a step or two for each task on most loads. They can take thousands to refute a mix of
-very wide and very narrow windows, which counting starts in cells nearly always refutes at once.
+very wide and very narrow windows, since they try the wide ones in every gap. The narrow ones alone,
+or a count of the starts in cells, nearly always refute it at once.
 """
 
 from collections.abc import Sequence
+from operator import itemgetter
 
-from carlier._feasibility.barriers import fill, patience_for
+from carlier._feasibility.barriers import fill, patience_for, quick_miss
 from carlier._feasibility.cells import overflows_cells
 from carlier._feasibility.frontier import sweep
-from carlier._model import Job, NextStart, Slots
+from carlier._model import DEADLINE, RELEASE, Job, NextStart, Slots
 from carlier._problem import Budget, ExhaustedError, Problem
 
 # Filling a slot takes a push, a pop and two comparisons: about four units of work.
 _STEP_WORK = 4
 # The steps for each task that a test is charged up front. Only a slow test pays more.
 _USUAL_STEPS = 2
+# Each time that barriers have done so many times as much work, a short proof is sought again.
+_PATIENCE_GROWTH = 4
+# It takes jobs that are due up to this many cycles past the one that is stuck: first so many for
+# each machine, and then more and more.
+_CYCLES_PAST, _FIRST_LOOK, _LOOK_GROWTH = 3, 16, 4
 
 
 def sequence(
@@ -33,20 +40,47 @@ def sequence(
         budget.left -= _USUAL_STEPS * _STEP_WORK * len(jobs)
     if len(free) == 1:
         return sweep(jobs, duration, free[0], next_start)
-    patience = patience_for(jobs)
+    patience, spent, looks = patience_for(jobs), 0, 0
 
-    def go_on(undone: int) -> bool:
-        nonlocal patience
-        was_patient, patience = patience >= 0, patience - undone
-        if was_patient:
-            return patience >= 0 or not _is_crowded(jobs, duration, free, next_start, budget)
-        if budget:
+    def go_on(undone: int, late: int) -> bool:
+        nonlocal spent, looks
+        spent += undone
+        if spent > patience * _PATIENCE_GROWTH**looks:
+            looks += 1
+            if _is_full_before(late, jobs, duration, free, next_start, budget):
+                return False
+            if looks == 1:
+                return not _is_crowded(jobs, duration, free, next_start, budget)
+        if budget and looks:
             budget.left -= _STEP_WORK * undone
             if budget.left < 0:
                 raise ExhaustedError
         return True
 
     return fill(jobs, duration, free, next_start, go_on)
+
+
+def _is_full_before(
+    late: int,
+    jobs: Sequence[Job],
+    duration: int,
+    free: Sequence[int],
+    next_start: NextStart | None,
+    budget: Budget | None,
+) -> bool:
+    """Try to prove a no from the jobs that are due by about then, the last released first."""
+    horizon = late + _CYCLES_PAST * duration
+    due = sorted((job for job in jobs if job[DEADLINE] <= horizon), key=itemgetter(RELEASE))
+    count = _FIRST_LOOK * len(free)
+    while True:
+        last = due[-count:]
+        if budget:
+            budget.left -= _USUAL_STEPS * _STEP_WORK * len(last)
+        if len(last) < len(jobs) and quick_miss(last, duration, free, next_start) is not None:
+            return True
+        if count >= len(due):
+            return False
+        count *= _LOOK_GROWTH
 
 
 def _is_crowded(

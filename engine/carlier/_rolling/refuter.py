@@ -11,9 +11,9 @@ from collections.abc import Collection, Sequence
 from itertools import filterfalse
 from typing import NamedTuple
 
-from carlier._feasibility.barriers import fill_until_late, patience_for
+from carlier._feasibility.barriers import quick_miss
 from carlier._feasibility.decide import sequence
-from carlier._model import DEADLINE, FIRST, RELEASE, Job, Slots
+from carlier._model import DEADLINE, FIRST, RELEASE, Job
 from carlier._rolling.idling import Idling
 from carlier._rolling.timeline import Blocked, Timeline
 
@@ -75,7 +75,8 @@ def refute(
     last = timeline.cut_after(max(stop, miss.reach) + len(timeline.free))
     while True:
         stop, margin = min(last, stop + margin), margin * _LOOK_GROWTH
-        late = _resume(timeline, first, _together(timeline, parts, first, stop, without))
+        jobs = _together(timeline, parts, first, stop, without)
+        late = quick_miss(jobs, timeline.duration, timeline.floor_at(first), timeline.next_start)
         if late is None:
             if stop == last:
                 return first
@@ -121,18 +122,3 @@ def _together(
 ) -> list[Job]:
     jobs = timeline.order[first:stop]
     return [*parts, *(filterfalse(without.__contains__, jobs) if without else jobs)]
-
-
-def _resume(timeline: Timeline, first: int, jobs: list[Job]) -> int | None:
-    """Return the deadline that is missed; None if none is, or if that takes long to find."""
-    patience = patience_for(jobs)
-
-    def go_on(undone: int) -> bool:
-        nonlocal patience
-        patience -= undone
-        return patience >= 0
-
-    result = fill_until_late(
-        jobs, timeline.duration, timeline.floor_at(first), timeline.next_start, go_on
-    )
-    return None if isinstance(result, Slots) or patience < 0 else result
