@@ -20,6 +20,7 @@ from taktd.runtime.plant import Plant
 
 VERSION_1 = Path(__file__).parent / "formats" / "1"
 VERSION_2 = VERSION_1.with_name("2")
+VERSION_3 = VERSION_1.with_name("3")
 STANDINGS = {"a": "promised", "b": "deferred", "c": "deferred", "d": "promised"}
 
 
@@ -76,6 +77,27 @@ def test_a_store_and_an_export_of_version_2(tmp_path):
             assert tasks == [("b", "deferred", 180_000), ("c", "promised", 120_000)]
             assert [m.stop and m.stop.reason for m in state.machines] == [None, "belt", "door"]
             assert state.learned.scores == (200,)
+        assert store.inputs() == {}
+
+
+def test_a_store_and_an_export_of_version_3(tmp_path):
+    config, now = load_config(VERSION_3 / "taktd.toml"), T0 + 70_000
+    replay = Replay(config)
+    outcomes = list(replay.run(StreamReader(VERSION_3 / "export.jsonl", print)))
+    assert [json.loads(m.payload)["code"] for o in outcomes if not o.state for m in o.answers] == [
+        "unmapped"
+    ]
+    with open_sample(VERSION_3, tmp_path) as store:
+        for state in (store.state("oven"), replay.endpoints["oven"].line.state()):
+            assert [task.id for task in state.tasks] == ["a", "b"]
+            assert (state.settings.next, state.machines[0].running.id) == (True, "a")
+        plant = Plant(config, store, lambda: Reading(now))
+    plant.deliver(Inbound("plant/m1/state", b'{"state":6,"order":"a"}', retained=True), None)
+    plant.deliver(Inbound("erp/orders", b'{"name":"b","due":"+2h"}', retained=True), None)
+    plant.release_held()
+    (held,) = (queued.message for queued in plant.queues["oven"].requests)
+    assert held.topic == "taktd/oven/in/report/m2"
+    assert json.loads(held.payload) == {"event": "down", "at": T0 + 5000}
 
 
 def test_a_request_has_the_digest_that_stores_hold_of_it():
