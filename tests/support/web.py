@@ -1,8 +1,9 @@
 """A plain HTTP client for a test's own daemon, which sends a path exactly as it is given."""
 
 import json
+import socket
 from contextlib import closing
-from http.client import HTTPConnection
+from http.client import HTTPConnection, HTTPResponse
 from typing import NamedTuple
 
 from support.processes import PATIENCE
@@ -48,3 +49,21 @@ def post(daemon, path, body, **options):
 
 def get(daemon, path, **options):
     return call(daemon, "GET", path if path.startswith("/") else f"{OVEN}/{path}", **options)
+
+
+def connect(daemon, sending=b""):
+    host, port = daemon.http.split(":")
+    client = socket.create_connection((host, int(port)), PATIENCE)
+    client.sendall(sending)
+    return client
+
+
+def raw_post(path, body, length=None, token=WRITE):
+    head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {token}\r\n"
+    return f"{head}Content-Length: {length or len(body)}\r\n\r\n".encode() + body
+
+
+def reply_on(client):
+    response = HTTPResponse(client)
+    response.begin()
+    return Reply(response.status, response.read(), response.headers)

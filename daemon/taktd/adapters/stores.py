@@ -8,11 +8,12 @@ from functools import partial
 from pathlib import Path
 
 from taktd.adapters.sqlite import database
+from taktd.adapters.sqlite.ended import SqliteEndedTasks
 from taktd.adapters.sqlite.journal import SqliteJournal
 from taktd.adapters.sqlite.store import SqliteStore
 from taktd.config.model import Config, StoreConfig
 from taktd.errors import RunError
-from taktd.runtime.store import Journal, Store
+from taktd.runtime.store import EndedTasks, Journal, Store
 
 
 @contextmanager
@@ -42,6 +43,12 @@ def damaged(config: StoreConfig, cause: Exception) -> RunError:
 def read_journal(config: StoreConfig) -> Iterator[Journal]:
     with _reading(config.path) as connection:
         yield SqliteJournal(connection)
+
+
+@contextmanager
+def read_ended_tasks(config: StoreConfig) -> Iterator[EndedTasks]:
+    with _reading(config.path) as connection:
+        yield SqliteEndedTasks(connection)
 
 
 def back_up(config: StoreConfig, destination: Path) -> None:

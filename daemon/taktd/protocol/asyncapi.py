@@ -1,4 +1,4 @@
-"""Generates the AsyncAPI document and the JSON Schemas: `make schemas`."""
+"""Generates the AsyncAPI document, its JSON Schemas and the OpenAPI document: `make schemas`."""
 
 import json
 import sys
@@ -6,32 +6,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, TypeAdapter
+from pydantic import TypeAdapter
 
-from taktd.protocol import answers, payloads
+from taktd.protocol import openapi
+from taktd.protocol.channels import CHANNELS, TAKE_ARRAYS
 
-CHANNELS: dict[str, tuple[str, type[BaseModel]]] = {
-    "submit": ("{line}/in/submit", payloads.SubmitPayload),
-    "quote": ("{line}/in/quote", payloads.QuotePayload),
-    "put": ("{line}/in/put", payloads.PutPayload),
-    "amend": ("{line}/in/amend", payloads.AmendPayload),
-    "cancel": ("{line}/in/cancel", payloads.CancelPayload),
-    "report": ("{line}/in/report/{machine}", payloads.ReportPayload),
-    "calendar": ("{line}/in/calendar", payloads.CalendarPayload),
-    "get": ("{line}/in/get", payloads.GetPayload),
-    "decision": ("{line}/out/decision", answers.DecisionMessage),
-    "quoted": ("{line}/out/quote", answers.DecisionMessage),
-    "assignments": ("{line}/out/assignments/{machine}", answers.AssignmentsMessage),
-    "next": ("{line}/out/next/{machine}", answers.NextMessage),
-    "summary": ("{line}/out/summary", answers.SummaryMessage),
-    "plan": ("{line}/out/plan", answers.PlanMessage),
-    "entries": ("{line}/out/calendar", answers.CalendarMessage),
-    "preview": ("{line}/out/preview", answers.PreviewMessage),
-    "error": ("{line}/out/error", answers.ErrorMessage),
-    "status": ("status", answers.StatusMessage),
-}
 _DRAFT = {"$schema": "http://json-schema.org/draft-07/schema#"}
-_ARRAYS = ("submit", "quote", "put")
 _RETAINED = ("assignments", "next", "summary", "entries", "status")
 _PARAMETERS = {
     "prefix": {"description": "broker.prefix; it may have several levels.", "default": "taktd"},
@@ -44,7 +24,7 @@ def generate() -> dict[str, str]:
     """Return each file's text by its name."""
     channels, operations, messages, files = {}, {}, {}, {}
     for name, (topic, model) in CHANNELS.items():
-        shape: Any = model | list[model] if name in _ARRAYS else model  # type: ignore[valid-type]
+        shape: Any = model | list[model] if name in TAKE_ARRAYS else model  # type: ignore[valid-type]
         schema = TypeAdapter(shape).json_schema()
         files[f"{name}.schema.json"] = _DRAFT | _inline(schema, schema.pop("$defs", {}))
         address = f"{{prefix}}/{topic}"
@@ -67,6 +47,7 @@ def generate() -> dict[str, str]:
         "operations": operations,
         "components": {"messages": messages},
     }
+    files["openapi.json"] = openapi.describe()
     return {name: json.dumps(content, indent=1) + "\n" for name, content in files.items()}
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
-from taktd.core.records import HistoryEntry, State
+from taktd.core.records import HistoryEntry, State, Task
 from taktd.protocol.topics import Inbound
 from taktd.runtime.batch import Batch, JournalEntry, OutboxMessage, Receipt
 
@@ -57,3 +57,13 @@ class Journal(Protocol):
 
     def entries(self, line: str, *, requests: bool = True) -> Iterator[JournalEntry]:
         """Yield a line's entries in order. Without `requests`, only those of the `GAPS`."""
+
+
+class EndedTasks(Protocol):
+    """A view of the tasks that a store remembers, which holds up no commit."""
+
+    def since(self, line: str, time: int) -> Iterator[tuple[int, Task]]:
+        """Yield, in any order, each task that was closed then or later, with when that was.
+
+        A task that has since been opened again is left out.
+        """

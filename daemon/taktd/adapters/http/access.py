@@ -30,11 +30,16 @@ class Access:
         if host.lower().rstrip(".") not in self._hosts:
             raise RequestError("forbidden", "Unknown Host header. Add the name to http.hosts.")
 
+    def presented(self, request: web.Request) -> str | None:
+        """Return the key of a token that the request holds, whatever that may allow."""
+        given = _bearer(request), _in_address(request), request.cookies.get(_COOKIE, "")
+        return next(filter(None, map(self._key_of, filter(None, given))), None)
+
     def check_reading(self, request: web.Request) -> None:
         if not self._read_token:
             return
         given = request.query.get("token") or _bearer(request) or request.cookies.get(_COOKIE, "")
-        key = self._key_of(given)
+        key = self._key_of(given) or self._key_of(_in_address(request))
         if key == "report_token":
             raise RequestError("forbidden", "http.report_token allows machines' reports only.")
         if not key:
@@ -56,11 +61,7 @@ class Access:
             raise RequestError("writing_off", message)
         if _is_from_another_site(request):
             raise RequestError("forbidden", "a page of another site may not write")
-        given = [_bearer(request)]
-        if is_hook:
-            # A sender that pastes a token into an address does not escape its plus signs.
-            given.append(request.query.get("token", "").replace(" ", "+"))
-        keys = set(map(self._key_of, given))
+        keys = {self._key_of(_bearer(request)), is_hook and self._key_of(_in_address(request))}
         if keys & allowed:
             return
         if "report_token" in keys:
@@ -85,6 +86,11 @@ def _bearer(request: web.Request) -> str:
     header = request.headers.get("Authorization", "")
     scheme, _, token = header.partition(" ")
     return token.strip() if scheme.lower() == "bearer" else header
+
+
+def _in_address(request: web.Request) -> str:
+    """Whoever pastes a token into an address does not escape its plus signs."""
+    return request.query.get("token", "").replace(" ", "+")
 
 
 def _is_from_another_site(request: web.Request) -> bool:

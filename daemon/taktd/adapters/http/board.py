@@ -8,6 +8,7 @@ from aiohttp import web
 
 from taktd.adapters.board.chart import Past, line_chart
 from taktd.adapters.board.page import render_page
+from taktd.adapters.http.failures import RequestError
 from taktd.core.line import Line
 from taktd.runtime.clock import Clock
 from taktd.runtime.plant import Commit
@@ -86,6 +87,6 @@ class Board:
     async def _chart(self, request: web.Request) -> web.Response:
         name = request.query.get("line", "")
         if name not in self._charts.pasts:
-            raise web.HTTPNotFound(text="No such line.\n")
+            raise RequestError("unknown_line", "No such line.")
         body = await self._charts.get(name)
         return web.Response(body=body or b"null", content_type="application/json")

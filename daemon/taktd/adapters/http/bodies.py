@@ -2,13 +2,11 @@
 
 import asyncio
 import zlib
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from taktd.adapters.http.failures import RequestError
+from taktd.adapters.http.failures import RequestError, busy
 
 _BODY_SECONDS = 10
 _LARGEST_BODIES_HELD = 32
@@ -20,42 +18,44 @@ _MOST_GZIP_MEMBERS = 256
 
 class Bodies:
     def __init__(self, payload_bytes: int) -> None:
-        self._limit = payload_bytes
+        # One byte over the limit is enough for the line to refuse it, as it does on the bus.
+        self._most = payload_bytes + 1
         self._room = _LARGEST_BODIES_HELD * payload_bytes
 
-    @asynccontextmanager
-    async def read(self, request: web.Request) -> AsyncIterator[bytes]:
-        """A body that is over the limit is cut just past it, for the line to refuse."""
+    async def read(self, request: web.Request) -> bytes:
+        """Return the body, which takes up room until it is given to `release`."""
         encoding = request.headers.get("Content-Encoding", "").strip().lower() or "identity"
         if encoding not in ("identity", "gzip", "x-gzip", "deflate"):
             raise RequestError("bad_encoding", "Content-Encoding must be gzip, deflate or absent")
-        body, held = bytearray(), 0
+        body = await self._receive(request)
+        if encoding != "identity" and len(body) < self._most:
+            body = _inflate(body, self._most)
+        self._hold(len(body), len(body))
+        return body
 
-        def hold(size: int) -> None:
-            nonlocal held
-            if size > _SMALL_BYTES and size - held > self._room:
-                raise RequestError("busy", "too many large requests at once; send it again")
-            self._room, held = self._room + held - size, size
+    def release(self, body: bytes) -> None:
+        self._room += len(body)
 
+    async def _receive(self, request: web.Request) -> bytes:
+        body = bytearray()
         try:
-            try:
-                async with asyncio.timeout(_BODY_SECONDS):
-                    while chunk := await request.content.read(self._limit + 1 - len(body)):
-                        body += chunk
-                        hold(len(body))
-            except TimeoutError:
-                message = f"the body did not arrive within {_BODY_SECONDS} s"
-                raise RequestError("too_slow", message) from None
-            except (OSError, HttpProcessingError, web.RequestPayloadError):
-                raise RequestError("bad_request", "the body is broken or incomplete") from None
-            payload = bytes(body)
-            body.clear()
-            if encoding != "identity" and len(payload) <= self._limit:
-                payload = _inflate(payload, self._limit + 1)
-                hold(len(payload))
-            yield payload
+            async with asyncio.timeout(_BODY_SECONDS):
+                while chunk := await request.content.read(self._most - len(body)):
+                    self._hold(len(chunk), len(body) + len(chunk))
+                    body += chunk
+        except TimeoutError:
+            message = f"the body did not arrive within {_BODY_SECONDS} s"
+            raise RequestError("too_slow", message) from None
+        except (OSError, HttpProcessingError, web.RequestPayloadError):
+            raise RequestError("bad_request", "the body is broken or incomplete") from None
         finally:
-            self._room += held
+            self._room += len(body)
+        return bytes(body)
+
+    def _hold(self, more: int, total: int) -> None:
+        if total > _SMALL_BYTES and more > self._room:
+            raise busy()
+        self._room -= more
 
 
 def _inflate(packed: bytes, most: int) -> bytes:

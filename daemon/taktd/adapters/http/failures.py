@@ -1,6 +1,6 @@
-"""What the API says when it does not say 200."""
+"""What the server says when it does not say 200."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import orjson
@@ -9,34 +9,46 @@ from aiohttp import web
 from taktd.formats.times import format_time
 from taktd.protocol.http_answers import STATUSES, FailureCode
 
-_HEADERS = {
-    401: {"WWW-Authenticate": "Bearer"},
-    429: {"Retry-After": "1"},
-    503: {"Retry-After": "1"},
-}
+_RETRY = {"Retry-After": "1"}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: _RETRY, 503: _RETRY}
 
 
 class RequestError(Exception):
     """The server's own refusal, as opposed to a line's."""
 
-    def __init__(self, code: FailureCode, message: str, *, pending: bool = False) -> None:
-        """`pending` says that a line has the request, and may yet act on it."""
-        self.code, self.message, self.pending = code, message, pending
+    def __init__(
+        self,
+        code: FailureCode,
+        message: str,
+        *,
+        pending: bool = False,
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        """`pending` says that the request was taken, and may yet be acted on."""
+        self.code, self._pending = code, pending
+        # A message may quote half a surrogate pair, which no encoding can carry.
+        self._message = message.encode(errors="backslashreplace").decode()
+        self._headers = headers or _HEADERS.get(STATUSES[code])
 
-    def as_json(self, topic: str, now: int) -> web.Response:
-        message = self.message.encode(errors="backslashreplace").decode()
-        error = {"code": self.code, "message": message, "topic": topic, "at": format_time(now)}
-        return refusal([error | {"pending": True} if self.pending else error])
+    def as_json(self, now: int) -> web.Response:
+        """It has the shape of an error on the bus, though no topic has carried it."""
+        error = {"code": self.code, "message": self._message, "topic": "", "at": format_time(now)}
+        return refusal([error | {"pending": True} if self._pending else error], self._headers)
 
     def as_text(self) -> web.Response:
         status = STATUSES[self.code]
-        return web.Response(status=status, text=f"{self.message}\n", headers=_HEADERS.get(status))
+        return web.Response(status=status, text=f"{self._message}\n", headers=self._headers)
 
 
-def refusal(errors: Sequence[dict[str, Any]]) -> web.Response:
+def busy() -> RequestError:
+    return RequestError("busy", "taktd is too busy, and did not take this request; send it again")
+
+
+def refusal(
+    errors: Sequence[dict[str, Any]], headers: Mapping[str, str] | None = None
+) -> web.Response:
     """The first error gives the status, and is also the top of the body."""
-    status = STATUSES.get(errors[0]["code"], 400)
-    body = orjson.dumps(errors[0] | {"answers": errors})
+    status, body = STATUSES.get(errors[0]["code"], 400), errors[0] | {"answers": errors}
     return web.Response(
-        status=status, body=body, content_type="application/json", headers=_HEADERS.get(status)
+        status=status, body=orjson.dumps(body), content_type="application/json", headers=headers
     )

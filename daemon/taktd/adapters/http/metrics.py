@@ -10,8 +10,10 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from taktd.adapters.http.connection import DropCause
 from taktd.core.events import Decision, ErrorCode, Refusal
 from taktd.core.records import FAULTS, Status
+from taktd.protocol.http_answers import CODES
 from taktd.protocol.inputs import OUTCOMES
 from taktd.runtime.plant import Commit
 from taktd.runtime.service import Service
@@ -44,6 +46,16 @@ class Metrics(Collector):
             buckets=_BUCKETS,
             registry=registry,
         )
+        self.http_requests = Counter(
+            "taktd_http_requests", "Answered over HTTP.", ["kind", "status"], registry=registry
+        )
+        self.http_dropped = Counter(
+            "taktd_http_dropped", "HTTP connections that were cut.", ["cause"], registry=registry
+        )
+        for kind, status_code in product(("write", "read"), (200, *CODES)):
+            self.http_requests.labels(kind, status_code)
+        for drop in get_args(DropCause):
+            self.http_dropped.labels(drop)
         self._decided = cache(self._decisions.labels)
         # A series that starts at zero lets the first increase raise an alert.
         for line in service.plant.queues:

@@ -20,7 +20,8 @@ def line_of(request: web.Request, config: Config) -> str:
 def request_of(request: web.Request) -> str:
     """Return what follows `in/` in the topic."""
     kind = request.match_info["request"]
-    if kind in KINDS or (_REPORT.fullmatch(kind) and kind.isprintable()):
+    hides_slash = "%2f" in request.rel_url.raw_path.lower()
+    if kind in KINDS or (_REPORT.fullmatch(kind) and kind.isprintable() and not hides_slash):
         return kind
     message = f"no such request; there are {', '.join(KINDS)} and report/{{machine}}"
     raise RequestError("unknown_topic", message)

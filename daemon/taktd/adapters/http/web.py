@@ -6,14 +6,17 @@ from contextlib import asynccontextmanager
 
 import structlog
 from aiohttp import web
-from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from taktd.adapters.board.page import security_policy
 from taktd.adapters.http.access import Access
 from taktd.adapters.http.board import Board
-from taktd.adapters.http.failures import RequestError
+from taktd.adapters.http.connection import Connections
+from taktd.adapters.http.guard import Guard
+from taktd.adapters.http.listener import Listener
 from taktd.adapters.http.metrics import Metrics
+from taktd.adapters.http.pacing import Pace
+from taktd.adapters.http.reads import Reads
 from taktd.adapters.http.writes import Writes
 from taktd.config.model import HttpConfig
 from taktd.errors import RunError
@@ -22,44 +25,35 @@ from taktd.runtime.service import Service
 
 log = structlog.get_logger()
 
-_OPEN_PATHS = ("/healthz", "/readyz")
-_JSON_PATHS = ("/api/", "/hooks/")
+_SCRAPE_PATIENCE_SECONDS = 2
 
 
 class Site:
     def __init__(self, service: Service, config: HttpConfig, clock: Clock) -> None:
-        self._service, self._clock = service, clock
-        self._access, self._metrics = Access(config), Metrics(service)
+        self._service, self._metrics = service, Metrics(service)
+        self._scrapes = Pace(share=0.02, burst=0.25)
         service.observers.append(self._metrics.observe)
-        self.app = web.Application(middlewares=[self._guard])
+        access = Access(config)
+        writes = Writes(service, access).routes
+        guard = Guard(access, self._metrics, clock, [route.handler for route in writes])
+        self.connections = Connections(lambda cause: self._metrics.http_dropped.labels(cause).inc())
+        self.app = web.Application(middlewares=[guard.admit])
         self.app.on_response_prepare.append(_add_headers)
         self.app.add_routes(
             [
                 *Board(service, clock).routes,
-                *Writes(service, self._access).routes,
+                *Reads(service, clock).routes,
+                *writes,
                 web.get("/metrics", self._prometheus),
                 web.get("/healthz", self._health),
                 web.get("/readyz", self._readiness),
             ]
         )
 
-    @web.middleware
-    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        try:
-            self._access.check_host(request)
-            if request.method == "POST" or request.path in _OPEN_PATHS:
-                return await handler(request)
-            self._access.check_reading(request)
-            response = await handler(request)
-        except RequestError as error:
-            if request.path.startswith(_JSON_PATHS):
-                return error.as_json("", self._clock().now)
-            return error.as_text()
-        self._access.remember_reader(request, response)
-        return response
-
     async def _prometheus(self, request: web.Request) -> web.Response:
-        body = generate_latest(self._metrics.registry)
+        async with self._scrapes.turn(_SCRAPE_PATIENCE_SECONDS):
+            with self._scrapes.charging():
+                body = generate_latest(self._metrics.registry)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
 
     async def _health(self, request: web.Request) -> web.Response:
@@ -86,12 +80,12 @@ async def serve_http(service: Service, config: HttpConfig, clock: Clock) -> Asyn
     if not config.listen:
         yield
         return
-    app = Site(service, config, clock).app
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5, auto_decompress=False)
+    site = Site(service, config, clock)
+    runner = web.AppRunner(site.app, shutdown_timeout=0.5)
     await runner.setup()
     try:
         try:
-            await web.TCPSite(runner, *config.address).start()
+            await Listener(runner, config.address, site.connections).start()
         except OSError as error:
             problem = f"http.listen: cannot listen on {config.listen}: {error.strerror}"
             if "listen" in config.model_fields_set:

@@ -11,27 +11,34 @@ from aiohttp import web
 
 from taktd.adapters.http.access import Access
 from taktd.adapters.http.bodies import Bodies
-from taktd.adapters.http.failures import RequestError, refusal
+from taktd.adapters.http.failures import RequestError, busy, refusal
 from taktd.adapters.http.paths import line_of, request_of
 from taktd.protocol.topics import Outbound, kind_of
 from taktd.runtime.service import Service
 
 # A request from the bus never finds more than this many from HTTP ahead of it.
 _QUEUED_PER_LINE = 8
-_TURN_SECONDS = 2
+_MOST_TAKEN = 256
 _ANSWER_SECONDS = 30
 _LOOK_SECONDS = 0.1
 
 _Send = Callable[[bytes], Awaitable[list[Outbound]]]
 
 
+class _Queue:
+    """The requests for one line, or one hook, that are read and not yet decided."""
+
+    def __init__(self) -> None:
+        self.taken: set[asyncio.Task[list[Outbound]]] = set()
+        self.places = asyncio.Semaphore(_QUEUED_PER_LINE)
+
+
 class Writes:
     def __init__(self, service: Service, access: Access) -> None:
         self._service, self._access, self._config = service, access, service.plant.config
         self._bodies = Bodies(self._config.limits.payload_bytes)
-        self._places: dict[str, asyncio.Semaphore] = defaultdict(
-            partial(asyncio.Semaphore, _QUEUED_PER_LINE)
-        )
+        self._lines = {name: _Queue() for name in self._config.lines}
+        self._hooks: dict[str, _Queue] = defaultdict(_Queue)
         self.routes = [
             web.post("/api/v1/lines/{line:[^/]+}/{request:.+}", self._request),
             web.post("/hooks/{name:[^/]+}", self._hook),
@@ -41,46 +48,50 @@ class Writes:
         is_report = request.match_info["request"].startswith("report/")
         self._access.check_writing(request, is_report=is_report, is_hook=False)
         line, kind = line_of(request, self._config), request_of(request)
-        return await self._pass_on(request, line, partial(self._service.ask, line, kind))
+        return await self._pass_on(
+            request, self._lines[line], partial(self._service.ask, line, kind)
+        )
 
     async def _hook(self, request: web.Request) -> web.Response:
         name = request.match_info["name"]
-        self._access.check_writing(request, is_report=False, is_hook=True)
-        if name not in self._config.hooks:
+        inputs = [one for one in self._config.inputs if one.hook == name]
+        is_report = bool(inputs) and all(one.is_report for one in inputs)
+        self._access.check_writing(request, is_report=is_report, is_hook=True)
+        if not inputs:
             raise RequestError("unknown_hook", "no [[inputs]] has a hook of this name")
-        return await self._pass_on(request, f"hooks/{name}", partial(self._service.hook, name))
+        return await self._pass_on(request, self._hooks[name], partial(self._service.hook, name))
 
-    async def _pass_on(self, request: web.Request, queue: str, send: _Send) -> web.Response:
-        async with self._bodies.read(request) as payload:
-            places = self._places[queue]
-            await self._take_place(places)
-            # The place is held until the line is done, even if nobody waits for that any more.
-            answering = asyncio.ensure_future(send(payload))
-            answering.add_done_callback(lambda _: places.release())
+    async def _pass_on(self, request: web.Request, queue: _Queue, send: _Send) -> web.Response:
+        self._check_room(queue)
+        payload = await self._bodies.read(request)
+        try:
+            self._check_room(queue)
+        except RequestError:
+            self._bodies.release(payload)
+            raise
+        # From here on it is never refused for load: its sender may have stopped listening.
+        answering = asyncio.create_task(self._send_in_turn(queue, send, payload))
+        queue.taken.add(answering)
+        answering.add_done_callback(queue.taken.discard)
         answers = await self._wait_for(answering)
         if answers and all(kind_of(answer.topic) == "error" for answer in answers):
             return refusal([orjson.loads(answer.payload) for answer in answers])
         body = b'{"answers":[%b]}' % b",".join(answer.payload for answer in answers)
         return web.Response(body=body, content_type="application/json")
 
-    async def _take_place(self, places: asyncio.Semaphore) -> None:
-        self._check_available()
-        try:
-            async with asyncio.timeout(_TURN_SECONDS):
-                await places.acquire()
-        except TimeoutError:
-            self._check_available()
-            raise RequestError("busy", "too many requests at once; send it again") from None
-        try:
-            self._check_available()
-        except RequestError:
-            places.release()
-            raise
-
-    def _check_available(self) -> None:
+    def _check_room(self, queue: _Queue) -> None:
         if obstacle := self._service.obstacle():
             message = f"{obstacle.message}. The request was not taken; send it again"
             raise RequestError(obstacle.code, message)
+        if len(queue.taken) >= _MOST_TAKEN:
+            raise busy()
+
+    async def _send_in_turn(self, queue: _Queue, send: _Send, payload: bytes) -> list[Outbound]:
+        try:
+            async with queue.places:
+                return await send(payload)
+        finally:
+            self._bodies.release(payload)
 
     async def _wait_for(self, answering: "asyncio.Future[list[Outbound]]") -> list[Outbound]:
         until = monotonic() + _ANSWER_SECONDS

@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import io
 import json
+from collections.abc import Iterable, Sequence
 
 import orjson
 
@@ -80,29 +81,33 @@ def plan_as_json(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
 
 
 def plan_as_csv(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
-    buffer = io.StringIO()
-    writer = csv.writer(buffer)
     header = PLAN_COLUMNS + (PART_COLUMNS if plan.has_quantities else ())
-    writer.writerow(header + (("priority",) if plan.has_priorities else ()))
+    rows: list[Sequence[object]] = [header + (("priority",) if plan.has_priorities else ())]
     parts = [(part, n, task) for task in plan.tasks for n, part in enumerate(task.parts, 1)]
     for part, position, task in sorted(parts, key=lambda entry: entry[0][:2]):
         start, end, release, deadline = (
-            _csv_time(ticks, plan.scale)
+            csv_time(ticks, plan.scale)
             for ticks in (part.start, part.end, task.release, task.deadline)
         )
         late = "true" if task.late else "false"
-        name = _as_text(printable(task.id) if for_terminal else task.id)
-        machine = _as_text(plan.workshop.machine_name(part.machine))
+        name = as_text(printable(task.id) if for_terminal else task.id)
+        machine = as_text(plan.workshop.machine_name(part.machine))
         row: list[object] = [name, machine, start, end, late, release, deadline]
         if plan.has_quantities:
             row += [position, len(task.parts), part.quantity]
-        writer.writerow([*row, task.priority] if plan.has_priorities else row)
+        rows.append([*row, task.priority] if plan.has_priorities else row)
+    return rows_as_csv(rows)
+
+
+def rows_as_csv(rows: Iterable[Sequence[object]]) -> bytes:
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows(rows)
     text = buffer.getvalue()
     # Excel needs the mark to recognise UTF-8; other readers are better off without it.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def _csv_time(ticks: int, scale: Scale) -> str:
+def csv_time(ticks: int, scale: Scale) -> str:
     if scale.zone is None:
         return scale.number(ticks)
     moment = to_datetime(ticks, scale.zone)
@@ -111,6 +116,6 @@ def _csv_time(ticks: int, scale: Scale) -> str:
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
     """Keep a spreadsheet from running the cell as a formula."""
     return "'" + text if text.lstrip("'").startswith(FORMULA_STARTS) else text

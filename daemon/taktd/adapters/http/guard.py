@@ -1,0 +1,78 @@
+"""What every request passes on its way to its route: the pace, the tokens, and the count."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from functools import partial
+from typing import cast
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from taktd.adapters.http.access import Access
+from taktd.adapters.http.connection import Connection
+from taktd.adapters.http.failures import RequestError
+from taktd.adapters.http.metrics import Metrics
+from taktd.adapters.http.pacing import Pace
+from taktd.runtime.clock import Clock
+
+_OPEN_PATHS = ("/healthz", "/readyz")
+_JSON_PATHS = ("/api/", "/hooks/")
+_PATIENCE_SECONDS = 2
+# About what aiohttp and the system spend on a request, and on a byte of its body or answer.
+_SECONDS_PER_REQUEST = 0.0002
+_SECONDS_PER_BYTE = 2e-9
+_WRITERS = ("write_token", "report_token")
+
+
+class Guard:
+    def __init__(
+        self, access: Access, metrics: Metrics, clock: Clock, writes: Collection[object]
+    ) -> None:
+        """`writes` are the handlers that check their own tokens."""
+        self._access, self._metrics, self._clock, self._writes = access, metrics, clock, writes
+        # Each kind of client has a pace of its own, so that a flood holds up only its own kind.
+        self._paces: dict[tuple[str, str | None], Pace] = defaultdict(partial(Pace, 0.1, 0.02))
+
+    @web.middleware
+    async def admit(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        kind = "write" if request.match_info.handler in self._writes else "read"
+        kind = "health" if request.path in _OPEN_PATHS else kind
+        token = self._access.presented(request)
+        pace, is_write = self._paces[kind, token], kind == "write" and token in _WRITERS
+        with cast(Connection, request.protocol).serving(request, is_write=is_write):
+            try:
+                # A writer is refused at once or not at all, since it may not stay to hear it.
+                async with pace.turn(None if is_write else _PATIENCE_SECONDS):
+                    pace.charge(_SECONDS_PER_REQUEST)
+                response = await self._check_and_handle(request, handler, kind)
+            except RequestError as error:
+                as_json = request.path.startswith(_JSON_PATHS)
+                response = error.as_json(self._clock().now) if as_json else error.as_text()
+        # A refused flood has to connect again, and so waits outside.
+        if response.status == web.HTTPTooManyRequests.status_code or not request.content.is_eof():
+            response.force_close()
+        pace.charge(_SECONDS_PER_BYTE * (request.content.total_bytes + _size_of(response)))
+        self._metrics.http_requests.labels(kind, response.status).inc()
+        return response
+
+    async def _check_and_handle(
+        self, request: web.Request, handler: Handler, kind: str
+    ) -> web.StreamResponse:
+        self._access.check_host(request)
+        if kind == "read":
+            self._access.check_reading(request)
+        try:
+            response = await handler(request)
+        except web.HTTPNotFound:
+            raise RequestError("unknown_path", "no such path; see /api/v1/openapi.json") from None
+        except web.HTTPMethodNotAllowed as error:
+            allowed = error.headers["Allow"]
+            message = f"this path takes only {allowed}"
+            raise RequestError("bad_method", message, headers={"Allow": allowed}) from None
+        if kind == "read":
+            self._access.remember_reader(request, response)
+        return response
+
+
+def _size_of(response: web.StreamResponse) -> int:
+    return response.content_length or 0

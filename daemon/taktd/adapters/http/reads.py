@@ -1,0 +1,173 @@
+"""The API's views. They read snapshots and the store, so a line never waits for one."""
+
+import asyncio
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import cache, partial
+from time import monotonic
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
+
+import orjson
+from aiohttp import web
+
+from taktd.adapters.http.failures import RequestError, busy
+from taktd.adapters.http.pacing import Pace
+from taktd.adapters.http.paths import line_of
+from taktd.adapters.stores import read_ended_tasks
+from taktd.adapters.tables.line_export import line_as_csv
+from taktd.core.events import Summary, WholePlan
+from taktd.core.line import Line
+from taktd.errors import InputError, RunError
+from taktd.formats.times import format_time, parse_time
+from taktd.protocol.encode import Encoder
+from taktd.protocol.openapi import describe
+from taktd.runtime.clock import Clock
+from taktd.runtime.plant import Commit
+from taktd.runtime.service import Service
+from taktd.runtime.stats import Stats, count_ended
+
+_Result = TypeVar("_Result")
+
+_PATIENCE_SECONDS = 5
+_LOOK_SECONDS = 0.005
+# In an address a plus sign means a space, and few people escape the one in an offset.
+_LOST_PLUS = re.compile(r"(?<=:\d\d) (?=\d\d(:?\d\d)?$)|(?<=\.\d{3}) (?=\d\d(:?\d\d)?$)")
+
+
+class Reads:
+    def __init__(self, service: Service, clock: Clock) -> None:
+        self._service, self._clock, self._config = service, clock, service.plant.config
+        self._pace = Pace(share=0.05, burst=0.25)
+        self._versions = dict.fromkeys(self._config.lines, 0)
+        self._counts: dict[str, Any] = {}
+        self._plans: dict[tuple[str, str], tuple[int, bytes]] = {}
+        """By line and type: the latest that was built, with its version."""
+        self._building = {name: asyncio.Lock() for name in self._config.lines}
+        service.observers.append(self._observe)
+        self.routes = [
+            web.get("/api/v1/openapi.json", self._description),
+            web.get("/api/v1/lines", self._lines),
+            web.get("/api/v1/lines/{line:[^/]+}/plan", self._plan),
+            web.get("/api/v1/lines/{line:[^/]+}/plan.csv", self._plan_as_csv),
+            web.get("/api/v1/lines/{line:[^/]+}/stats", self._stats),
+        ]
+
+    def _observe(self, commit: Commit) -> None:
+        for outcome, _ in commit.batch.outcomes:
+            if outcome.line in self._versions:
+                self._versions[outcome.line] += 1
+                for event in outcome.step.events:
+                    if isinstance(event, Summary):
+                        self._counts[outcome.line] = event.counts
+
+    async def _description(self, request: web.Request) -> web.Response:
+        async with self._pace.turn(_PATIENCE_SECONDS):
+            return _json(await self._off_loop(_description))
+
+    async def _lines(self, request: web.Request) -> web.Response:
+        keys = {"machines", "duration", "policy", "tracking", "timezone"}
+        lines = [
+            {"name": name, **line.model_dump(include=keys), "counts": self._counts.get(name, {})}
+            for name, line in self._config.lines.items()
+        ]
+        return _json(orjson.dumps({"lines": lines}))
+
+    async def _plan(self, request: web.Request) -> web.Response:
+        name = line_of(request, self._config)
+        encoder = Encoder(self._service.plant.topics, name, sys.maxsize)
+        return _json(await self._built(name, "json", partial(_line_as_json, encoder)))
+
+    async def _plan_as_csv(self, request: web.Request) -> web.Response:
+        body = await self._built(line_of(request, self._config), "csv", line_as_csv)
+        return web.Response(body=body, content_type="text/csv", charset="utf-8")
+
+    async def _built(self, name: str, form: str, build: Callable[[Line], bytes]) -> bytes:
+        """Return a plan that holds all that was stored by now. Those who wait share one."""
+        wanted, until = self._versions[name], monotonic() + _PATIENCE_SECONDS
+
+        def is_old() -> bool:
+            return self._plans.get((name, form), (-1,))[0] < wanted
+
+        if is_old():
+            async with self._building[name]:
+                while is_old():
+                    await self._wait_until_readable(name, until)
+                    async with self._pace.turn(until - monotonic()):
+                        if self._is_readable(name):
+                            with self._pace.charging():
+                                version, line = self._versions[name], self._line(name).snapshot()
+                            body = await self._off_loop(partial(build, line))
+                            self._plans[name, form] = version, body
+        return self._plans[name, form][1]
+
+    async def _wait_until_readable(self, name: str, until: float) -> None:
+        while monotonic() < until:
+            if self._is_readable(name):
+                return
+            if obstacle := self._service.obstacle():
+                raise RequestError(*obstacle)
+            await asyncio.sleep(_LOOK_SECONDS)
+        raise busy()
+
+    def _is_readable(self, name: str) -> bool:
+        """A line has no plan until it has resumed, which its first summary shows."""
+        line = self._line(name)
+        return self._service.is_settled(name) and bool(line.summary) and not line.awaits_reports
+
+    def _line(self, name: str) -> Line:
+        return self._service.plant.queues[name].endpoint.line
+
+    async def _stats(self, request: web.Request) -> web.Response:
+        name, now = line_of(request, self._config), self._clock().now
+        zone = ZoneInfo(self._config.lines[name].timezone)
+        start, end = (_time_in_query(request, key, zone, now) for key in ("from", "to"))
+        if start and end and end < start:
+            message = f"to ({format_time(end)}) is before from ({format_time(start)})"
+            raise RequestError("bad_request", message)
+        async with self._pace.turn(_PATIENCE_SECONDS):
+            stats = await self._off_loop(partial(self._count, name, start, end))
+        times = {"from": start, "to": end, "complete_since": max(1, now - self._config.store.keep)}
+        period = {key: format_time(time) for key, time in times.items() if time}
+        return _json(orjson.dumps({"line": name} | period | asdict(stats)))
+
+    def _count(self, name: str, start: int | None, end: int | None) -> Stats:
+        try:
+            with read_ended_tasks(self._config.store) as ended:
+                return count_ended(ended, name, start, end)
+        except RunError as error:
+            raise RequestError("store_unavailable", str(error)) from None
+
+    async def _off_loop(self, work: Callable[[], _Result]) -> _Result:
+        """Call it in a turn of the pace."""
+        return await asyncio.to_thread(self._pace.charging()(work))
+
+
+@cache
+def _description() -> bytes:
+    return orjson.dumps(describe())
+
+
+def _line_as_json(encoder: Encoder, line: Line) -> bytes:
+    plan = WholePlan(line.state(with_tasks=False).seq, line.whole_plan(), None)
+    (message,) = encoder.encode(plan, line.now)
+    return message.payload
+
+
+def _time_in_query(request: web.Request, key: str, zone: ZoneInfo, now: int) -> int | None:
+    """As on the bus, nothing and 0 mean absent."""
+    values = set(request.query.getall(key, ())) - {"", "0"}
+    if len(values) > 1:
+        raise RequestError("bad_request", f"{key} is given twice, with different values")
+    if not values:
+        return None
+    try:
+        return parse_time(_LOST_PLUS.sub("+", re.sub("^ ", "+", values.pop())), zone, now)
+    except InputError as error:
+        raise RequestError("bad_request", f"{key}: {error}") from None
+
+
+def _json(body: bytes) -> web.Response:
+    return web.Response(body=body, content_type="application/json")

@@ -1,0 +1,45 @@
+"""A live line's plan as CSV. It has the columns of a solved plan, and then those of a decision."""
+
+from collections.abc import Iterator, Sequence
+from zoneinfo import ZoneInfo
+
+from taktd.adapters.tables.export import as_text, csv_time, rows_as_csv
+from taktd.adapters.tables.model import PART_COLUMNS, PLAN_COLUMNS
+from taktd.adapters.tables.plan import Scale
+from taktd.core.line import Line
+from taktd.core.lots import split_part_id
+from taktd.core.records import Placement, Task
+
+_COLUMNS = (*PLAN_COLUMNS, *PART_COLUMNS, "priority", "status", "promised")
+
+
+def line_as_csv(line: Line) -> bytes:
+    return rows_as_csv(_rows(line))
+
+
+def _rows(line: Line) -> Iterator[Sequence[object]]:
+    """One for each part, by start. Then one for each order that waits for a machine."""
+    scale = Scale(ZoneInfo(line.settings.timezone))
+    tasks = {task.id: task for task in line.state().tasks}
+    yield _COLUMNS
+    for part, place in sorted(line.part_places().items(), key=lambda item: item[1].start):
+        task_id, number = split_part_id(part)
+        yield _row(tasks[task_id], number, place, scale)
+    for task in tasks.values():
+        if task.status == "waiting":
+            yield _row(task, None, None, scale)
+
+
+def _row(task: Task, part: int | None, place: Placement | None, scale: Scale) -> Sequence[object]:
+    def time(ticks: int | None) -> str:
+        return csv_time(ticks, scale) if ticks else ""
+
+    machine, start, end = place or ("", 0, 0)
+    late = "true" if task.status in ("deferred", "late") or end > task.deadline else "false"
+    window = time(task.release or task.arrived), time(None if task.asap else task.deadline)
+    amounts: Sequence[int | None] = (part, 1, None)
+    if lot := task.lot:
+        amounts = part, lot.parts, lot.pieces(part) if part else lot.quantity - lot.pieces_done
+    promised = time(None if task.status == "waiting" else task.promised)
+    planned = as_text(machine), time(start), time(end), late if place else ""
+    return as_text(task.id), *planned, *window, *amounts, task.priority, task.status, promised
