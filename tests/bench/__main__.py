@@ -9,7 +9,18 @@ from statistics import median
 from timeit import timeit
 
 import carlier
-from bench import arrivals, dates, dates_live, growth, live, orders, overload, quality, recovery
+from bench import (
+    arrivals,
+    dates,
+    dates_live,
+    growth,
+    http_floods,
+    live,
+    orders,
+    overload,
+    quality,
+    recovery,
+)
 from bench.markdown import row, table
 from bench.workloads import MIXED, D, backlog, rolling, saturated, staircase
 from support.optimum import loaded_instance
@@ -94,6 +105,7 @@ SECTIONS = {
     "arrivals": whole_arrivals,
     "cp-sat": beside_cp_sat,
     "broker": live.over_the_broker,
+    "http": http_floods.section,
     "restart": live.restarts,
     "exactness": exactness,
     "calm": calm,

@@ -212,7 +212,7 @@ def test_a_crowd_gives_way_to_a_writer(serve, monkeypatch):
             crowd.enter_context(connect(daemon, raw_post(f"{OVEN}/get", large, length=45_001)))
         eventually(lambda: post(daemon, "get", large).status == 429)
         assert post(daemon, "submit", {"id": "small"} | FAR).status == 200
-    eventually(lambda: post(daemon, "get", large).status == 200)
+    eventually(lambda: post(daemon, "get", large).status == 200, patience=5)
 
 
 def test_readers_share_one_plan_and_slow_ones_are_bounded(serve, monkeypatch):

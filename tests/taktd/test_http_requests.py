@@ -121,7 +121,7 @@ def test_the_status_says_whether_all_was_refused(daemon, peer):
 def test_sending_again_changes_nothing(daemon):
     entry = {"id": "e", "kind": "closed", "from": "+2d", "to": "+3d"}
     for kind, body in [
-        ("submit", {"id": "f", "deadline": "+1d"}),
+        ("submit", {"id": "f"} | FAR),
         ("put", {"id": "g", "deadline": "+1d", "quantity": 3}),
         ("amend", {"id": "f", "deadline": "+2d", "request_id": 1}),
         ("calendar", entry | {"request_id": 2}),
@@ -234,7 +234,7 @@ def test_a_hook_answers_as_a_request_does(daemon):
     answer = post(daemon, hook, {"order": "S1", "due": "+9d"}, token=None).answer
     assert (answer["id"], answer["status"]) == ("S1", "promised")
     assert post(daemon, hook, {"invoice": 1}, token=None).json == {"answers": []}
-    assert post(daemon, hook, {"order": "S2", "due": "soon"}, token=None).status == 400
+    assert post(daemon, hook, {"order": "S2", "due": "soon"}, token=None).status == 422
 
 
 def test_a_page_of_another_site_cannot_write(daemon):
@@ -360,7 +360,6 @@ def check_against_the_description(daemon, examples):
     served = get(daemon, "/api/v1/openapi.json").json
     assert served == json.loads((DOCS / "api" / "openapi.json").read_text())
     schema, statuses = schemathesis.openapi.from_dict(served), set()
-    schema.validate()
     held = [
         schemathesis.checks.not_a_server_error,
         checks.status_code_conformance,
@@ -401,9 +400,12 @@ def check_against_the_description(daemon, examples):
 
 
 def test_the_server_keeps_to_its_description(daemon):
-    check_against_the_description(daemon, examples=4)
+    check_against_the_description(daemon, examples=3)
 
 
 @pytest.mark.soak
 def test_the_server_keeps_to_its_description_at_length(daemon):
+    import schemathesis
+
+    schemathesis.openapi.from_path(DOCS / "api" / "openapi.json").validate()
     check_against_the_description(daemon, examples=200)

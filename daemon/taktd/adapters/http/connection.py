@@ -169,10 +169,12 @@ class Connection(web.RequestHandler, asyncio.BufferedProtocol):
     def _end_after(self, turns: int) -> None:
         if turns:
             self._loop.call_soon(self._end_after, turns - 1)
-        elif not (self._in_hand or self.unsent_bytes):
-            self._end()
-        elif not self._in_hand:
+        elif self._in_hand and self._in_hand.content.is_eof():
+            return  # `serving` comes back here.
+        elif self.unsent_bytes:
             self._socket.close()  # `connection_lost` follows once the answer is out.
+        else:
+            self._end()
 
     def _end(self) -> None:
         self._stop_head_timer()
