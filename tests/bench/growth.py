@@ -82,12 +82,19 @@ def report_times(workload, count=120):
     return times
 
 
+def partly_released(size):
+    workload = backlog(size, 4)
+    windows = [(0 if n % 20 else n // 5 * D, due) for n, (_, due) in enumerate(workload.windows)]
+    return replace(workload, windows=windows)
+
+
 def reporting_lines():
     for name, slack in (("1", 1), ("10", 10), ("1, 10 or 100", MIXED)):
         for option, build in with_options(partial(rolling, machines=4, slack=slack)):
             yield f"95% load, slack {name}{option}", build
     yield "95% load, slack 10, 1 machine", partial(rolling, machines=1, slack=10)
     yield "Backlog", partial(backlog, machines=4)
+    yield "Backlog, 5% still to be released", partly_released
     yield "Saturated", partial(OVERLOADED, machines=4, slack=10)
 
 

@@ -30,6 +30,8 @@ class History:
         self.free = sorted(rng.randint(0, 2 * self.duration) for _ in range(machines))
         self.slacks = rng.choice([(1,), (2,), (4,), (10,), (1, 3, 30)])
         self.horizon = size * self.duration // machines * (seed % 7 > 0)
+        self.released = 0.93 * (seed % 4 == 1)
+        """The share of the tasks that wait from the start."""
         self.plan = RollingPlan(self.duration, machines=self.free, next_start=self.next_start)
         self.orders, self.serial = {}, 0
         for start in sorted(rng.randint(0, self.horizon) for _ in range(size * 3 // 2)):
@@ -44,7 +46,8 @@ class History:
     def around(self, start):
         slack = self.rng.choice(self.slacks) * self.duration
         before, after = self.rng.randint(0, slack), self.rng.randint(0, slack)
-        return start - before, start + self.duration + after
+        release = 0 if self.rng.random() < self.released else start - before
+        return release, start + self.duration + after
 
     def jobs(self, orders=None):
         orders = self.orders if orders is None else orders

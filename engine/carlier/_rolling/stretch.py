@@ -1,6 +1,6 @@
 """Solves some slots of a timeline again, as far as a change reaches. Changes nothing."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Collection, Sequence
 from itertools import chain, filterfalse
 from operator import itemgetter
@@ -8,6 +8,9 @@ from operator import itemgetter
 from carlier._feasibility.decide import sequence
 from carlier._model import DEADLINE, RELEASE, Job, Slots
 from carlier._rolling.timeline import SCAN, Splice, Timeline
+
+# A backlog is laid out in runs if at most one job in so many is still to be released.
+_FEW_TO_COME = 8
 
 
 def solve_from(
@@ -29,10 +32,16 @@ def solve_from(
     while True:
         stop = timeline.cut_after(stop)
         jobs += order[taken:stop]
-        if len(jobs) > SCAN and _all_are_waiting(timeline, arriving, floor[0]):
-            slots = _by_urgency(jobs, timeline.duration, floor)
-        else:
-            slots = sequence(jobs, timeline.duration, floor, timeline.next_start)
+        slots = None
+        if len(jobs) > SCAN and _most_are_waiting(timeline, first, stop, floor[0]):
+            # Each pass over a long backlog costs as much as all else that a change does.
+            if not arriving and timeline.tail() == 0 and timeline.releases[-1] <= floor[0]:
+                waiting, to_come = jobs, []
+            else:
+                waiting = sorted([job for job in jobs if job[RELEASE] <= floor[0]])
+                to_come = [job for job in jobs if job[RELEASE] > floor[0]]
+            slots = _without_idling(waiting, to_come, timeline.duration, floor)
+        slots = slots or sequence(jobs, timeline.duration, floor, timeline.next_start)
         if slots is None:
             return None
         if stop == len(order) or _joins(timeline, free or timeline.free_at(first), slots, stop):
@@ -56,21 +65,42 @@ def _joins(timeline: Timeline, free: list[int], slots: Slots, stop: int) -> bool
     )
 
 
-def _all_are_waiting(timeline: Timeline, arriving: Sequence[Job], now: int) -> bool:
-    releases = chain(timeline.releases[-1:], map(itemgetter(RELEASE), arriving))
-    return not timeline.next_start and max(releases) <= now
+def _most_are_waiting(timeline: Timeline, first: int, stop: int, now: int) -> bool:
+    to_come = stop - bisect_right(timeline.releases, now, first, stop)
+    return not timeline.next_start and _FEW_TO_COME * to_come <= stop - first
 
 
-def _by_urgency(jobs: list[Job], duration: int, free: list[int]) -> Slots | None:
-    """With no release or break to come, each machine just runs one cycle after another."""
-    rounds = -(-len(jobs) // len(free))
-    end = min(free[-1] + rounds * duration, free[0] + len(jobs) * duration)
-    starts = sorted(chain.from_iterable(range(time, end, duration) for time in free))
-    del starts[len(jobs) :]
-    order, slot = sorted(jobs), 0
-    while slot < len(order):
-        # The jobs behind it are due no sooner, so they are on time wherever this one would be.
-        if (on_time := bisect_right(starts, order[slot][DEADLINE] - duration, slot)) == slot:
+def _without_idling(
+    order: list[Job], to_come: list[Job], duration: int, free: list[int]
+) -> Slots | None:
+    """Run one cycle after another, or return None if a machine would idle or a job be late.
+
+    `order` holds the released jobs, ascending, and becomes that of the slots.
+    """
+    starts, slot = _cycles(len(order) + len(to_come), duration, free), 0
+    for job in [*sorted(to_come, key=itemgetter(RELEASE)), None]:
+        stop = bisect_left(starts, job[RELEASE]) if job else len(starts)
+        if stop > len(order):
             return None
-        slot = on_time
+        while slot < stop:
+            # The jobs behind it are due no sooner, so they are on time wherever this one would be.
+            if (on_time := bisect_right(starts, order[slot][DEADLINE] - duration, slot)) == slot:
+                return None
+            slot = min(on_time, stop)
+        if job:
+            insort(order, job, stop)
     return Slots(starts, order, int(len(free) == 1))
+
+
+def _cycles(count: int, duration: int, free: list[int]) -> list[int]:
+    """Return the first so many starts on machines that never idle."""
+    rounds = -(-count // len(free))
+    if free[-1] - free[0] <= duration:
+        starts = [0] * (rounds * len(free))
+        for turn, time in enumerate(free):
+            starts[turn :: len(free)] = range(time, time + rounds * duration, duration)
+    else:
+        end = min(free[-1] + rounds * duration, free[0] + count * duration)
+        starts = sorted(chain.from_iterable(range(time, end, duration) for time in free))
+    del starts[count:]
+    return starts
