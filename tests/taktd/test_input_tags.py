@@ -141,6 +141,22 @@ def test_a_long_stop_counts_from_its_beginning_also_across_a_restart():
     assert gateway.tags(6) + gateway.after(2) == ["up", "started A"]
 
 
+def test_a_pause_ends_a_breakdown_and_the_order_still_starts_over():
+    gateway = Gateway()
+    gateway.tags("A", 6)
+    assert gateway.tags(9) + gateway.after(30) + gateway.tags(11) == ["down", "up", "paused"]
+    gateway.restart()
+    assert gateway.tags(6) + gateway.after(2) == ["resumed", "started A"]
+
+
+def test_an_alarm_that_is_over_is_not_the_reason_of_the_next_stop():
+    table = 'fields.reason = { from = "v", values = { 7 = "belt" } }'
+    inputs = Inputs((GATEWAY % STATES).replace('fields.reason = "v"', table))
+    for tag, value in ("Alarm", 7), ("Alarm", 0), ("State", 9):
+        inputs.publish("gateway/m1", {"values": [{"id": tag, "v": value, "q": True}]})
+    assert inputs.wait(30) == [("report/m1", {"event": "down", "at": T0})]
+
+
 def test_a_pause_is_resumed_and_starts_nothing():
     gateway = Gateway()
     gateway.tags("A", 6)
@@ -152,6 +168,16 @@ def test_a_long_stop_that_a_gateway_delivers_late_and_whole_counts():
     gateway.tags("A", 6, at=T0 - 100_000)
     assert gateway.tags(9, at=T0 - 90_000) + gateway.tags(4, at=T0 - 10_000) == ["down", "up"]
     assert gateway.tags(9, at=T0 - 9000) + gateway.tags(4, at=T0 - 8000) == ["up"]
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+def test_a_short_stop_whose_end_waited_in_the_broker_stays_short(delay):
+    gateway = Gateway()
+    gateway.tags("A", 6)
+    gateway.tags(9, at=T0 - delay)
+    gateway.now += 600_000
+    gateway.restart()
+    assert gateway.tags(6, at=T0 + 5000) + gateway.after(60) == []
 
 
 def test_a_hold_off_ends_when_the_clock_is_set_back():

@@ -123,7 +123,8 @@ class Mapper:
             if (value := element.read(name, rule)) is _UNLISTED:
                 if name in _ESSENTIAL:
                     return None
-                fields |= {"event": None} if name == "event" else {}
+                # Such a state or alarm still ends the one before it.
+                fields |= {name: None} if name in ("event", "reason") else {}
             # A `put` is the record as it stands, so what is not there is taken away.
             elif value is not None or request == "put":
                 fields[name] = self._in_own_zone(name, value)

@@ -57,7 +57,10 @@ class Tags:
     """The one that the line was told of."""
     was_stopped: bool = False
     """Whether the machine has stopped since that start, however briefly."""
+    was_down: bool = False
+    """Whether the line was told of a breakdown, and the machine has stood ever since."""
     held: Report | None = None
+    held_has_own_time: bool = False
     held_since: int = 0
     held_until: int | None = None
 
@@ -76,6 +79,7 @@ class Tags:
         if last and last[::2] == state[::2] and (last[1] == task or not (is_next_order and task)):
             return self._take_details(reading, habits, now)
         self.states[habits.key] = [*state, reading.at]
+        self.reason = fields.get("reason", self.reason)
         if task is not None:
             self._note_task(task, reading.at)
         if event is None:
@@ -123,14 +127,17 @@ class Tags:
             if habits.hold_off and not self.stop:
                 self._hold(report, at, habits.hold_off, now)
                 return reports
+            if event == "paused" and self.stop and self.stop["event"] == "down":
+                # The fault is over. The line would take a pause for a part of it.
+                reports.append({"event": "up"} | ({"at": at} if at else {}))
             return reports + self._stop(report)
 
         stop, self.stop = self.stop, None
+        restarts, self.was_down = self.was_down, False
         if event in STOPS.values():
             reports.append(report)
         elif stop:
             reports.append({"event": STOPS[stop["event"]]} | ({"at": at} if at else {}))
-        restarts = stop is not None and stop["event"] == "down"
         if event in _ENDS:
             task = report.get("task") or self.running or self.task
             self.running, self.was_stopped, self.task_is_new = None, False, task != self.task
@@ -165,7 +172,7 @@ class Tags:
         else:
             # A gateway that buffers delivers a long stop and its end in the same moment.
             began, span = self.held["at"], (self.held_until or now) - self.held_since
-            has_own_times = at is not None and began != self.held_since and at >= began
+            has_own_times = at is not None and self.held_has_own_time and at >= began
             counts = (at - began if at and has_own_times else now - self.held_since) >= span
         if not counts:
             self.held = None
@@ -180,7 +187,7 @@ class Tags:
         return is_new
 
     def _hold(self, report: Report, at: int | None, span: int, now: int) -> None:
-        self.held = report | {"at": at or now}
+        self.held, self.held_has_own_time = report | {"at": at or now}, at is not None
         self.held_since, self.held_until = now, now + span
 
     def _start(self, report: Report) -> list[Report]:
@@ -190,4 +197,5 @@ class Tags:
     def _stop(self, report: Report) -> list[Report]:
         report = ({"reason": self.reason} if self.reason else {}) | report
         self.stop = {key: value for key, value in report.items() if key != "task"}
+        self.was_down |= report["event"] == "down"
         return [self.stop]
