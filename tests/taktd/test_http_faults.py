@@ -21,6 +21,7 @@ from support.web import (
     raw_post,
     reply_on,
 )
+from taktd.adapters.http.pacing import Pace
 from taktd.commands.daemon import daemon as assemble
 from taktd.config.load import load_config
 from taktd.core.handlers import HANDLERS, Stage
@@ -237,3 +238,29 @@ def test_a_failing_handler_logs_no_token(serve, monkeypatch):
         assert get(serve(broker=False), f"/?token={READ}").status == 500
     assert "ValueError" in str(logs)
     assert "5ecret" not in str(logs)
+
+
+async def test_a_pace_keeps_the_order_and_refuses_those_who_cannot_wait(monkeypatch):
+    monkeypatch.setattr(f"{HTTP}.pacing._MOST_WAITING", 4)
+    pace, served = Pace(share=0.5, burst=0.001), []
+
+    async def ask(name, patience=None):
+        async with pace.turn(patience):
+            served.append(name)
+
+    pace.charge(0.05)
+    results = await asyncio.gather(
+        ask("a"), ask("hasty", 0.001), ask("b"), ask("c"), ask("extra"), return_exceptions=True
+    )
+    assert served == ["a", "b", "c"]
+    assert [result and result.code for result in results] == [None, "busy", None, None, "busy"]
+
+
+def test_a_request_that_waits_is_told_that_taktd_stops(serve, long_search):
+    daemon, (began, may_end) = serve(), long_search
+    with connect(daemon, raw_post(f"{OVEN}/cancel", b'{"id": 1}')) as client:
+        began.wait(30)
+        daemon.loop.call_soon_threadsafe(daemon.service.stop)
+        reply = reply_on(client)
+    may_end.set()
+    assert (*reply.failure, reply.json["pending"]) == (503, "stopping", True)

@@ -11,7 +11,7 @@ from taktd.adapters.http.failures import RequestError, busy
 _BODY_SECONDS = 10
 _LARGEST_BODIES_HELD = 32
 # An ordinary request is taken even while large ones fill the memory. The connections bound these.
-_SMALL_BYTES = 1 << 14
+SMALL_BYTES = 1 << 14
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 _MOST_GZIP_MEMBERS = 256
 
@@ -48,12 +48,14 @@ class Bodies:
             raise RequestError("too_slow", message) from None
         except (OSError, HttpProcessingError, web.RequestPayloadError):
             raise RequestError("bad_request", "the body is broken or incomplete") from None
+        else:
+            return bytes(body)
         finally:
             self._room += len(body)
-        return bytes(body)
+            body.clear()  # An error's traceback would keep it until the next collection.
 
     def _hold(self, more: int, total: int) -> None:
-        if total > _SMALL_BYTES and more > self._room:
+        if total > SMALL_BYTES and more > self._room:
             raise busy()
         self._room -= more
 

@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Collection
 from functools import partial
+from math import inf
 from typing import cast
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from taktd.adapters.http.access import Access
+from taktd.adapters.http.bodies import SMALL_BYTES
 from taktd.adapters.http.connection import Connection
 from taktd.adapters.http.failures import RequestError
 from taktd.adapters.http.metrics import Metrics
@@ -21,6 +23,7 @@ _PATIENCE_SECONDS = 2
 # About what aiohttp and the system spend on a request, and on a byte of its body or answer.
 _SECONDS_PER_REQUEST = 0.0002
 _SECONDS_PER_BYTE = 2e-9
+_LARGEST_KEPT_ANSWER = 1 << 16
 _WRITERS = ("write_token", "report_token")
 
 
@@ -31,14 +34,16 @@ class Guard:
         """`writes` are the handlers that check their own tokens."""
         self._access, self._metrics, self._clock, self._writes = access, metrics, clock, writes
         # Each kind of client has a pace of its own, so that a flood holds up only its own kind.
-        self._paces: dict[tuple[str, str | None], Pace] = defaultdict(partial(Pace, 0.1, 0.02))
+        self._paces: dict[tuple[object, ...], Pace] = defaultdict(partial(Pace, 0.1, 0.02))
 
     @web.middleware
     async def admit(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         kind = "write" if request.match_info.handler in self._writes else "read"
         kind = "health" if request.path in _OPEN_PATHS else kind
         token = self._access.presented(request)
-        pace, is_write = self._paces[kind, token], kind == "write" and token in _WRITERS
+        is_write = kind == "write" and token in _WRITERS
+        is_large = request.body_exists and (request.content_length or inf) > SMALL_BYTES
+        pace = self._paces[kind, token, is_large]
         with cast(Connection, request.protocol).serving(request, is_write=is_write):
             try:
                 # A writer is refused at once or not at all, since it may not stay to hear it.
@@ -48,10 +53,13 @@ class Guard:
             except RequestError as error:
                 as_json = request.path.startswith(_JSON_PATHS)
                 response = error.as_json(self._clock().now) if as_json else error.as_text()
-        # A refused flood has to connect again, and so waits outside.
-        if response.status == web.HTTPTooManyRequests.status_code or not request.content.is_eof():
+        size = response.content_length or 0
+        # A refused flood has to connect again, and so waits outside. And aiohttp holds on to a
+        # connection's last answer for as long as that stays open.
+        is_refused = response.status == web.HTTPTooManyRequests.status_code
+        if is_refused or size > _LARGEST_KEPT_ANSWER or not request.content.is_eof():
             response.force_close()
-        pace.charge(_SECONDS_PER_BYTE * (request.content.total_bytes + _size_of(response)))
+        pace.charge(_SECONDS_PER_BYTE * (request.content.total_bytes + size))
         self._metrics.http_requests.labels(kind, response.status).inc()
         return response
 
@@ -72,7 +80,3 @@ class Guard:
         if kind == "read":
             self._access.remember_reader(request, response)
         return response
-
-
-def _size_of(response: web.StreamResponse) -> int:
-    return response.content_length or 0
