@@ -43,6 +43,8 @@ services:
       TAKTD_BROKER__URL: mqtt://broker:1883
       TAKTD_BROKER__USERNAME: taktd
       TAKTD_BROKER__PASSWORD: ${TAKTD_PASSWORD}
+      # To take requests over HTTP as well (docs/http.md):
+      # TAKTD_HTTP__WRITE_TOKEN: ${WRITE_TOKEN}
     volumes:
       - ../config/minimal.toml:/etc/taktd/taktd.toml:ro
       - store:/var/lib/taktd

@@ -366,7 +366,7 @@ def check_against_the_description(daemon, examples):
         checks.content_type_conformance,
         checks.response_schema_conformance,
     ]
-    usable = {"id": "fuzzed", "deadline": "+9d", "kind": "open", "from": "+1d", "to": "+2d"}
+    usable = {"id": f"fuzzed {examples}", "kind": "open", "from": "+1d", "to": "+2d"} | FAR
 
     def check(case):
         headers = {"Authorization": f"Bearer {WRITE}"}
@@ -379,7 +379,7 @@ def check_against_the_description(daemon, examples):
         names = {key: name for key, name in names.items() if f"{{{key}}}" in operation.path}
         # Few random bodies get past the checks, so each request is also sent in a form that does.
         keys = {"calendar": ["id", "kind", "from", "to"], "cancel": ["id"], "get": []}
-        body = {k: usable[k] for k in keys.get(operation.path.split("/")[-1], ["id", "deadline"])}
+        body = {k: usable[k] for k in keys.get(operation.path.split("/")[-1], ["id", *FAR])}
         body = {"body": {"event": "up"} if "machine" in names else body}
         check(operation.Case(path_parameters=names, **(body if operation.method == "post" else {})))
         assert (operation.label, 200) in statuses
