@@ -264,3 +264,13 @@ def test_a_request_that_waits_is_told_that_taktd_stops(serve, long_search):
         reply = reply_on(client)
     may_end.set()
     assert (*reply.failure, reply.json["pending"]) == (503, "stopping", True)
+
+
+def test_a_full_outbox_only_makes_a_request_wait(serve, monkeypatch):
+    daemon = serve()
+    with monkeypatch.context() as patch:
+        patch.setattr(type(daemon.service.plant.outbox), "full", True)
+        client = connect(daemon, order("a"))
+        eventually(lambda: daemon.service.plant.queues["oven"].requests, patience=5)
+    with client:
+        assert reply_on(client).answer["status"] == "promised"

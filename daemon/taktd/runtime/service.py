@@ -74,8 +74,8 @@ class Service:
             return Obstacle("stopping", "taktd is stopping")
         if self.store_problem:
             return Obstacle("store_unavailable", self.store_problem)
-        if not self.link.online or self.plant.outbox.full:
-            cause = self.link.problem or "it is behind with taktd's messages"
+        # A large answer fills the outbox too, but only for as long as it takes to send.
+        if (cause := self.link.problem) and (not self.link.online or self.plant.outbox.full):
             return Obstacle("broker_unavailable", f"the broker is not available: {cause}")
         return None
 

@@ -40,7 +40,7 @@ _LOST_PLUS = re.compile(r"(?<=:\d\d) (?=\d\d(:?\d\d)?$)|(?<=\.\d{3}) (?=\d\d(:?\
 class Reads:
     def __init__(self, service: Service, clock: Clock) -> None:
         self._service, self._clock, self._config = service, clock, service.plant.config
-        self._pace = Pace(share=0.05, burst=0.25)
+        self._plan_pace, self._other_pace = Pace(share=0.1, burst=1), Pace(share=0.05, burst=1)
         self._versions = dict.fromkeys(self._config.lines, 0)
         self._counts: dict[str, Any] = {}
         self._plans: dict[tuple[str, str], tuple[int, bytes]] = {}
@@ -64,8 +64,8 @@ class Reads:
                         self._counts[outcome.line] = event.counts
 
     async def _description(self, request: web.Request) -> web.Response:
-        async with self._pace.turn(_PATIENCE_SECONDS):
-            return _json(await self._off_loop(_description))
+        async with self._other_pace.turn(_PATIENCE_SECONDS):
+            return _json(await _off_loop(self._other_pace, _description))
 
     async def _lines(self, request: web.Request) -> web.Response:
         keys = {"machines", "duration", "policy", "tracking", "timezone"}
@@ -95,11 +95,11 @@ class Reads:
             async with self._building[name]:
                 while is_old():
                     await self._wait_until_readable(name, until)
-                    async with self._pace.turn(until - monotonic()):
+                    async with self._plan_pace.turn(until - monotonic()):
                         if self._is_readable(name):
-                            with self._pace.charging():
+                            with self._plan_pace.charging():
                                 version, line = self._versions[name], self._line(name).snapshot()
-                            body = await self._off_loop(partial(build, line))
+                            body = await _off_loop(self._plan_pace, partial(build, line))
                             self._plans[name, form] = version, body
         return self._plans[name, form][1]
 
@@ -127,8 +127,8 @@ class Reads:
         if start and end and end < start:
             message = f"to ({format_time(end)}) is before from ({format_time(start)})"
             raise RequestError("bad_request", message)
-        async with self._pace.turn(_PATIENCE_SECONDS):
-            stats = await self._off_loop(partial(self._count, name, start, end))
+        async with self._other_pace.turn(_PATIENCE_SECONDS):
+            stats = await _off_loop(self._other_pace, partial(self._count, name, start, end))
         times = {"from": start, "to": end, "complete_since": max(1, now - self._config.store.keep)}
         period = {key: format_time(time) for key, time in times.items() if time}
         return _json(orjson.dumps({"line": name} | period | asdict(stats)))
@@ -140,9 +140,10 @@ class Reads:
         except RunError as error:
             raise RequestError("store_unavailable", str(error)) from None
 
-    async def _off_loop(self, work: Callable[[], _Result]) -> _Result:
-        """Call it in a turn of the pace."""
-        return await asyncio.to_thread(self._pace.charging()(work))
+
+async def _off_loop(pace: Pace, work: Callable[[], _Result]) -> _Result:
+    """Call it in a turn of the pace."""
+    return await asyncio.to_thread(pace.charging()(work))
 
 
 @cache

@@ -1,6 +1,7 @@
 """A live line's plan as CSV. It has the columns of a solved plan, and then those of a decision."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from zoneinfo import ZoneInfo
 
 from taktd.adapters.tables.export import as_text, csv_time, rows_as_csv
@@ -20,20 +21,21 @@ def line_as_csv(line: Line) -> bytes:
 def _rows(line: Line) -> Iterator[Sequence[object]]:
     """One for each part, by start. Then one for each order that waits for a machine."""
     scale = Scale(ZoneInfo(line.settings.timezone))
+    # Most times come more than once: a part's end is the next one's start.
+    time = cache(lambda ticks: csv_time(ticks, scale) if ticks else "")
     tasks = {task.id: task for task in line.state().tasks}
     yield _COLUMNS
     for part, place in sorted(line.part_places().items(), key=lambda item: item[1].start):
         task_id, number = split_part_id(part)
-        yield _row(tasks[task_id], number, place, scale)
+        yield _row(tasks[task_id], number, place, time)
     for task in tasks.values():
         if task.status == "waiting":
-            yield _row(task, None, None, scale)
+            yield _row(task, None, None, time)
 
 
-def _row(task: Task, part: int | None, place: Placement | None, scale: Scale) -> Sequence[object]:
-    def time(ticks: int | None) -> str:
-        return csv_time(ticks, scale) if ticks else ""
-
+def _row(
+    task: Task, part: int | None, place: Placement | None, time: Callable[[int | None], str]
+) -> Sequence[object]:
     machine, start, end = place or ("", 0, 0)
     late = "true" if task.status in ("deferred", "late") or end > task.deadline else "false"
     window = time(task.release or task.arrived), time(None if task.asap else task.deadline)
