@@ -95,6 +95,15 @@ def test_an_error_names_the_input_and_the_field(payload, words):
     assert inputs.translator.counts == {("erp", "failed"): 1}
 
 
+@pytest.mark.parametrize(
+    "payload", [b'// MO\n{\n "name": "a"}', b"<order><name>a</name></order>", b"name=a&state=done"]
+)
+def test_a_document_that_is_not_json_is_no_bare_value_for_when_to_leave_out(payload):
+    inputs = Inputs(ERP + 'when = "name"')
+    assert inputs.post("erp", payload) == []
+    assert "not JSON" in inputs.errors[0]
+
+
 BATCH = """
 [[inputs]]
 topic = "erp/{line}/#/orders"

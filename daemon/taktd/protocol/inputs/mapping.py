@@ -1,6 +1,7 @@
 """Applies one input to one message. Nothing is remembered here."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
@@ -20,6 +21,8 @@ from taktd.protocol.documents import PayloadError, Repeated, read_document
 # Without one of these, there is nothing to ask of the line.
 _ESSENTIAL = frozenset({"id", "deadline", "machine", "kind"})
 _UNLISTED = object()
+# JSON, also with something before it; XML; a form. As a bare value, `when` would drop it unnoticed.
+_is_document = re.compile(r'[{\["<]|[^{]*\{\s*"|[\w.-]+=[^&]*&[\w.-]+=').match
 
 
 class Mapped(NamedTuple):
@@ -47,7 +50,7 @@ def read_message(payload: bytes, limits: Limits) -> Any:
     """Return its JSON value. A gateway may also send one bare value, such as `WO-17`."""
     if len(payload) <= limits.payload_bytes:
         text = decode(payload).strip()
-        if not text.startswith(("{", "[", '"')):
+        if not _is_document(text):
             # An order number such as 0017 or 12.10 must stay as it is.
             with suppress(ValueError):
                 if json.dumps(value := json.loads(text), allow_nan=False) == text:
