@@ -136,6 +136,10 @@ class Judge:
         for machine, shown in floor.next.items():
             tasks = floor.lists[machine]["tasks"]
             by_clock = tasks and self.tracking != "reports" and ms(tasks[0]["start"]) < floor.now
+            if tasks and self.tracking != "reports" and floor.lists[machine].get("paused"):
+                # A pause at the very moment of a start holds that task, and so lengthens it.
+                start, end = ms(tasks[0]["start"]), ms(tasks[0]["end"])
+                by_clock |= start == floor.now and end > start + floor.line.settings.duration
             waiting = tasks[1:] if by_clock or (tasks and "started" in tasks[0]) else tasks
             expected = "", None, 0
             for task in waiting[:1]:

@@ -199,3 +199,34 @@ def test_a_submit_of_an_amended_task_as_it_stands_is_a_duplicate():
     assert floor.submit("a", 90, release=30, data=1)["duplicate"]
     assert floor.submit("a", 90, release=30, data=2)["code"] == "duplicate_id"
     assert floor.submit("a", 90, release=40, data=1)["code"] == "duplicate_id"
+
+
+@pytest.mark.parametrize(
+    ("policy", "on_time", "too_soon"),
+    [
+        ("defer", "promised", "deferred"),
+        ("reject", "promised", "rejected"),
+        ("fewest-late", "planned", "late"),
+        ("least-tardiness", "planned", "late"),
+    ],
+)
+@pytest.mark.parametrize("size", [{}, {"quantity": 1}])
+def test_a_put_can_change_the_deadline_of_a_running_order(policy, on_time, too_soon, size):
+    floor = Floor(policy=policy, tracking="reports")
+
+    def put(deadline, **fields):
+        answer = floor.ask("put", {"id": "a", "deadline": deadline} | size | fields)
+        return answer.get("status") or answer["code"]
+
+    put(floor.at(60))
+    floor.report("m1", "started", "a")
+    floor.submit("other", 12)
+    floor.wait_until(2)
+    assert put(floor.at(30), data="new") == on_time
+    assert [floor.lists["m1"]["tasks"][0][key] for key in ("id", "data")] == ["a", "new"]
+    assert floor.minutes(floor.lists["m1"]["tasks"][0]["deadline"]) == 30
+    assert put(floor.at(8)) == too_soon
+    assert put("asap") == on_time
+    assert floor.minutes(floor.decisions["a"]["deadline"]) == 10
+    assert put(floor.at(90), release=floor.at(20)) == "already_fixed"
+    assert floor.ask("amend", {"id": "a", "deadline": floor.at(40)})["code"] == "already_fixed"

@@ -126,9 +126,14 @@ def _asks_for_more(task: Task, changed: Task) -> bool:
     return dates[0] != dates[1] or changed.open_parts > task.open_parts
 
 
+def _only_redates(task: Task, changed: Task, request: Amend) -> bool:
+    """An ERP's record is the truth about a deadline, also once the work can no longer move."""
+    return request.whole is not None and (changed.release or 0) <= (task.release or 0)
+
+
 def _moved(shop: Shop, task: Task, changed: Task, request: Amend) -> Task | None:
     """Admit the task again, as changed. Or else answer the request, and return None."""
-    if not shop.plan.keys(changed):
+    if not (shop.plan.keys(changed) or _only_redates(task, changed, request)):
         refusals.refuse_fixed(shop, task, request.request_id)
         return None
     # A put that takes a release away sends the present time, which no deadline need follow.

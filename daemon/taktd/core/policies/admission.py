@@ -15,7 +15,7 @@ def admit(shop: Shop, task: Task, *, rejects: bool, rush: bool = False) -> Task:
             return first
     elif not task.asap:
         task = task._replace(margin=shop.margins.before_deadline(task, shop.now))
-        if not task.lot or _fixed_parts_are_in_time(shop, task):
+        if _fixed_parts_are_in_time(shop, task):
             if not (obstacle := plan.add(task)) or (rush and rushing.make_way(shop, task)):
                 return promise(task, task.deadline)
             proved = plan.proved
@@ -36,4 +36,5 @@ def admit(shop: Shop, task: Task, *, rejects: bool, rush: bool = False) -> Task:
 
 
 def _fixed_parts_are_in_time(shop: Shop, task: Task) -> bool:
-    return shop.machines.fixed_end(task) <= shop.time.before(task.deadline, task.margin)
+    end = shop.machines.fixed_end(task)
+    return not end or end <= shop.time.before(task.deadline, task.margin)

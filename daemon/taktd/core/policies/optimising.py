@@ -28,7 +28,7 @@ class Optimising:
         if not plan.free:
             return task._replace(status="waiting", reason=NO_MACHINE)
         asap = task.asap
-        if asap and not (plan.outdated or plan.holds_late_tasks):
+        if asap and not (plan.keys(task) and (plan.outdated or plan.holds_late_tasks)):
             task = task._replace(deadline=plan.earliest_end(task), asap=False, proved=plan.proved)
         elif asap:
             if plan.outdated:
