@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from support.floor import T0
+from support.floor import T0, Floor
 from support.inputs import Inputs
 
 STATES = '{ 4 = "up", 6 = "started", 9 = "down", 11 = "paused", 17 = "finished" }'
@@ -215,10 +215,21 @@ fields.until = "back"
 
 @pytest.mark.parametrize("number", ["0017", "12.10", "1e5", "WO 17", "17", "NaN"])
 def test_a_bare_order_number_stays_as_it_is_and_a_counter_ends_cycles(number):
-    inputs, finished = Inputs(PLAIN), [("report/m2", {"event": "finished", "task": number})]
+    inputs, finished = Inputs(PLAIN), {"event": "finished", "task": number}
     assert inputs.publish("plant/m2/order", number.encode() + b"\0\0") == []
     reports = [inputs.publish("plant/m2/count", count) for count in (7, 7, 8, 0)]
-    assert reports == [finished, [], finished, finished]
+    first, second, third = ([("report/m2", finished | {"request_id": n})] for n in (1, 2, 3))
+    assert reports == [first, [], second, third]
+
+
+def test_the_ends_of_two_parts_that_come_at_once_from_a_backlog_both_count():
+    inputs, floor = Inputs(PLAIN), Floor(machines=["m1", "m2"], tracking="reports")
+    floor.submit("A", 600, quantity=6)
+    floor.wait_until(25)
+    for topic, value in [("order", b"A"), ("count", 1), ("count", 2)]:
+        for request in inputs.publish(f"plant/m1/{topic}", value):
+            floor.send(*request)
+    assert floor.ask("get", {"id": "A"})["parts_done"] == 2
 
 
 def test_a_sender_of_events_loses_none():

@@ -53,6 +53,7 @@ class Tags:
     reason: Any = None
     running: str | None = None
     """The order that was started and has not ended; "" if it had no name."""
+    ends: int = 0
     stop: Report | None = None
     """The one that the line was told of."""
     was_stopped: bool = False
@@ -141,7 +142,9 @@ class Tags:
         if event in _ENDS:
             task = report.get("task") or self.running or self.task
             self.running, self.was_stopped, self.task_is_new = None, False, task != self.task
-            reports.append(report | ({"task": task} if task else {}))
+            # Two ends can come at once from a backlog, and neither is a repeat of the other.
+            self.ends += 1
+            reports.append(report | ({"task": task} if task else {}) | {"request_id": self.ends})
         elif event == "started" or (restarts and self._shows("started")):
             start = report | {"event": "started"}
             reports += self._take_start(start, at, habits, now, restarts=restarts)
