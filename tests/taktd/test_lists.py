@@ -12,6 +12,7 @@ from support.floor import HOUR, MINUTE, Floor
 from taktd.core.calendar import Axis
 from taktd.core.lists.assignment import Demand, Supply, assign
 from taktd.core.lists.late_first import late_first
+from taktd.core.plan import Plan
 
 DAY = 24 * 60
 DURATION = 10 * MINUTE
@@ -303,3 +304,12 @@ def test_a_cancel_among_late_tasks_moves_only_the_last():
     after = {name: [task for task, _ in floor.listed(name)] for name in floor.lists}
     moved = [task for name in after for task in after[name] if task not in before[name]]
     assert moved == ["11"], "the last one fills the gap"
+
+
+def test_making_the_lists_looks_at_few_of_many_deferred_tasks(monkeypatch):
+    floor, looked_at, keys = Floor(window=2), [], Plan.keys
+    floor.send("submit", [{"id": n, "deadline": floor.at(10)} for n in range(500)])
+    monkeypatch.setattr(Plan, "keys", lambda plan, task: looked_at.append(task) or keys(plan, task))
+    floor.wait_until(10)
+    assert floor.listed() == [("1", 10), ("2", 20)]
+    assert len(looked_at) < 20

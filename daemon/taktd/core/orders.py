@@ -1,7 +1,8 @@
 """The order book: a line's open tasks, and its way to the ended ones."""
 
+from bisect import bisect_left, insort
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from copy import copy
 
 from taktd.core.lots import number_of, part_id, serial_of, split_part_id
@@ -26,6 +27,7 @@ class OrderBook:
         self.open_parts = sum(task.open_parts for task in state.tasks)
         self._cancelled = {task.id for task in state.tasks if task.status == "cancelled"}
         self._deferred = {task.id for task in state.tasks if task.status == "deferred"}
+        self._deferred_by_release = sorted(_by_release(self._tasks[n]) for n in self._deferred)
         self._newly_deferred: set[str] = set()
         self._changed: dict[str, Task | None] = {}
         self._remembered: dict[str, HistoryEntry] = {}
@@ -39,6 +41,7 @@ class OrderBook:
         twin._changed, twin._remembered = self._changed.copy(), self._remembered.copy()
         twin._revised, twin._cancelled = self._revised.copy(), self._cancelled.copy()
         twin._newly_deferred = self._newly_deferred.copy()
+        twin._deferred_by_release = self._deferred_by_release.copy()
         return twin
 
     # Reading
@@ -80,6 +83,13 @@ class OrderBook:
         """The ids of the deferred tasks, in no order."""
         return self._deferred
 
+    def deferred_and_released(self, time: int) -> Iterator[Task]:
+        """Yield the deferred tasks that are released by then, with no look at the others."""
+        for release, task_id in self._deferred_by_release:
+            if release > time:
+                return
+            yield self._tasks[task_id]
+
     @property
     def changed(self) -> Collection[str]:
         """The ids of the tasks that changed in this step."""
@@ -120,6 +130,7 @@ class OrderBook:
             self._counts[old.status] -= 1
             del self._ids[old.serial]
             self.open_parts -= old.open_parts
+            self._drop_release(old)
             self._deferred.discard(task.id)
             self._newly_deferred.discard(task.id)
             self._cancelled.discard(task.id)
@@ -180,6 +191,9 @@ class OrderBook:
         if old := self._tasks.get(task.id):
             self._counts[old.status] -= 1
             self.open_parts -= old.open_parts
+            self._drop_release(old)
+        if task.status == "deferred":
+            insort(self._deferred_by_release, _by_release(task))
         self._counts[task.status] += 1
         self.open_parts += task.open_parts
         if task.status == "cancelled":
@@ -191,3 +205,11 @@ class OrderBook:
         elif task.id not in self._deferred:
             self._deferred.add(task.id)
             self._newly_deferred.add(task.id)
+
+    def _drop_release(self, old: Task) -> None:
+        if old.status == "deferred":
+            del self._deferred_by_release[bisect_left(self._deferred_by_release, _by_release(old))]
+
+
+def _by_release(task: Task) -> tuple[int, str]:
+    return task.release or 0, task.id

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from copy import copy
 
 from taktd.core.events import Assignments, Decision, Listed
+from taktd.core.lists.late_parts import could_go_first, late_parts
 from taktd.core.lists.layout import NO_LAYOUT, Vacancy, lay_out, span_of
 from taktd.core.lots import part_id, part_key, split_part_id
 from taktd.core.machines import Machines
@@ -57,7 +58,7 @@ class Lists:
             or edited
             or machines.changed
             or (due and due <= self._time.now)
-            or self._late_keys(changed_tasks, 1)
+            or self._could_go_first(changed_tasks)
             or not before.follows_from(self._plan)
         ):
             return []
@@ -163,10 +164,9 @@ class Lists:
         }
         span = span_of(vacancies)
         starts = [start for _, start in plan.schedule(0, span)]
-        self._late_released_by = time.axis.start(starts[-1]) if starts else None
-        late = self._late_keys(map(tasks.__getitem__, self._orders.deferred), span)
-        if len(late) >= span:
-            self._late_released_by = None
+        released_by = time.axis.start(starts[-1]) if starts else None
+        late = () if released_by is None else late_parts(self._orders, plan, released_by, span)
+        self._late_released_by = released_by if len(late) < span else None
 
         # The lists are made again when the next task ends. What is fixed by then cannot be moved.
         ends = [runs[0].end for runs in fixed.values() if runs]
@@ -177,16 +177,10 @@ class Lists:
             floor -= 1  # The line is closed then, and what starts when it opens is not yet due.
         self._layout = lay_out(plan, time.axis, vacancies, listed_on, late, floor, horizon)
 
-    def _late_keys(self, tasks: Iterable[Task], most_each: int) -> set[int]:
-        """Return the parts that are late, and could go first."""
+    def _could_go_first(self, tasks: Iterable[Task]) -> bool:
         if (limit := self._late_released_by) is None:
-            return set()
-        return {
-            key
-            for task in tasks
-            if task.status == "deferred" and (task.release or 0) <= limit
-            for key in self._plan.keys(task)[:most_each]
-        }
+            return False
+        return any(could_go_first(task, limit) and self._plan.keys(task) for task in tasks)
 
     def _relist(self, machine: Machine, slots: list[Slot]) -> Assignments | None:
         name_of, span = self._orders.part_id, self._time.span
