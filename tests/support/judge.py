@@ -40,6 +40,7 @@ class Judge:
         self.stopped, self.told = set(), set()
         self.lists = {name: [] for name in self.machines}
         self.seq, self.count, self.seen = 0, 0, set()
+        self.held_at_start = set()
         self.next = {}
 
     # The model
@@ -136,10 +137,15 @@ class Judge:
         for machine, shown in floor.next.items():
             tasks = floor.lists[machine]["tasks"]
             by_clock = tasks and self.tracking != "reports" and ms(tasks[0]["start"]) < floor.now
-            if tasks and self.tracking != "reports" and floor.lists[machine].get("paused"):
-                # A pause at the very moment of a start holds that task, and so lengthens it.
-                start, end = ms(tasks[0]["start"]), ms(tasks[0]["end"])
-                by_clock |= start == floor.now and end > start + floor.line.settings.duration
+            if tasks and self.tracking != "reports" and ms(tasks[0]["start"]) == floor.now:
+                # A pause at the very moment of its start holds a task, which has then begun.
+                head, end = (machine, tasks[0]["id"], floor.now), ms(tasks[0]["end"])
+                if (
+                    "paused" in floor.lists[machine]
+                    and end > floor.now + floor.line.settings.duration
+                ):
+                    self.held_at_start.add(head)
+                by_clock = head in self.held_at_start
             waiting = tasks[1:] if by_clock or (tasks and "started" in tasks[0]) else tasks
             expected = "", None, 0
             for task in waiting[:1]:
