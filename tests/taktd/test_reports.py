@@ -542,11 +542,3 @@ def test_one_paused_and_one_silent_machine_change_a_date_seldom():
     tell(floor, "paused")
     floor.wait_until(300)
     assert 1 <= sum(m["id"] == "c" for m in faults(floor)) <= 6
-
-
-def test_a_report_that_was_refused_can_be_sent_again_with_its_request_id():
-    floor, report = Floor(tracking="reports"), {"event": "started", "task": "a", "request_id": 7}
-    assert [floor.ask("report/m1", report)["code"] for _ in range(2)] == ["unknown_task"] * 2
-    floor.submit("a", 60)
-    floor.send("report/m1", report)
-    assert floor.lists["m1"]["tasks"][0]["started"]

@@ -1,9 +1,7 @@
 """What the machines say of themselves."""
 
 from taktd.core import stops
-from taktd.core.events import Refusal
 from taktd.core.handlers.refusals import refuse_machine
-from taktd.core.records import Machine
 from taktd.core.requests import Report, Tick
 from taktd.core.shop import Shop
 from taktd.core.tracking import tracking_of, work
@@ -24,17 +22,10 @@ def report(shop: Shop, report: Report) -> None:
     machine = shop.machines.get(report.machine)
     if not machine:
         return refuse_machine(shop, report.machine, report.task, report.request_id)
-    if report.once and shop.orders.recall(report.once):
-        return None
-    said = len(shop.output.events)
-    _take(shop, machine, report)
-    # One that was refused may be sent again, and must then be heard, or refused again.
-    if report.once and not any(isinstance(e, Refusal) for e in shop.output.events[said:]):
+    if report.once:
+        if shop.orders.recall(report.once):
+            return None
         shop.orders.remember(report.once)
-    return None
-
-
-def _take(shop: Shop, machine: Machine, report: Report) -> None:
     if machine.silent:
         present = machine._replace(silent=False, busy_until=0, overdue_since=None)
         shop.machines.delay(present, shop.now)

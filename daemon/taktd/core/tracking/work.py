@@ -273,7 +273,7 @@ def _refuse_second_machine(shop: Shop, report: Report, part: Part, first: Machin
     message = (
         f"{report.machine} reports {report.event} for task {part.task.id!r}, but {first.name} "
         f"has been running it since {format_time(first.began)}. If that is wrong, report it as "
-        f"failed on {first.name}, and send this again"
+        f"failed on {first.name}, and send this again, under a new request_id if it had one"
     )
     shop.output.refuse("already_fixed", message, part.task.id, report.request_id)
 
