@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import pytest
 
 from support.floor import Floor, ms
-from taktd.adapters.tables.export import _csv_time
+from taktd.adapters.tables.export import csv_time
 from taktd.adapters.tables.plan import Scale
 from taktd.commands import describe
 from taktd.errors import InputError
@@ -24,7 +24,7 @@ def check_spellings(instant, zone):
         local_time(instant, zone),
         describe.local_time(format_time(instant), zone),
         scale.time(instant, "milliseconds" if instant % MINUTE else "minutes"),
-        _csv_time(instant, scale),
+        csv_time(instant, scale),
     ):
         for day_ends in (False, True):
             assert parse_time(text, zone, day_ends=day_ends) == instant, (text, zone)
