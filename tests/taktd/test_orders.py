@@ -212,7 +212,7 @@ def test_a_submit_of_an_amended_task_as_it_stands_is_a_duplicate():
 )
 @pytest.mark.parametrize("size", [{}, {"quantity": 1}])
 def test_a_put_can_change_the_deadline_of_a_running_order(policy, on_time, too_soon, size):
-    floor = Floor(policy=policy, tracking="reports")
+    floor = Floor(policy=policy, tracking="reports", rush=True)
 
     def put(deadline, **fields):
         answer = floor.ask("put", {"id": "a", "deadline": deadline} | size | fields)
@@ -226,7 +226,7 @@ def test_a_put_can_change_the_deadline_of_a_running_order(policy, on_time, too_s
     assert [floor.lists["m1"]["tasks"][0][key] for key in ("id", "data")] == ["a", "new"]
     assert floor.minutes(floor.lists["m1"]["tasks"][0]["deadline"]) == 30
     assert put(floor.at(8)) == too_soon
-    assert put("asap") == on_time
+    assert put("asap", rush=True, priority=1) == on_time
     assert floor.minutes(floor.decisions["a"]["deadline"]) == 10
     assert put(floor.at(90), release=floor.at(20)) == "already_fixed"
     assert floor.ask("amend", {"id": "a", "deadline": floor.at(40)})["code"] == "already_fixed"

@@ -133,7 +133,8 @@ def _only_redates(task: Task, changed: Task, request: Amend) -> bool:
 
 def _moved(shop: Shop, task: Task, changed: Task, request: Amend) -> Task | None:
     """Admit the task again, as changed. Or else answer the request, and return None."""
-    if not (shop.plan.keys(changed) or _only_redates(task, changed, request)):
+    can_move = bool(shop.plan.keys(changed))
+    if not (can_move or (shop.plan.free and _only_redates(task, changed, request))):
         refusals.refuse_fixed(shop, task, request.request_id)
         return None
     # A put that takes a release away sends the present time, which no deadline need follow.
@@ -147,7 +148,7 @@ def _moved(shop: Shop, task: Task, changed: Task, request: Amend) -> Task | None
 
     def admit_again(shop: Shop) -> Task:
         policy_of(shop).withdraw(shop, task)
-        return policy_of(shop).admit(shop, changed, rush=request.rush)
+        return policy_of(shop).admit(shop, changed, rush=request.rush and can_move)
 
     # The task must stand as it was if it is rejected, so that is tried first.
     if policy_of(shop).rejects and (tried := admit_again(shop.copy())).status == "rejected":
