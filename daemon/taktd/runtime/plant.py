@@ -22,7 +22,7 @@ from taktd.core.requests import Resume
 from taktd.errors import InputError
 from taktd.protocol.inputs import Translation, Translator
 from taktd.protocol.overtaken import dated
-from taktd.protocol.topics import PROBE, Inbound, Outbound, Route, Topics
+from taktd.protocol.topics import PROBE, Inbound, Outbound, Route, Topics, kind_of
 from taktd.runtime import unmapped
 from taktd.runtime.batch import Batch, OutboxMessage, Outcome, Receipt
 from taktd.runtime.clock import Clock
@@ -165,9 +165,9 @@ class Plant:
     @property
     def must_commit(self) -> bool:
         """Whether a message waits for its acknowledgement, or a decision to be stored."""
-        waiting: object = self._unacknowledged or self._arrived or self._unrouted
-        waiting = waiting or self._awaiting_commit or self.inputs.has_changes
-        return bool(waiting) or any(queue.done for queue in self.queues.values())
+        waiting = self._unacknowledged, self._arrived, self._unrouted, self._awaiting_commit
+        decided = (queue.done for queue in self.queues.values())
+        return any(waiting) or self.inputs.has_changes or any(decided)
 
     @property
     def has_confirmations(self) -> bool:
@@ -222,7 +222,7 @@ class Plant:
             message.topic: message
             for outcome in outcomes
             for _, message in outcome.messages
-            if message.retain and message.topic.endswith("/out/summary")
+            if message.retain and kind_of(message.topic) == "summary"
         }
         return [
             (
