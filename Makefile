@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/has-demo
 	$(BIN)/taktd demo $(ARGS)
 
-# The tests start taktd hundreds of times, which is much quicker from bytecode.
+# The tests start taktd many times, which is much quicker from bytecode.
 test: .venv/has-dev
 	$(BIN)/python -m compileall -q engine daemon
 	$(BIN)/pytest -n 4 $(ARGS)
@@ -19,6 +19,7 @@ lint: .venv/has-dev
 
 soak: .venv/has-dev
 	$(BIN)/pytest -m soak -n 2 -rP $(ARGS)
+	$(if $(ARGS),,$(BIN)/pytest --fresh-starts -n 4)
 
 bench: .venv/has-dev .venv/has-bench
 	PYTHONPATH=tests $(BIN)/python -m bench $(ARGS)

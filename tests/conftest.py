@@ -1,15 +1,49 @@
+import gc
 import os
+from contextlib import closing
 
 import pytest
 
 pytest.register_assert_rewrite("support")
 
+from support import processes  # noqa: E402
+from support.fork_server import ForkServer  # noqa: E402
 from support.rig import Rig  # noqa: E402
 from support.solving import solve  # noqa: E402, F401
 
 # A developer's own plant must never be what the tests talk to.
 for name in [name for name in os.environ if name.upper().startswith("TAKTD_")]:
     del os.environ[name]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fresh-starts", action="store_true", help="Never start taktd by forking.")
+
+
+def pytest_configure():
+    # As in the daemon: a replan makes many short-lived tuples and no cycles.
+    gc.set_threshold(20_000)
+
+
+def pytest_collection_finish():
+    # The modules and the tests stay to the end, so no collection need go through them.
+    gc.freeze()
+
+
+@pytest.fixture(scope="session")
+def fork_server():
+    with closing(ForkServer()) as server:
+        yield server
+
+
+@pytest.fixture(autouse=True)
+def _choose_how_taktd_starts(request, fork_server):
+    """It is forked, unless the test has the mark `fresh_starts` or `soak`."""
+    marks = {mark.name for mark in request.node.iter_markers()}
+    is_fresh = request.config.getoption("--fresh-starts") or marks & {"fresh_starts", "soak"}
+    processes.fork_server = None if is_fresh else fork_server
+    yield
+    processes.fork_server = None
 
 
 @pytest.fixture

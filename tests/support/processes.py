@@ -13,11 +13,16 @@ import urllib.error
 import urllib.request
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import pytest
 
 TAKTD = [str(Path(sys.executable).with_name("taktd"))]
 PATIENCE = 40
+_COMMAND_PATIENCE = 120
+
+fork_server = None
+"""Set by `conftest.py`. Without one, as in the benchmarks, each `taktd` is a new interpreter."""
 
 # Below the range from which the system draws, so that no connection takes a stopped broker's port.
 _PORTS = count(os.getpid() * 211)
@@ -50,9 +55,25 @@ def eventually(condition, what="the condition", patience=PATIENCE):
     return result
 
 
+def _can_fork(command, options):
+    return fork_server and command[:1] == TAKTD and fork_server.can_start(**options)
+
+
 def taktd(*arguments, **options):
     command = [*TAKTD, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    if not _can_fork(command, options):
+        return subprocess.run(
+            command, capture_output=True, text=True, timeout=_COMMAND_PATIENCE, **options
+        )
+    with TemporaryFile("w+") as out, TemporaryFile("w+") as errors:
+        process = fork_server.start(command, out, errors, **options)
+        try:
+            status = process.wait(_COMMAND_PATIENCE)
+        finally:
+            process.kill()
+        out.seek(0)
+        errors.seek(0)
+        return subprocess.CompletedProcess(command, status, out.read(), errors.read())
 
 
 class Process:
@@ -64,8 +85,9 @@ class Process:
         return self.log_path.read_text()
 
     def start(self, **options):
+        start = fork_server.start if _can_fork(self.command, options) else subprocess.Popen
         with self.log_path.open("a") as log:
-            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, **options)
+            self.process = start(self.command, stdout=log, stderr=log, **options)
         return self
 
     def stop(self, how=signal.SIGTERM):

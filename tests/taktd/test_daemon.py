@@ -172,6 +172,7 @@ def test_a_bad_configuration_exits_2(tmp_path):
     assert "Traceback" not in result.stderr
 
 
+@pytest.mark.fresh_starts
 def test_the_demo_shows_a_breakdown_a_large_order_maintenance_and_a_rush():
     result = taktd("demo", "--for", "5s")
     assert result.returncode == 0, result.stderr

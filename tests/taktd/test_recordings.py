@@ -137,6 +137,7 @@ def test_replay_holds_only_the_open_tasks():
     assert sizes[-1] - sizes[0] < 20 * 1000, "bytes for each task passed through"
 
 
+@pytest.mark.fresh_starts
 def test_an_export_replays_to_the_live_decisions_across_a_restart(rig):
     daemon, peer = rig.running(
         lines={"oven": {"duration": "150ms", "machines": ["m1"], "window": 1}}
