@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 
 from taktd.adapters.sqlite import database
-from taktd.adapters.sqlite.ended import SqliteEndedTasks
+from taktd.adapters.sqlite.archive import SqliteArchive
 from taktd.adapters.sqlite.journal import SqliteJournal
 from taktd.adapters.sqlite.store import SqliteStore
 from taktd.config.model import Config, StoreConfig
 from taktd.errors import RunError
-from taktd.runtime.store import EndedTasks, Journal, Store
+from taktd.runtime.store import Archive, Journal, Store
 
 
 @contextmanager
@@ -46,9 +46,10 @@ def read_journal(config: StoreConfig) -> Iterator[Journal]:
 
 
 @contextmanager
-def read_ended_tasks(config: StoreConfig) -> Iterator[EndedTasks]:
+def read_archive(config: StoreConfig) -> Iterator[Archive]:
     with _reading(config.path) as connection:
-        yield SqliteEndedTasks(connection)
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        yield SqliteArchive(connection, version)
 
 
 def back_up(config: StoreConfig, destination: Path) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
+from taktd.core.logbook import Logbook
 from taktd.core.records import CalendarEntry, Cause, HistoryEntry, Learned, Machine, Placement, Task
 from taktd.core.requests import RequestId
 
@@ -153,3 +154,4 @@ class Step:
     """All that the line has learned, if that changed."""
     calendar: tuple[CalendarEntry, ...] | None = None
     """All its entries, if they changed."""
+    logbook: Logbook | None = None

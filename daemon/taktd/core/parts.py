@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from taktd.core.logbook import Result
 from taktd.core.lots import Lot, Made, part_key, split_part_id
-from taktd.core.records import Placement, Task
+from taktd.core.records import Machine, Placement, Task
 from taktd.core.shop import Shop
 
 
@@ -57,6 +58,7 @@ def listed(shop: Shop, part_id: str) -> Part:
 def mark_made(shop: Shop, part_id: str, ran: Placement, made_after: str | None = None) -> None:
     part = listed(shop, part_id)
     task = part.task._replace(made_after=made_after)
+    shop.logbook.note(part_id, ran, "made", task.lot and task.lot.pieces(part.number))
     if lot := task.lot:
         size = Lot(lot.pieces(part.number), 1, ())
         made = task._replace(data=None, reason=None, lot=size, ran=ran)
@@ -92,6 +94,20 @@ def reopen(shop: Shop, part: Part) -> None:
         task = task._replace(lot=task.lot.with_unmade(part.number, part.pieces))
         shop.orders.remember(f"part:{part.id}")
     (shop.orders.reopen if task.status == "done" else shop.orders.update)(task)
+
+
+def log_unfinished(shop: Shop, machine: Machine, at: int, result: Result = "interrupted") -> None:
+    """The machine gives up its present task. Put what it had done by then into the logbook."""
+    if machine.fixed and (machine.fixed[0].started or shop.settings.tracking == "clock"):
+        run = machine.fixed[0]
+        shop.logbook.note(run.id, Placement(machine.name, machine.began or run.start, at), result)
+
+
+def log_taken_away(shop: Shop, part_id: str, at: int) -> None:
+    """As `log_unfinished`, for whichever machine has the part as its present task."""
+    name = shop.machines.fixed_on.get(part_id)
+    if name and shop.machines[name].fixed[0].id == part_id:
+        log_unfinished(shop, shop.machines[name], at)
 
 
 def note_failure(shop: Shop, part_id: str, at: int) -> None:

@@ -1,9 +1,10 @@
 """All that a line knows, in parts. Each part is the only writer of its own state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from taktd.core.events import Step
 from taktd.core.lists import Lists
+from taktd.core.logbook import Logbook
 from taktd.core.lots import split_part_id
 from taktd.core.machines import Machines
 from taktd.core.margins import Margins
@@ -26,6 +27,7 @@ class Shop:
     plan: Plan
     lists: Lists
     margins: Margins
+    logbook: Logbook = field(default_factory=Logbook)
 
     @classmethod
     def load(cls, state: State, history: History) -> "Shop":
@@ -36,7 +38,7 @@ class Shop:
         return cls(time, output, orders, machines, plan, lists, Margins(state.learned, time))
 
     def copy(self) -> "Shop":
-        """Return a shop on which any request can be tried. Its output starts empty."""
+        """Return a shop on which any request can be tried. Its output and logbook start empty."""
         time, output = self.time.copy(), Output(self.output.seq)
         machines = self.machines.copy(time)
         parts = self.orders.copy(time, output), machines, self.plan.copy(time, machines)
@@ -92,4 +94,5 @@ class Shop:
             history,
             self.margins.take_changes(),
             self.time.take_changes(),
+            self.logbook.take(),
         )

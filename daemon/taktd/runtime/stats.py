@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from taktd.core.records import Task
-from taktd.runtime.store import EndedTasks
+from taktd.runtime.store import Archive
 
 
 @dataclass(slots=True)
@@ -30,10 +30,10 @@ class Stats:
                 self.first_promise_kept += task.ran.end <= task.first_promised
 
 
-def count_ended(ended: EndedTasks, line: str, start: int | None, end: int | None) -> Stats:
+def count_ended(archive: Archive, line: str, start: int | None, end: int | None) -> Stats:
     """Count what ended from `start` until just before `end`, so that periods add up."""
     stats, start = Stats(), start or 0
-    for closed_at, task in ended.since(line, start):
+    for closed_at, task in archive.ended_tasks(line, start):
         # A machine may report late, and the order counts when it was really made.
         at = task.ran.end if task.status == "done" and task.ran else closed_at
         if start <= at and (end is None or at < end):

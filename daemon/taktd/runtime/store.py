@@ -3,9 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
-from taktd.core.records import HistoryEntry, State, Task
+from taktd.core.logbook import Attempt
+from taktd.core.records import CalendarEntry, HistoryEntry, Machine, State, Task
+from taktd.core.settings import Settings
 from taktd.protocol.topics import Inbound
 from taktd.runtime.batch import Batch, JournalEntry, OutboxMessage, Receipt
+from taktd.runtime.stoppages import Stoppage
 
 
 class StoreError(Exception):
@@ -59,11 +62,26 @@ class Journal(Protocol):
         """Yield a line's entries in order. Without `requests`, only those of the `GAPS`."""
 
 
-class EndedTasks(Protocol):
-    """A view of the tasks that a store remembers, which holds up no commit."""
+class Archive(Protocol):
+    """One unchanging view of what a store remembers of the past, which holds up no commit."""
 
-    def since(self, line: str, time: int) -> Iterator[tuple[int, Task]]:
+    def ended_tasks(self, line: str, since: int) -> Iterator[tuple[int, Task]]:
         """Yield, in any order, each task that was closed then or later, with when that was.
 
         A task that has since been opened again is left out.
         """
+
+    def attempts(self, line: str, start: int, end: int) -> Iterator[Attempt]:
+        """Yield the cycles that began before `end` and ended at `start` or later, by their ends."""
+
+    def stoppages(self, line: str, start: int, end: int) -> Iterator[Stoppage]:
+        """Yield the stops that reach into this time, by their starts."""
+
+    def settings(self, line: str) -> list[tuple[int, Settings]]:
+        """Return each with when it took effect, in order. The logbook is whole from the first."""
+
+    def bookings(self, line: str) -> list[CalendarEntry]:
+        """Return the calendar's entries, and what had passed of those that were taken out."""
+
+    def machines(self, line: str) -> list[Machine]:
+        """Return them as of the last commit, for the work that is under way."""

@@ -16,7 +16,7 @@ from aiohttp import web
 from taktd.adapters.http.failures import RequestError, busy
 from taktd.adapters.http.pacing import Pace
 from taktd.adapters.http.paths import line_of
-from taktd.adapters.stores import read_ended_tasks
+from taktd.adapters.stores import read_archive
 from taktd.adapters.tables.line_export import line_as_csv
 from taktd.core.events import Summary, WholePlan
 from taktd.core.line import Line
@@ -135,8 +135,8 @@ class Reads:
 
     def _count(self, name: str, start: int | None, end: int | None) -> Stats:
         try:
-            with read_ended_tasks(self._config.store) as ended:
-                return count_ended(ended, name, start, end)
+            with read_archive(self._config.store) as archive:
+                return count_ended(archive, name, start, end)
         except RunError as error:
             raise RequestError("store_unavailable", str(error)) from None
 

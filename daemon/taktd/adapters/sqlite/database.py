@@ -9,7 +9,7 @@ from filelock import FileLock, Timeout
 
 from taktd.errors import RunError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _APPLICATION_ID = int.from_bytes(b"TAKT")
 
 _SINCE_FORMAT_2 = """
@@ -22,6 +22,35 @@ CREATE TABLE learning (line TEXT PRIMARY KEY, record BLOB NOT NULL);
 _SINCE_FORMAT_3 = """
 -- What the mapped inputs remember: each machine's last states, and reports that are held back.
 CREATE TABLE inputs (key TEXT PRIMARY KEY, record BLOB NOT NULL) WITHOUT ROWID;
+"""
+_SINCE_FORMAT_4 = """
+-- Each cycle that is over. `result` is 'made', 'failed' or 'interrupted'. Pauses and breaks lie
+-- within its times. `pieces` is set on a made part of an order with a quantity.
+CREATE TABLE runs (
+    line TEXT, ended_at INTEGER, machine TEXT, task TEXT, part INTEGER,
+    started_at INTEGER NOT NULL, result TEXT NOT NULL, pieces INTEGER,
+    PRIMARY KEY (line, ended_at, machine, task, part)
+) WITHOUT ROWID;
+-- `kind` is 'down' or 'paused'. While a stop lasts, `ended_at` is its `until` or NULL.
+CREATE TABLE stops (
+    line TEXT, machine TEXT, started_at INTEGER, ended_at INTEGER, kind TEXT NOT NULL, reason TEXT,
+    PRIMARY KEY (line, machine, started_at)
+) WITHOUT ROWID;
+-- What `stops` is worked out from, again if a report comes late. With no `kind` the machine works.
+-- `n` orders those of one instant. One that is `assumed` is the line's view, and not a report.
+CREATE TABLE state_changes (
+    line TEXT, machine TEXT, at INTEGER, n INTEGER, kind TEXT, until INTEGER, reason TEXT,
+    assumed INTEGER NOT NULL, PRIMARY KEY (line, machine, at, n)
+) WITHOUT ROWID;
+-- The settings that each line has had. The tables of this format are whole from its first row.
+CREATE TABLE past_settings (
+    line TEXT, since INTEGER, record BLOB NOT NULL, PRIMARY KEY (line, since)
+) WITHOUT ROWID;
+-- What had passed of a calendar entry when it was removed or replaced.
+CREATE TABLE past_bookings (
+    line TEXT, id TEXT, started_at INTEGER, ended_at INTEGER, kind TEXT NOT NULL, machine TEXT,
+    PRIMARY KEY (line, id, started_at, ended_at)
+) WITHOUT ROWID;
 """
 _SCHEMA = f"""
 BEGIN;
@@ -61,12 +90,13 @@ CREATE TABLE outbox (
 CREATE TABLE heard (line TEXT, machine TEXT, payload BLOB NOT NULL, PRIMARY KEY (line, machine));
 {_SINCE_FORMAT_2}
 {_SINCE_FORMAT_3}
+{_SINCE_FORMAT_4}
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 # What takes a store from each older version to the next. `codec` reads every version's records.
-_MIGRATIONS = {1: _SINCE_FORMAT_2, 2: _SINCE_FORMAT_3}
+_MIGRATIONS = {1: _SINCE_FORMAT_2, 2: _SINCE_FORMAT_3, 3: _SINCE_FORMAT_4}
 
 
 def create_schema(connection: sqlite3.Connection) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import orjson
 
+from taktd.adapters.sqlite.logbook import forget_logbook, write_logbook
 from taktd.core.records import CalendarEntry, HistoryEntry, Learned, Machine, Task
 from taktd.runtime import codec
 from taktd.runtime.batch import Batch, OutboxMessage, Outcome
@@ -16,6 +17,7 @@ def write_batch(db: sqlite3.Connection, batch: Batch) -> None:
     _write_deliveries(db, batch)
     _write_outbox(db, batch.outcomes)
     outcomes = [outcome for outcome, _ in batch.outcomes]
+    write_logbook(db, outcomes)
     _write_past(db, outcomes)
     _write_present(db, outcomes)
 
@@ -83,6 +85,7 @@ def _write_history(db: sqlite3.Connection, history: list[tuple[str, HistoryEntry
 
 def _forget(db: sqlite3.Connection, line: str, before: int) -> None:
     db.execute("DELETE FROM memories WHERE line = ? AND at < ?", (line, before))
+    forget_logbook(db, line, before)
     # The journal is cut only at a checkpoint, from which a replay can start.
     db.execute(
         "DELETE FROM journal WHERE line = ?1 AND n < (SELECT max(n) FROM journal"

@@ -3,7 +3,7 @@
 from taktd.core.events import Entries
 from taktd.core.handlers.refusals import refuse_machine
 from taktd.core.lots import split_part_id
-from taktd.core.records import Machine, Run
+from taktd.core.records import CalendarEntry, Machine, Run
 from taktd.core.requests import ChangeCalendar
 from taktd.core.shop import Shop
 from taktd.core.timekeeper import Timekeeper
@@ -28,6 +28,8 @@ def change(shop: Shop, request: ChangeCalendar) -> None:
     if new != old and not (request.once and shop.orders.recall(request.once)):
         for key in filter(None, (request.once, None if new else removed)):
             shop.orders.remember(key)
+        if old and old.start < shop.now and not (new and _corrects(new, old)):
+            shop.logbook.bookings.append(old._replace(end=min(old.end, shop.now)))
         before = shop.time.copy()
         shop.time.set_entries([*entries.values(), *([new] if new else [])])
         shop.output.next_seq()
@@ -42,6 +44,11 @@ def publish(shop: Shop) -> None:
     """A line that never had an entry has no such topic."""
     if shop.time.entries is not None:
         shop.output.add(_entries(shop))
+
+
+def _corrects(new: CalendarEntry, old: CalendarEntry) -> bool:
+    """An id that moves to a wholly different time is being used again, as for next week."""
+    return new.start < old.end and old.start < new.end
 
 
 def _entries(shop: Shop) -> Entries:

@@ -1,5 +1,6 @@
 """Submits and cancellations: what is new, what is a repeat, and what is refused."""
 
+from taktd.core import parts
 from taktd.core.handlers import refusals
 from taktd.core.lots import Lot, cycles_for, part_id
 from taktd.core.policies import policy_of
@@ -76,6 +77,7 @@ def cancel(shop: Shop, request: Cancel) -> None:
 
     if fixed and request.force:
         for number in fixed:
+            parts.log_taken_away(shop, part_id(task.id, number), shop.now)
             shop.machines.unfix(part_id(task.id, number))
         shop.plan.invalidate("replanned")
         fixed = []

@@ -2,6 +2,8 @@
 
 from taktd.core import stops
 from taktd.core.handlers.refusals import refuse_machine
+from taktd.core.logbook import StateChange
+from taktd.core.records import Machine
 from taktd.core.requests import Report, Tick
 from taktd.core.shop import Shop
 from taktd.core.tracking import tracking_of, work
@@ -34,10 +36,12 @@ def report(shop: Shop, report: Report) -> None:
 
     at = own_time(shop, report) or shop.now
     if report.event in _STOPS:
-        return _STOPS[report.event](shop, machine, report, at)
-    if report.event == "failed":
-        return work.fail(shop, report, at)
-    return tracking_of(shop).take_report(shop, report, at)
+        _STOPS[report.event](shop, machine, report, at)
+    elif report.event == "failed":
+        work.fail(shop, report, at)
+    else:
+        tracking_of(shop).take_report(shop, report, at)
+    return _log_state(shop, machine, report, at)
 
 
 def report_in_gap(shop: Shop, queued: Report) -> None:
@@ -48,6 +52,22 @@ def report_in_gap(shop: Shop, queued: Report) -> None:
         for run in shop.machines[before.name].fixed:
             if not run.started and run not in before.fixed:
                 shop.machines.unfix(run.id)
+
+
+def _log_state(shop: Shop, before: Machine, report: Report, at: int) -> None:
+    """Put into the logbook what a report says of its machine's state."""
+    after, change = shop.machines[before.name], StateChange(before.name, at)
+    if report.event == "down" or report.event == "paused":
+        # One that comes late was over by the time that the machine was last known to work.
+        ends = report.until, before.up_at if at < before.up_at else None
+        until = min(filter(None, ends), default=None)
+        change = change._replace(kind=report.event, until=until, reason=report.reason)
+    elif report.event not in _STOPS:
+        late_start = report.event == "started" and shop.settings.tracking != "clock"
+        known_since = max(before.up_at, before.stop.since if before.stop else 0)
+        if not ((before.stopped and not after.stopped) or (late_start and at < known_since)):
+            return
+    shop.logbook.changes.append(change)
 
 
 def own_time(shop: Shop, report: Report) -> int | None:

@@ -39,6 +39,9 @@ def retire(shop: Shop, now: int) -> None:
 
 
 def _keep_only(shop: Shop, machines: tuple[str, ...]) -> None:
+    for machine in shop.machines.all():
+        if machine.name not in machines:
+            parts.log_unfinished(shop, machine, shop.now)
     shop.output.add(*(Withdrawn("assignments", name) for name in shop.machines.keep_only(machines)))
 
 

@@ -34,7 +34,7 @@ def go_down(shop: Shop, machine: Machine, report: Report, at: int) -> None:
     machine = machine._replace(down=True, until=until, stop=stop)
     over = until is not None and until <= shop.now
     if over or not expected.is_worth_waiting(shop, machine, until or at):
-        machine = expected.start_over(machine, at)
+        machine = expected.start_over(shop, machine, at)
     if over:
         machine = machine._replace(down=False, stop=None)
     return expected.plan_around(shop, machine)

@@ -1,5 +1,6 @@
 """When to expect a stopped machine back, and the plan that follows from that."""
 
+from taktd.core import parts
 from taktd.core.guesses import harmless_guess
 from taktd.core.records import Machine, Stop
 from taktd.core.shop import Shop
@@ -16,7 +17,8 @@ def guess_again(shop: Shop) -> None:
             expected = machine.back
             if expected <= shop.now if expected else shop.settings.repair:
                 if machine.down and not is_worth_waiting(shop, machine, shop.now):
-                    machine = start_over(machine, machine.stop.since if machine.stop else shop.now)
+                    since = machine.stop.since if machine.stop else shop.now
+                    machine = start_over(shop, machine, since)
                 plan_around(shop, machine)
 
 
@@ -51,8 +53,9 @@ def is_worth_waiting(shop: Shop, machine: Machine, until: int) -> bool:
     return shop.time.on(machine.name).worked(stop.since, until) <= max(progress, settings.grace)
 
 
-def start_over(machine: Machine, at: int) -> Machine:
+def start_over(shop: Shop, machine: Machine, at: int) -> Machine:
     """Free the running task of a machine that is down."""
+    parts.log_unfinished(shop, machine, at)
     return Machine(
         machine.name,
         down=True,

@@ -27,6 +27,7 @@ def was_down(shop: Shop, machine: Machine, at: int, until: int) -> None:
     take_back_done(shop, machine, at, until)
     shop.machines.put(machine._replace(cleared_at=max(at, machine.cleared_at)))
     if run := running_at(shop, machine, at):
+        parts.log_unfinished(shop, machine, at)
         shop.machines.unfix(run.id)
         shop.plan.invalidate("breakdown")
 
@@ -40,6 +41,8 @@ def take_back_done(shop: Shop, machine: Machine, since: int, until: int) -> None
         earlier = parts.find(shop, part.made_after) if part.made_after else None
         if part.ran.start < until:
             parts.reopen(shop, part)
+            shop.logbook.strike(part.id, part.ran)
+            shop.logbook.note(part.id, part.ran._replace(end=since), "interrupted")
             shop.plan.invalidate("breakdown")
         # One that was made again since is no longer the part before this one.
         part = earlier if earlier and earlier.ran and earlier.ran.end <= part.ran.start else None

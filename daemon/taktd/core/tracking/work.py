@@ -65,6 +65,7 @@ def finish(shop: Shop, report: Report, at: int) -> None:
         if elsewhere.began <= at and not has_nearly_ended(shop, elsewhere, at):
             _refuse_second_machine(shop, report, part, elsewhere)
             return
+        parts.log_unfinished(shop, elsewhere, at)
         # Whatever that machine is doing, it has not said that it is over.
         shop.machines.put(elsewhere._replace(busy_until=elsewhere.fixed[0].end))
     _finish(shop, machine.name, part, at)
@@ -81,6 +82,7 @@ def fail(shop: Shop, report: Report, at: int) -> None:
         if at < part.ran.start:
             return  # It is of an earlier attempt.
         parts.reopen(shop, part)
+        shop.logbook.note(part.id, part.ran, "failed")
     elif not part.is_open:
         _refuse_ended(shop, report, part)
         return
@@ -91,6 +93,7 @@ def fail(shop: Shop, report: Report, at: int) -> None:
     elif at >= machine.began and (not machine.running or machine.running.id == part.id):
         shop.machines.put(machine._replace(cleared_at=at, busy_until=0))
         if begun and begun.id == part.id:
+            parts.log_unfinished(shop, machine, at, "failed")
             shop.machines.unfix(part.id)
             _end_pause(shop, machine.name, at)
     parts.note_failure(shop, part.id, at)
@@ -154,6 +157,7 @@ def _start(shop: Shop, machine: Machine, part: Part, at: int) -> None:
         return
 
     shop.machines.put(machine)
+    parts.log_taken_away(shop, part.id, at)
     shop.machines.unlist(part.id)
     machine, run = (
         shop.machines[machine.name],
@@ -226,6 +230,7 @@ def _takes_back_scan(shop: Shop, machine: Machine, report: Report, at: int) -> b
         return False
     if part.ran:
         parts.reopen(shop, part)
+    shop.logbook.strike(old.id, part.ran or Placement(machine.name, old.start, machine.began))
     shop.machines.unlist(wrong.id)
     shop.machines.unlist(old.id)
     machine = shop.machines[machine.name]
@@ -241,6 +246,7 @@ def _end_unreported(shop: Shop, machine: Machine, at: int) -> None:
     if has_nearly_ended(shop, machine, at):
         _finish(shop, machine.name, part, at)
     else:
+        parts.log_unfinished(shop, machine, at)
         shop.machines.unfix(part.id)
         shop.plan.invalidate("overrun")
 
