@@ -29,8 +29,8 @@ def test_maintenance_breaks_a_promise_by_name_and_its_removal_restores_it():
     assert (answer["kind"], answer["request_id"], len(answer["entries"])) == ("calendar", 1, 1)
     assert floor.standing("a") == ("deferred", 40, "calendar")
     assert (broken["reason"]["code"], broken["reason"]["entries"]) == ("closed", ["svc"])
-    assert "m1 is closed from" in broken["reason"]["message"]
-    assert "(svc: burner)" in broken["reason"]["message"]
+    assert "m1 is closed on Mon 1 Mar 2027 from 08:12 to 08:30" in broken["reason"]["message"]
+    assert "(svc: burner)" in broken["reason"]["detail"]
     assert [m["entries"] for m in floor.restart() if m["kind"] == "calendar"] == [answer["entries"]]
     for _ in range(2):
         assert floor.ask("calendar", {"id": "svc", "remove": True})["entries"] == []
@@ -103,7 +103,7 @@ def test_a_machine_with_shifts_of_its_own():
     floor = Floor(machines=["m1", "m2"], machine_shifts={"m2": ["Mon-Fri 08:00-12:00"]}, **DAYS)
     answer = floor.submit("a", 480, quantity=4)
     assert (answer["fits"], runs(floor, "m2")) == (3, [(0, 180)])
-    assert "own shifts of m2" in answer["reason"]["message"]
+    assert "outside the shifts of m2" in answer["reason"]["detail"]
     book(floor, "longer", "open", 240, 360, "m2")
     assert floor.standing("a")[0] == "promised"
 

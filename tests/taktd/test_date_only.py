@@ -51,7 +51,8 @@ def test_changing_the_key_changes_nothing_that_is_held(tracking):
 def noted(floor, kind, payload):
     """Return the words of each answer."""
     sent = floor.send(kind, payload)
-    return [m.get("reason", m).get("message", "") for m in sent if "status" in m or "code" in m]
+    answers = (m for m in sent if "status" in m or "code" in m)
+    return [m["reason"]["detail"] if "reason" in m else m.get("message", "") for m in answers]
 
 
 @pytest.mark.parametrize("policy", ["defer", "reject", "fewest-late", "least-tardiness"])

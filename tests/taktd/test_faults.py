@@ -200,7 +200,7 @@ def test_a_task_cut_short_past_its_deadline_blames_the_breakdown():
     floor.report(floor.decisions["a"]["machine"], "down")
     reason = floor.decisions["a"]["reason"]
     assert reason["code"] == "machine_down"
-    assert "is down until further notice. It cannot start before" in reason["message"]
+    assert " went down, so this will be ready by Mon 1 Mar 2027 08:15" in reason["message"]
 
 
 @pytest.mark.parametrize("kind", ["amend", "cancel"])

@@ -8,11 +8,12 @@ import pytest
 from taktd.adapters.mqtt.salvage import salvage
 from taktd.core.events import Assignments, Entries, Listed, Refusal
 from taktd.core.records import CalendarEntry
+from taktd.formats.spelling import Spelling
 from taktd.protocol.encode import Encoder
 from taktd.protocol.fitting import fit, least_size, size_of
 from taktd.protocol.topics import Topics
 
-ENCODER = Encoder(Topics("taktd"), "oven", 1 << 24)
+ENCODER = Encoder(Topics("taktd"), "oven", 1 << 24, Spelling())
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -65,7 +65,9 @@ def test_version_1_is_converted_whole_and_can_then_be_written(tmp_path):
         assert store._db.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)
         assert store.state("oven").tasks == before.tasks
     assert all(task.first_promised == task.promised for task in before.tasks)
-    assert all("2027-03-01" in word_reason(task.reason) for task in before.tasks if task.reason)
+    details = [word_reason(t, before.settings.spelling).detail for t in before.tasks if t.reason]
+    assert details
+    assert all("Mon 1 Mar 2027" in detail and "2027-03-01" not in detail for detail in details)
 
 
 def test_a_store_and_an_export_of_version_2(tmp_path):

@@ -11,6 +11,7 @@ from support.floor import MINUTE, T0, Floor, make_config
 from support.processes import eventually
 from taktd.adapters.stores import scratch_store
 from taktd.core.events import NextTask
+from taktd.formats.spelling import Spelling
 from taktd.protocol.encode import Encoder
 from taktd.protocol.topics import Inbound, Topics
 from taktd.runtime.clock import Reading
@@ -38,7 +39,7 @@ def with_tasks(*names, **line):
 
 def encoded(task_id, seq=41):
     event = NextTask("m1", task_id, T0 // 1000, seq)
-    (message,) = Encoder(Topics("taktd"), "oven", 1 << 14).encode(event, T0)
+    (message,) = Encoder(Topics("taktd"), "oven", 1 << 14, Spelling()).encode(event, T0)
     assert (message.topic, message.retain) == (TOPIC, True)
     return message.payload
 

@@ -99,8 +99,8 @@ def test_what_would_take_a_guess_is_refused(text, words):
 
 def test_the_times_and_spans_in_a_reason_read_back():
     floor = Floor(timezone="Europe/Berlin", duration="1h30m")
-    answer = floor.submit("a", 60)
-    text = describe.describe_answer(answer, BERLIN)
-    printed = {parse_time(time, BERLIN) for time in re.findall(r"2027\S+ \S+ CET", text)}
+    reason = floor.submit("a", 60)["reason"]
+    text = f"{reason['message']} {reason['detail']}"
+    printed = {parse_time(time, BERLIN) for time in re.findall(r"Mon 1 Mar 2027 [\d:]+", text)}
     assert printed == {floor.at(0), floor.at(60), floor.at(90)}
-    assert parse_duration(re.search(r"takes (\S+),", text)[1]) == 90 * MINUTE
+    assert parse_duration(re.search(r"takes (.+?),", text)[1]) == 90 * MINUTE

@@ -142,10 +142,10 @@ def test_a_change_frees_only_the_fixed_work_that_it_touches():
 
 
 def test_a_reason_names_the_freeze_and_the_break():
-    assert "freeze of 30m" in Floor(freeze="30m").submit("a", 35)["reason"]["message"]
+    assert "freeze of 30 min" in Floor(freeze="30m").submit("a", 35)["reason"]["detail"]
     floor = Floor(shifts=["08:00-08:15", "08:20-08:35"], breaks="fit")
     *_, third = (floor.submit(name, 35) for name in "abc")
-    assert "break from 2027-03-01T08:15:00.000Z to 2027-03-01T08:20" in third["reason"]["message"]
+    assert "closed on Mon 1 Mar 2027 from 08:15 to 08:20" in third["reason"]["detail"]
 
 
 def test_a_guess_at_an_overrun_breaks_no_promise_that_can_still_be_kept():

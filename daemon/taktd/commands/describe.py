@@ -86,9 +86,7 @@ def _order_facts(answer: Json) -> Iterator[str]:
 
 def _explanation(answer: Json, zone: tzinfo | None) -> Iterator[str]:
     if reason := answer.get("reason"):
-        yield _in_zone(reason["message"], zone)
-        if tasks := reason.get("tasks"):
-            yield f"Among them: {', '.join(tasks)}"
+        yield from filter(None, (reason["message"], reason.get("detail")))
     if "fits" in answer and answer.get("quantity", 1) > 1:
         fits = f"{answer['fits']:,}" if answer["fits"] else "None"
         is_doubtful = not answer["fits"] and answer.get("proved") is False

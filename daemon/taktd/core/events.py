@@ -40,6 +40,8 @@ class Decision(NamedTuple):
     """Whether it answers the request, as opposed to following from it."""
     broken: bool = False
     """Whether it takes back a promise."""
+    bare_date: bool = False
+    """Whether it is late only because its deadline was read as the start of a day."""
 
     @property
     def is_news(self) -> bool:

@@ -7,7 +7,7 @@ from itertools import islice
 
 from taktd.core.lots import number_of, part_id, serial_of, split_part_id
 from taktd.core.plan import Obstacle
-from taktd.core.records import Reason, Run, Task
+from taktd.core.records import FAULTS, Cause, Reason, Run, Task
 from taktd.core.shop import Shop
 from taktd.core.solver import Rolling, Solver
 
@@ -54,10 +54,10 @@ def explain(shop: Shop, task: Task, obstacle: Obstacle | None) -> Reason:
 
 
 def explain_all(
-    shop: Shop, refused: Sequence[tuple[Task, Proof | None]], *, after_breakdown: bool = False
+    shop: Shop, refused: Sequence[tuple[Task, Proof | None]], cause: Cause | None = None
 ) -> list[Reason]:
-    """As `explain`, for many tasks that share the work."""
-    absent, explained = _Absent(shop, [task for task, _ in refused], after_breakdown), []
+    """As `explain`, for many tasks that share the work. `cause` is what gave them new dates."""
+    absent, explained = _Absent(shop, [task for task, _ in refused], cause == "breakdown"), []
     counts_left = _FEW_COUNTS + shop.settings.budget // (_COUNT_WORK * shop.orders.open_parts + 1)
     for task, proof in refused:
         run = shop.machines.last_fixed(task)
@@ -69,7 +69,7 @@ def explain_all(
             reason = reason._replace(fits=pieces_on_time(shop, task, 0))
         elif task.lot and counts_left:
             reason, counts_left = reason._replace(fits=_fits(shop, task)), counts_left - 1
-        explained.append(reason)
+        explained.append(_with_fault(reason, task, cause))
     return explained
 
 
@@ -96,14 +96,20 @@ def pieces_on_time(shop: Shop, task: Task, room: int) -> int:
     return task.lot.pieces_done + sum(map(task.lot.pieces, numbers))
 
 
-def gave_way(shop: Shop, tasks: list[Task], *, after_breakdown: bool) -> Iterator[Reason]:
+def gave_way(shop: Shop, tasks: list[Task], cause: Cause) -> Iterator[Reason]:
     """Explain broken promises without a proof for each, at no cost in solving."""
+    after_breakdown = cause == "breakdown"
     absent = _Absent(shop, tasks, after_breakdown)
     for task in tasks:
         reason = _cause(shop, task, None)
         if reason.kind == "booked":
             reason = reason._replace(kind="gave_way", tasks=(), total=0)
-        yield absent.blame(task, reason) if after_breakdown else reason
+        yield _with_fault(absent.blame(task, reason) if after_breakdown else reason, task, cause)
+
+
+def _with_fault(reason: Reason, task: Task, cause: Cause | None) -> Reason:
+    slipped = cause in FAULTS and task.promised != task.first_promised
+    return reason._replace(fault=cause) if slipped else reason
 
 
 class _Absent:
@@ -220,6 +226,9 @@ def _cause(shop: Shop, task: Task, proof: Proof | None) -> Reason:
     else:
         reason = _booked(shop, task, proof, start)
     closures = time.calendar.closures(start, task.deadline) if time.calendar else []
+    if closures and closures[-1][1] == task.deadline:
+        # The line does not open again just because the window ends.
+        closures[-1] = closures[-1][0], time.opening(task.deadline)
     reason = reason._replace(
         first_start=start,
         deadline=task.deadline,

@@ -80,6 +80,8 @@ class Reason(NamedTuple):
     """Of an order with a quantity: how much of it could be on time."""
     parts: int = 1
     """How many cycles it needs room for."""
+    fault: Cause | None = None
+    """What took its promise away, if it had one."""
 
 
 NO_MACHINE = Reason("machine_down", "no_machine")

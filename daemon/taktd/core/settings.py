@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from taktd.formats.spelling import Spelling, line_spelling
+
 PolicyName = Literal["defer", "reject", "fewest-late", "least-tardiness"]
 TrackingName = Literal["clock", "reports", "finishes"]
 Breaks = Literal["pause", "fit"]
@@ -32,3 +34,8 @@ class Settings:
     rush: bool = False
     machine_shifts: tuple[tuple[str, tuple[str, ...]], ...] = ()
     next: bool = False
+
+    @property
+    def spelling(self) -> Spelling:
+        """How this line's times are written for people."""
+        return line_spelling(self.timezone, self.duration)

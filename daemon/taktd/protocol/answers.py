@@ -28,7 +28,8 @@ class Reason(Answer):
     """Why the deadline could not be promised, as of the decision."""
 
     code: ReasonCode
-    message: str
+    message: str = Field(description="One sentence for people, in the line's time zone.")
+    detail: str | None = Field(None, description="The facts behind it, in further sentences.")
     from_: Time | None = Field(None, alias="from")
     to: Time | None = None
     tasks: list[str] | None = Field(None, description="At most ten of the tasks in the way.")

@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 from taktd.core.events import Decision, Event, Refusal
 from taktd.core.line import Line
-from taktd.core.records import UNNAMED, Reason, ReasonCode
+from taktd.core.records import UNNAMED, Reason, Task
 from taktd.core.requests import Amend, Order, Put, Quote, Request, Submit
 from taktd.formats.durations import MINUTE
-from taktd.protocol.wording import DAY_START_NOTE, word_reason
+from taktd.protocol.wording import DAY_START_NOTE
 
 # By an order's id: its dates as they were read, and the end of its deadline's day.
 _BareDates = dict[str | None, list[tuple[Order | Amend, int]]]
@@ -56,7 +56,8 @@ def _with_note(event: Event, bare: _BareDates, line: Line) -> Event:
         end = task.earliest or task.promised or (event.placement and event.placement.end)
         for order, day_end in bare.get(None if task.id.startswith(UNNAMED) else task.id, ()):
             if end and order.deadline == task.deadline and end <= day_end:
-                return event._replace(task=task._replace(reason=_noted_reason(event, line)))
+                task = task._replace(reason=task.reason or _plain_reason(task, line))
+                return event._replace(task=task, bare_date=True)
     elif isinstance(event, Refusal):
         for order, day_end in bare.get(event.id, ()):
             if isinstance(order.deadline, int) and order.deadline < _release(order, line) < day_end:
@@ -70,13 +71,7 @@ def _release(order: Order | Amend, line: Line) -> int:
     return next((task.release or 0 for task in line.state().tasks if task.id == order.id), 0)
 
 
-def _noted_reason(decision: Decision, line: Line) -> Reason:
-    task = decision.task
-    if reason := task.reason:
-        message = f"{word_reason(reason)} {DAY_START_NOTE}"
-        facts = reason.start, reason.end, reason.tasks, reason.total
-        return Reason(reason.code, "worded", *facts, message=message, fits=reason.fits)
-    # The policies without promises give no reason of their own.
+def _plain_reason(task: Task, line: Line) -> Reason:
+    """The policies without promises give no reason of their own."""
     fits = max(task.release or 0, line.now) + line.settings.duration <= task.deadline
-    code: ReasonCode = "overloaded" if fits else "window_too_short"
-    return Reason(code, "worded", message=DAY_START_NOTE)
+    return Reason("overloaded" if fits else "window_too_short", "worded")

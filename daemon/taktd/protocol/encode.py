@@ -18,17 +18,18 @@ from taktd.core.events import (
     Withdrawn,
 )
 from taktd.core.records import UNNAMED, CalendarEntry, Reason
+from taktd.formats.spelling import Spelling
 from taktd.formats.times import format_time
 from taktd.protocol.fitting import in_parts
 from taktd.protocol.topics import Outbound, Topics
-from taktd.protocol.wording import word_reason
+from taktd.protocol.wording import Words, word_reason
 
 _ENVELOPE_BYTES = 4096
 
 
 class Encoder:
-    def __init__(self, topics: Topics, line: str, most_bytes: int) -> None:
-        self._out, self._line = topics.out(line, ""), line
+    def __init__(self, topics: Topics, line: str, most_bytes: int, spelling: Spelling) -> None:
+        self._out, self._line, self._spelling = topics.out(line, ""), line, spelling
         self._room = most_bytes - _ENVELOPE_BYTES
 
     def encode(self, event: Event, now: int, asked_on: str = "") -> list[Outbound]:
@@ -37,7 +38,7 @@ class Encoder:
         match event:
             case Decision():
                 kind: str = "quote" if event.cause == "quote" else "decision"
-                return [self._message(kind, decision_fields(event, at))]
+                return [self._message(kind, decision_fields(event, at, self._spelling))]
             case Summary():
                 seq, counts, frontier, margin = event
                 fields = {"line": self._line, "seq": seq, "at": at, "counts": counts}
@@ -66,7 +67,9 @@ class Encoder:
             case Preview():
                 fields = {"line": self._line, "at": at}
                 fields |= _present(request_id=event.request_id, running=event.running or None)
-                fields["decisions"] = [decision_fields(one, at) for one in event.decisions]
+                fields["decisions"] = [
+                    decision_fields(one, at, self._spelling) for one in event.decisions
+                ]
                 return [self._message("preview", fields)]
             case Withdrawn():
                 kind = f"{event.kind}/{event.machine}" if event.machine else event.kind
@@ -102,7 +105,9 @@ class Encoder:
         return self._message(f"assignments/{event.machine}", fields | {"tasks": tasks}, retain=True)
 
     def _plan(self, event: WholePlan, at: str) -> Iterator[Outbound]:
-        encoded = (orjson.dumps(decision_fields(decision, at)) for decision in event.tasks)
+        encoded = (
+            orjson.dumps(decision_fields(decision, at, self._spelling)) for decision in event.tasks
+        )
         parts = in_parts(encoded, self._room)
         for number, tasks in enumerate(parts, 1):
             fields = {"line": self._line, "seq": event.seq, "at": at, "part": number}
@@ -110,7 +115,7 @@ class Encoder:
             yield self._message("plan", fields)
 
 
-def decision_fields(decision: Decision, at: str) -> dict[str, Any]:
+def decision_fields(decision: Decision, at: str, spelling: Spelling) -> dict[str, Any]:
     task = decision.task
     fields = {
         "id": task.id,
@@ -144,7 +149,8 @@ def decision_fields(decision: Decision, at: str) -> dict[str, Any]:
     if not task.proved:
         fields["proved"] = False
     if task.reason:
-        fields["reason"] = _reason_fields(task.reason)
+        words = word_reason(task, spelling, bare_date=decision.bare_date)
+        fields["reason"] = _reason_fields(task.reason, words)
     if decision.request_id is not None:
         fields["request_id"] = decision.request_id
     if decision.duplicate:
@@ -152,8 +158,8 @@ def decision_fields(decision: Decision, at: str) -> dict[str, Any]:
     return fields
 
 
-def _reason_fields(reason: Reason) -> dict[str, Any]:
-    fields: dict[str, Any] = {"code": reason.code, "message": word_reason(reason)}
+def _reason_fields(reason: Reason, words: Words) -> dict[str, Any]:
+    fields: dict[str, Any] = {"code": reason.code, "message": words.message, "detail": words.detail}
     if reason.start and reason.end:
         fields["from"], fields["to"] = format_time(reason.start), format_time(reason.end)
     if reason.total:

@@ -79,7 +79,7 @@ class Endpoint:
         self.line = Line(state, self.history)
         self._topics, self._limits = topics, limits
         self._kind_begins = len(topics.into(name, ""))
-        self._encoder = Encoder(topics, name, limits.outgoing_bytes)
+        self._encoder = self._new_encoder()
 
     def receive(self, message: Inbound, now: int) -> Outcome:
         now = max(now, self.line.now)
@@ -140,7 +140,9 @@ class Endpoint:
         in_gap = request.reports_follow or self.line.awaits_reports
         stopped = any(machine.stopped for machine in state.machines)
         fields["idle"] = not (self.line.open_tasks or stopped or in_gap or state.calendar)
-        outcome = self._outcome(self.line.resume(request, now), self.line.now)
+        step = self.line.resume(request, now)
+        self._encoder = self._new_encoder()
+        outcome = self._outcome(step, self.line.now)
         kind = "checkpoint" if checkpoint else "resume"
         outcome.entry = JournalEntry(outcome.at, kind, orjson.dumps(fields))
         outcome.replaces_lists = request.connected
@@ -151,6 +153,10 @@ class Endpoint:
         outcome = self._outcome(self.line.retire(now), self.line.now)
         outcome.entry, outcome.replaces_lists = JournalEntry(outcome.at, "retire", since), True
         return outcome
+
+    def _new_encoder(self) -> Encoder:
+        spelling = self.line.settings.spelling
+        return Encoder(self._topics, self.name, self._limits.outgoing_bytes, spelling)
 
     def _kind(self, message: Inbound) -> str:
         return message.topic[self._kind_begins :]

@@ -7,6 +7,7 @@ import orjson
 
 from taktd.config.model import Config
 from taktd.core.events import Refusal, Step
+from taktd.formats.spelling import Spelling
 from taktd.formats.times import format_time
 from taktd.protocol.encode import Encoder
 from taktd.protocol.inputs import Failure
@@ -34,6 +35,6 @@ def outcome_of(line: str, fields: dict[str, Any], now: int, config: Config) -> O
 
 def refused(line: str, refusals: list[Refusal], topic: str, now: int, config: Config) -> Outcome:
     """Return the errors for a message that reaches no line."""
-    encoder = Encoder(Topics(config.broker.prefix), line, config.limits.outgoing_bytes)
+    encoder = Encoder(Topics(config.broker.prefix), line, config.limits.outgoing_bytes, Spelling())
     messages = [message for refusal in refusals for message in encoder.encode(refusal, now, topic)]
     return Outcome(line, now, Step([*refusals]), [(None, m) for m in messages], answers=messages)

@@ -1,9 +1,7 @@
 """What the page draws for one line. This shape is private to the board, and may change."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from typing import Any, TypeAlias
-from zoneinfo import ZoneInfo
 
 from taktd.adapters.board.past import Past as Past
 from taktd.adapters.board.past import promise_of
@@ -15,7 +13,7 @@ from taktd.core.lots import part_id, split_part_id
 from taktd.core.records import Machine, Placement, State, Task
 from taktd.core.timekeeper import Timekeeper
 from taktd.formats.durations import DAY
-from taktd.formats.times import local_time
+from taktd.formats.spelling import Spelling
 from taktd.protocol.wording import word_reason
 
 Chart: TypeAlias = dict[str, Any]
@@ -160,7 +158,7 @@ def _bars(state: State, places: dict[str, Placement], past: Past) -> Iterator[_B
 def _rows(bars: list[_Bar], state: State, rows: dict[str, int]) -> Iterator[tuple[object, ...]]:
     """The order of these fields is that of `toTask` in the page's script."""
     fixed = {run.id for machine in state.machines for run in machine.fixed}
-    when = partial(local_time, zone=ZoneInfo(state.settings.timezone))
+    spelling = state.settings.spelling
     told: set[tuple[str, int]] = set()
     for task, number, pieces, place, is_made in bars:
         machine, start, end = place or ("", None, None)
@@ -171,7 +169,7 @@ def _rows(bars: list[_Bar], state: State, rows: dict[str, int]) -> Iterator[tupl
         # The texts are long, and the same for every part, so only an order's first bar has them.
         texts: tuple[str | None, str | None] = None, None
         if (task.id, task.arrived) not in told:
-            texts = _reason(task, when), task.data and task.data[:_DATA_SHOWN]
+            texts = _reason(task, spelling), task.data and task.data[:_DATA_SHOWN]
         if lot and more:
             told.add((task.id, task.arrived))
             more |= {"made": lot.done, "standing": task.status}
@@ -183,13 +181,10 @@ def _rows(bars: list[_Bar], state: State, rows: dict[str, int]) -> Iterator[tupl
         )  # fmt: skip
 
 
-def _reason(task: Task, when: Callable[[int], str]) -> str | None:
+def _reason(task: Task, spelling: Spelling) -> str | None:
     if not (reason := task.reason):
         return None
-    sentences = [word_reason(reason, when)]
-    if reason.tasks:
-        more = reason.total - len(reason.tasks)
-        sentences += [f"Those are: {', '.join(reason.tasks)}{f' and {more} more' if more else ''}."]
+    sentences = [*word_reason(task, spelling)]
     if reason.fits and task.status == "deferred":
         sentences += [f"{reason.fits:,} of its pieces could be on time."]
     if not task.proved:

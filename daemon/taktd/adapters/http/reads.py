@@ -77,7 +77,8 @@ class Reads:
 
     async def _plan(self, request: web.Request) -> web.Response:
         name = line_of(request, self._config)
-        encoder = Encoder(self._service.plant.topics, name, sys.maxsize)
+        spelling = self._config.settings(name).spelling
+        encoder = Encoder(self._service.plant.topics, name, sys.maxsize, spelling)
         return _json(await self._built(name, "json", partial(_line_as_json, encoder)))
 
     async def _plan_as_csv(self, request: web.Request) -> web.Response:

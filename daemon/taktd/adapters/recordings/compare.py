@@ -49,13 +49,23 @@ def _fields(record: Record | None) -> dict[str, Any]:
     if not record:
         return {}
     try:
-        payload = dict(json.loads(record.payload))
+        payload = dict(json.loads(record.payload, object_hook=_without_words))
     except (ValueError, TypeError, RecursionError):
         payload = {"payload": record.payload.decode(errors="replace")}
     for key in ("tasks", "decisions", "entries"):
         if isinstance(payload.get(key), list):
             payload |= {f"{key}[{index}]": one for index, one in enumerate(payload.pop(key))}
     return payload | {"topic": record.topic, "sent": format_time(record.at)}
+
+
+def _without_words(fields: dict[str, Any]) -> dict[str, Any]:
+    """A later release may word the same reason or error better. That is no other decision."""
+    if fields.keys() >= {"code", "topic", "at"}:
+        return fields | {"message": None}
+    if fields.keys() >= {"cause", "status"} and isinstance(reason := fields.get("reason"), dict):
+        facts = {key: value for key, value in reason.items() if key not in ("message", "detail")}
+        return fields | {"reason": facts}
+    return fields
 
 
 def _name(fields: dict[str, Any]) -> str:

@@ -57,7 +57,7 @@ def _explain_and_restore(shop: Shop, cause: Cause, broken: list[Task], *, hopefu
     # chose them has to do.
     if len(broken) * len(shop.orders.open) <= shop.settings.budget:
         broken = []
-    explained = reasons.gave_way(shop, broken, after_breakdown=cause == "breakdown")
+    explained = reasons.gave_way(shop, broken, cause)
     for task, reason in zip(broken, explained, strict=True):
         shop.orders.update(task._replace(reason=reason))
     restore(shop, cause, except_for={task.id for task in broken}, hopeful=hopeful)

@@ -49,7 +49,7 @@ def restore(
             asked = task if margin == task.margin else task._replace(margin=margin)
             proof = denied[task.serial].proof if task.serial in denied else None
             unexplained.append((asked, proof))
-    explained = reasons.explain_all(shop, unexplained, after_breakdown=cause == "breakdown")
+    explained = reasons.explain_all(shop, unexplained, cause)
     for (task, _), reason in zip(unexplained, explained, strict=True):
         shop.orders.update(shop.orders.open[task.id]._replace(reason=reason))
 

@@ -1,0 +1,138 @@
+"""Times and spans in a sentence for a person. All that is spelt here can be typed back in.
+
+A field for programs has `format_time` instead.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from taktd.formats.durations import DAY, HOUR, MINUTE, SECOND
+from taktd.formats.times import to_datetime, twin_of
+
+_STEPS = (MINUTE, SECOND, 1)
+_LEAST_STEPS_IN_A_CYCLE = 10
+_UNITS = ((DAY, "day"), (HOUR, "h"), (MINUTE, "min"))
+
+
+@dataclass(frozen=True, slots=True)
+class Spelling:
+    """Every time names its day, so a sentence stays true however late it is read."""
+
+    zone: tzinfo = UTC
+    step: int = 1
+    """The finest that it shows, in milliseconds: a minute, a second or 1."""
+
+    def time(self, ms: int) -> str:
+        """Spell an instant as the clock on the wall shows it: `Mon 1 Mar 2027 08:00`."""
+        return _spell_time(ms - ms % self.step, self.zone)
+
+    def end(self, ms: int) -> str:
+        """Spell a promise, a deadline or another end. It is never shown earlier than it is."""
+        return _spell_time(self._rounded_up(ms), self.zone)
+
+    def period(self, start: int, end: int) -> str:
+        """Spell `on Mon 1 Mar 2027 from 08:00 to 12:00`, or `from … to …` with both days."""
+        fine = self.telling_apart(start, end)
+        first = to_datetime(start - start % fine.step, self.zone)
+        last = to_datetime(fine._rounded_up(end), self.zone)
+        if first.date() != last.date():
+            return f"from {fine.time(start)} to {fine.end(end)}"
+        return f"on {_day(first)} from {_clock(first)} to {_clock(last)}{_zone_note(last)}"
+
+    def span(self, ms: int) -> str:
+        """Spell a measured length in at most two units. It is rounded up, and so never to 0."""
+        length = abs(ms)
+        step = next((step for step in _STEPS if step <= min(self.step, length)), 1)
+        for unit, next_unit in ((DAY, HOUR), (HOUR, MINUTE), (MINUTE, SECOND)):
+            if length >= unit:
+                step = max(step, next_unit)
+                break
+        length += -length % step
+        return exact_span(length if ms > 0 else -length)
+
+    def lateness(self, deadline: int, end: int) -> str:
+        """Spell the span between two ends, so that it agrees with them as they are shown."""
+        fine = self.telling_apart(deadline, end)
+        return fine.span(fine._rounded_up(end) - fine._rounded_up(deadline))
+
+    def telling_apart(self, one: int, other: int) -> "Spelling":
+        """Return a spelling that keeps two times in their order, whichever way each is rounded."""
+        gap = abs(one - other)
+        if not gap or gap >= 2 * self.step:
+            return self
+        return replace(self, step=next((step for step in _STEPS if gap >= 2 * step), 1))
+
+    def _rounded_up(self, ms: int) -> int:
+        # A deadline of 23:59:59 must not be shown on the next day.
+        for step in _STEPS[_STEPS.index(self.step) :]:
+            rounded = ms + -ms % step
+            if rounded == ms or _is_same_day(ms, rounded, self.zone):
+                return rounded
+        return ms
+
+
+@lru_cache(maxsize=256)
+def line_spelling(timezone: str, cycle: int) -> Spelling:
+    """Return the spelling for a line: in its zone, and as fine as its cycle needs."""
+    return Spelling(ZoneInfo(timezone), step_for(cycle))
+
+
+def step_for(cycle: int) -> int:
+    return next((step for step in _STEPS if cycle >= _LEAST_STEPS_IN_A_CYCLE * step), 1)
+
+
+@lru_cache(maxsize=1024)
+def exact_span(ms: int) -> str:
+    """Spell a length that somebody set, such as a cycle: `1 h 30 min`, `1.5 s` or `200 ms`."""
+    if ms < 0:
+        return f"-{exact_span(-ms)}"
+    if 0 < ms < SECOND:
+        return f"{ms} ms"
+    parts = []
+    for size, unit in _UNITS:
+        count, ms = divmod(ms, size)
+        if count:
+            parts.append(counted(count, unit) if size == DAY else f"{count} {unit}")
+    if ms or not parts:
+        parts.append(f"{ms / SECOND:g} s")
+    return " ".join(parts)
+
+
+def counted(count: int, noun: str) -> str:
+    """Spell `1 order` or `2 orders`."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], total: int = 0) -> str:
+    """Spell `a, b and c`, or `a, b and 5 more` if those are only some of `total`."""
+    *first, last = [*names, f"{total - len(names):,} more"] if total > len(names) else names
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+@lru_cache(maxsize=8192)
+def _spell_time(ms: int, zone: tzinfo) -> str:
+    moment = to_datetime(ms, zone)
+    return f"{_day(moment)} {_clock(moment)}{_zone_note(moment)}"
+
+
+def _day(moment: datetime) -> str:
+    return f"{moment:%a} {moment.day} {moment:%b %Y}"
+
+
+def _clock(moment: datetime) -> str:
+    """The offset tells which is meant of two times that a clock change makes look alike."""
+    digits = "milliseconds" if moment.microsecond else "seconds" if moment.second else "minutes"
+    clock = moment.time().isoformat(digits)
+    return clock if twin_of(moment) is None else f"{clock} {moment:%z}"
+
+
+def _zone_note(moment: datetime) -> str:
+    """A line is in UTC until it is given a zone, and then its people's clocks show another time."""
+    return " UTC" if moment.tzname() == "UTC" else ""
+
+
+def _is_same_day(one: int, other: int, zone: tzinfo) -> bool:
+    return to_datetime(one, zone).date() == to_datetime(other, zone).date()
