@@ -126,7 +126,7 @@ def test_no_control_character_reaches_the_terminal(rig, flags):
     file.write_text(json.dumps(rows))
     stage.start("submit", file, "--timeout", "1s", *flags)
     group = stage.message(0)
-    stage.answer(group[:1], reason={"message": ESCAPES, "detail": ESCAPES, "tasks": [ESCAPES]})
+    stage.answer(group[:1], reason={"message": ESCAPES, "detail": ESCAPES})
     stage.answer(group[1:2], code="bad_request", message=ESCAPES)
     _, out, errors = stage.result()
     assert (out.count("[2J"), errors.count("[2J")) == (5, 2)
