@@ -1,3 +1,6 @@
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
 import pytest
 from pydantic import ValidationError
 
@@ -14,6 +17,20 @@ def test_a_night_shift_across_the_clock_changes(day, hours):
     floor = Floor(noon, duration="1h", shifts=["Sat 22:00-06:00"], timezone="Europe/Berlin")
     answers = floor.send("submit", [{"id": n, "deadline": "+1d"} for n in range(10)])
     assert sum(answer.get("status") == "promised" for answer in answers) == hours
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Havana", "Australia/Lord_Howe"])
+def test_every_shift_of_a_year_follows_the_wall_clock(zone):
+    """Havana changes its clocks at midnight, and Lord Howe by half an hour."""
+
+    def instant(day, hours):
+        wall = datetime(2001, 1, 1, tzinfo=ZoneInfo(zone)) + timedelta(days=day, hours=hours)
+        return round(wall.timestamp() * 1000)
+
+    hours = [(1.5, 4), (12, 23.5)]
+    shifts = [(instant(day, a), instant(day, b)) for day in range(365) for a, b in hours]
+    calendar = Calendar(zone, ("01:30-04:00", "12:00-23:30"), ())
+    assert calendar.openings(shifts[0][0], shifts[-1][1]) == shifts
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable
 from datetime import date, datetime, timedelta
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import accumulate
 from threading import Lock
 from typing import TypeAlias
@@ -107,8 +107,17 @@ class Calendar:
                 for start, end in self._week[day.weekday()]:
                     goes_on = not start and spans and spans[-1][1] == midnight
                     spans.append((spans.pop()[0] if goes_on else midnight + start, midnight + end))
+        day_start = cache(lambda number: self._instant(number * _MINUTES_A_DAY))
+
+        def instant(minutes: int) -> int:
+            """Only a day on which the clocks change needs the zone's rules."""
+            number, minute = divmod(minutes, _MINUTES_A_DAY)
+            if day_start(number + 1) - day_start(number) == _DAY:
+                return day_start(number) + minute * 60_000
+            return self._instant(minutes)
+
         for start, end in spans:
-            self._open(self._instant(start), self._instant(end))
+            self._open(instant(start), instant(end))
         self._next_day += timedelta(days=365)
         self._known = self._instant(0) - _DAY
 
