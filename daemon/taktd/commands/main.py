@@ -1,5 +1,6 @@
 """The entry point: registers the commands and turns failures into exit statuses."""
 
+import gc
 import io
 import sys
 from importlib.metadata import version
@@ -55,6 +56,8 @@ def root(
 
 
 def main() -> None:
+    # The collections at exit would go through all imported modules, which a user waits for.
+    gc.freeze()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # An id must not crash a command on a terminal that cannot spell it.
         sys.stdout.reconfigure(errors="backslashreplace")
