@@ -4,9 +4,10 @@ import pytest
 
 from support.judge import Judge
 from support.order_judge import OrderJudge
+from support.seeds import soak_from
 
 
-@pytest.mark.parametrize("first", range(0, 128, 32))
+@pytest.mark.parametrize("first", soak_from(64, range(0, 128, 32)))
 def test_every_request_and_tick_keeps_the_invariants(first):
     seen = set()
     for seed in range(first, first + 32):

@@ -9,6 +9,7 @@ from bench import quality
 from carlier import RollingPlan
 from support.exhaustive import can_all_be_on_time, random_instance
 from support.floor import HOUR, MINUTE, Floor
+from support.seeds import soak_from
 from taktd.core.calendar import Axis
 from taktd.core.lists.assignment import Demand, Supply, assign
 from taktd.core.lists.late_first import late_first
@@ -283,7 +284,7 @@ class Driver:
         assert {machine: self.floor.listed(machine) for machine in self.machines} == before
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", soak_from(20, range(40)))
 def test_the_lists_stay_valid_and_a_restart_leaves_them_alone(seed):
     driver = Driver(seed)
     for step in range(250):

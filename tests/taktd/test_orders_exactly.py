@@ -12,6 +12,7 @@ import pytest
 
 from support.floor import MINUTE, T0, Floor
 from support.reference import Reference
+from support.seeds import soak_from
 from taktd.core.lots import split_part_id
 
 DURATION, CAPACITY, MOST_PARTS = 10, 4, 7
@@ -299,7 +300,7 @@ def run_cases(seeds):
     return seen
 
 
-@pytest.mark.parametrize("first", [0, 120])
+@pytest.mark.parametrize("first", soak_from(120, [0, 120]))
 def test_every_answer_equals_exhaustive_search(first):
     seen = run_cases(range(first, first + 120))
     assert seen.keys() >= {

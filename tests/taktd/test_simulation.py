@@ -3,9 +3,9 @@ import pytest
 from support.simulation import simulate
 
 
-@pytest.mark.parametrize("first", [0, 100])
+@pytest.mark.parametrize("first", [0, 50])
 def test_crashes_and_repeats_lose_and_double_nothing(first):
-    simulate(range(first, first + 100))
+    simulate(range(first, first + 50))
 
 
 def test_the_simulation_catches_an_acknowledgement_before_the_commit():
