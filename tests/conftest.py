@@ -7,6 +7,7 @@ import pytest
 pytest.register_assert_rewrite("support")
 
 from support import processes  # noqa: E402
+from support.browser import chromium, new_page, page  # noqa: E402, F401
 from support.fork_server import ForkServer  # noqa: E402
 from support.rig import Rig  # noqa: E402
 from support.solving import solve  # noqa: E402, F401

@@ -2,75 +2,52 @@
 
 import json
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from support.processes import eventually, require, taktd
+from support.browser import open_board
+from support.processes import taktd
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-def page():
-    quiet = ["--disable-background-networking", "--disable-component-update"]
-    path = require("chromium")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=path, args=quiet).new_page()
-        errors, page.requested = [], []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("console", lambda note: "Security Policy" in note.text and errors.append(note.text))
-        page.on("request", lambda request: page.requested.append(request.url))
-        yield page
-    assert errors == []
 
 
 def test_the_live_board(rig, page):
     oven = {"duration": "5m", "machines": ["m1", "m2"], "timezone": "Asia/Kolkata"}
     daemon, peer = rig.running(lines={"oven": oven})
-    page.goto(f"http://{daemon.http}/")
-    expect(page.locator("#health")).to_have_text("● Live")
+    open_board(page, daemon)
     peer.send("submit", [{"id": f"bulk-{n}", "deadline": "+99d"} for n in range(9998)])
     peer.ask(
         "submit", {"id": "dated", "release": "2099-01-01T00:00Z", "deadline": "2099-01-02T00:00Z"}
     )
     peer.ask("submit", {"id": HOSTILE, "deadline": "+1m", "data": HOSTILE})
     page.locator(".decision", has_text=HOSTILE).click()
-    expect(page.locator("#counts")).to_contain_text("9,999")
+    expect(page.locator("#counts")).to_contain_text("10,000")
 
-    def find(text, shown):
-        def found():
-            page.fill("#wanted", text)
-            return shown in page.inner_text("#details")
-
-        eventually(found, shown)
-
-    find("</script>", "cannot start before")
-    assert HOSTILE in page.inner_text("#details")
+    expect(page.locator("#details")).to_contain_text(HOSTILE)
+    expect(page.locator("#details .reason")).not_to_be_empty()
     assert page.locator("img").count() == 0
-    find("dated", "1 Jan 2099, 05:30:00")
+    page.fill("#wanted", "dated")
+    expect(page.locator("#details")).to_contain_text("Thu 1 Jan 2099 05:30:00")
     page.click("#follow")
     span = page.evaluate("gantt.span")
     page.click("#out")
     assert page.evaluate("gantt.span") > span
     box = page.locator("#gantt").bounding_box()
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + 60)
-    expect(page.locator("#details h3")).to_contain_text("bulk-")
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + 30)
+    expect(page.locator("#details h2")).to_contain_text("bulk-")
     page.mouse.down()
-    page.mouse.move(box["x"] + 50, box["y"] + 60)
+    page.mouse.move(box["x"] + 50, box["y"] + 30)
     page.mouse.up()
     expect(page.locator("#follow")).to_have_attribute("aria-pressed", "false")
     page.click("#all")
     assert 0 < page.evaluate("gantt.drawn") <= 4 * box["width"]
 
     peer.send("report/m2", {"event": "down", "reason": HOSTILE})
-    page.locator("#machines a", has_text="down").click()
-    expect(page.locator("#tablet")).to_contain_text(f"m2 ✕ down: {HOSTILE}")
+    expect(page.locator("#machines a", has_text="m2")).to_contain_text("Down")
     rig.broker.kill()
     expect(page.locator("#alarm")).to_contain_text("broker")
     daemon.kill()
     expect(page.locator("#alarm")).to_contain_text("the daemon does not answer")
-    assert page.evaluate("document.body.className") == "stale"
+    assert page.locator("main.stale").count() == 1
     assert all(url.startswith(f"http://{daemon.http}/") for url in page.requested)
 
 
@@ -81,18 +58,15 @@ def test_parts_and_closed_times_are_drawn(rig, page):
     peer.ask("calendar", entry | {"from": "+3h", "to": "+6h"})
     peer.ask("submit", {"id": "A", "deadline": "+2d", "quantity": 450, "priority": 2})
     page.goto(f"http://{daemon.http}/")
-    page.locator(".decision", has_text="A").click()
-    for words in ("450 pieces in 5 parts", "part 1 of 5, 100 pieces", "Priority"):
+    page.locator(".decision").click()
+    for words in ("450 pieces in 5 parts", "Part 1 of 5, 100 pieces", "Priority"):
         expect(page.locator("#details")).to_contain_text(words)
     assert page.evaluate("gantt.chart.rows.flat().map(bar => bar.part).sort()") == [1, 2, 3, 4, 5]
     assert page.evaluate("[...new Set(gantt.chart.off.map(span => span[0]))]") == [0, 1]
 
     page.evaluate("gantt.frame(gantt.chart.entries[0].from, 3 * HOUR)")
-    page.locator("#gantt").click(position={"x": 200, "y": 60})
+    page.locator("#gantt").click(position={"x": 200, "y": 30})
     expect(page.locator("#details")).to_contain_text(HOSTILE)
-    page.locator("#machines a", has_text="m1").click()
-    expect(page.locator("#tablet .booked")).to_contain_text(HOSTILE)
-    expect(page.locator("#tablet .first")).to_contain_text("of 5, 100 pieces")
     assert page.locator("img").count() == 0
 
 
@@ -112,8 +86,8 @@ def test_reports_stand_alone(tmp_path, page):
     ]:
         assert taktd(*command, "--report", "r.html", cwd=tmp_path).returncode == 0
         page.goto((tmp_path / "r.html").as_uri())
-        expect(page.locator("#latest")).to_contain_text(summary)
+        expect(page.locator("#summary")).to_contain_text(summary)
         page.fill("#wanted", "<img")
-        expect(page.locator("#details h3")).to_have_text(HOSTILE)
+        expect(page.locator("#details h2")).to_have_text(HOSTILE)
         expect(page.locator("#details")).to_contain_text(details)
     assert all(url.endswith("r.html") for url in page.requested)

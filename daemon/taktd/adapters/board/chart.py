@@ -3,63 +3,66 @@
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
-from taktd.adapters.board.past import Past as Past
-from taktd.adapters.board.past import promise_of
+from taktd.adapters.board.orders import Order, Orders
+from taktd.adapters.board.past import Past, promise_of
 from taktd.adapters.tables.plan import SolvedPlan
 from taktd.adapters.tables.workshop import LineWorkshop
 from taktd.core.calendar import Span, without
 from taktd.core.line import Line
 from taktd.core.lots import part_id, split_part_id
-from taktd.core.records import Machine, Placement, State, Task
+from taktd.core.records import Placement, State, Task
 from taktd.core.timekeeper import Timekeeper
 from taktd.formats.durations import DAY
-from taktd.formats.spelling import Spelling
-from taktd.protocol.wording import word_reason
 
 Chart: TypeAlias = dict[str, Any]
 _Bar: TypeAlias = tuple[Task, int, int, Placement | None, bool]
 """(order, part, its pieces, where, whether it is made). A waiting order has one, of part 0."""
 
-_DATA_SHOWN = 400
+_DATA_IN_A_REPORT = 400
 _LONGEST_CALENDAR = 400 * DAY
 
 
 def line_chart(name: str, line: Line, past: Past) -> Chart:
-    state = line.state()
+    """For a report, which has no daemon to ask for an order's reason and data."""
+    orders = Orders(line)
+    tasks = {task.id: task for task, *_ in _bars(orders.state, orders.places, past)}
+    notes = [
+        (task.id, orders.notes(task, _DATA_IN_A_REPORT))
+        for task in tasks.values()
+        if task.data or task.reason or not task.proved
+    ]
+    return live_chart(name, orders, past) | {"notes": notes}
+
+
+def live_chart(name: str, orders: Orders, past: Past) -> Chart:
+    state = orders.state
     rows = {machine.name: row for row, machine in enumerate(state.machines)}
-    bars = list(_bars(state, line.part_places(), past))
-    outages = [*past.outages]
-    outages += [
-        (m.name, past.down_since.get(m.name, state.now), m.back or 0)
+    bars = list(_bars(state, orders.places, past))
+    stops = [(*outage, "down") for outage in past.outages]
+    stops += [
+        (m.name, m.stop.since if m.stop else state.now, m.back or 0, "down" if m.down else "paused")
         for m in state.machines
-        if m.down
+        if m.stopped
     ]
     entries = (*past.bookings.old, *(state.calendar or ()))
     times = [time for *_, place, _ in bars if place for time in place[1:]]
     closed, off = _closed_times(Timekeeper(state.settings, state.now, entries), times)
     return {
         "name": name,
-        "seq": state.seq,
         "zone": state.settings.timezone,
         "duration": state.settings.duration,
         "freeze": state.settings.freeze,
-        "machines": list(map(_machine, state.machines)),
+        "counts": orders.counts,
+        "machines": list(rows),
         "closed": closed,
         "off": [(rows[name], start, end) for name, start, end in off if name in rows],
         "entries": [
-            {
-                "id": entry,
-                "kind": kind,
-                "from": start,
-                "to": end,
-                "row": rows.get(m or ""),
-                "note": note,
-            }
+            {"id": entry, "kind": kind, "from": start, "to": end, "machine": m, "note": note}
             for entry, kind, start, end, m, note in entries
             if m is None or m in rows
         ],
-        "outages": [(rows[name], start, end) for name, start, end in outages if name in rows],
-        "tasks": list(_rows(bars, state, rows)),
+        "stops": [(rows[name], *stop) for name, *stop in stops if name in rows],
+        "tasks": list(_rows(bars, orders, rows)),
     }
 
 
@@ -80,16 +83,16 @@ def solved_chart(plan: SolvedPlan) -> Chart:
         "zone": plan.scale.zone and str(plan.scale.zone),
         "decimals": plan.scale.decimals,
         "duration": plan.duration,
-        "machines": [{"name": name} for name in names],
+        "machines": names,
         "closed": closed,
         "off": off,
         "entries": [],
-        "outages": [],
+        "stops": [],
         "tasks": [
             (
                 task.id, part.machine, float(part.start), float(part.end),
-                "late" if task.late else "on time", False,
-                float(task.release), float(task.deadline), None, None, None, None,
+                "planned", None, "late" if task.late else "on time", task.late,
+                float(task.release), float(task.deadline), None, None,
                 _amounts(task.quantity, task.priority, len(task.parts), number, part.quantity),
             )
             for task in plan.tasks
@@ -108,23 +111,13 @@ def _amounts(
     }  # fmt: skip
 
 
-def _machine(machine: Machine) -> dict[str, Any]:
-    states = {"down": machine.down, "paused": machine.paused, "silent": machine.silent}
-    return {
-        "name": machine.name,
-        "down": machine.down,
-        "trouble": next((word for word, holds in states.items() if holds), None),
-        "until": machine.until if machine.stopped else None,
-        "reason": machine.stop and machine.stop.reason,
-    }
-
-
 def _closed_times(
     time: Timekeeper, work: list[int]
 ) -> tuple[list[Span], list[tuple[str, int, int]]]:
     """Return when the line is closed around that work, and when besides each machine is."""
     start = min(time.now, min(work, default=time.now)) - 7 * DAY
-    end = min(max(time.now, max(work, default=0)) + 14 * DAY, time.now + _LONGEST_CALENDAR)
+    end = max(time.opening(time.now), max(work, default=0)) + 14 * DAY
+    end = min(end, time.now + _LONGEST_CALENDAR)
     closed = time.calendar.closures(start, end) if time.calendar else []
     own = [
         (machine, *span)
@@ -155,38 +148,26 @@ def _bars(state: State, places: dict[str, Placement], past: Past) -> Iterator[_B
             yield task, 0, 0, None, False
 
 
-def _rows(bars: list[_Bar], state: State, rows: dict[str, int]) -> Iterator[tuple[object, ...]]:
-    """The order of these fields is that of `toTask` in the page's script."""
-    fixed = {run.id for machine in state.machines for run in machine.fixed}
-    spelling = state.settings.spelling
-    told: set[tuple[str, int]] = set()
+def _rows(bars: list[_Bar], orders: Orders, rows: dict[str, int]) -> Iterator[tuple[object, ...]]:
+    """The order of these fields is that of `toBar` in the page's script."""
+    fixed = {
+        run.id: ("paused" if machine.stopped else "running") if run.started else "fixed"
+        for machine in orders.state.machines
+        for run in machine.fixed
+    }
     for task, number, pieces, place, is_made in bars:
         machine, start, end = place or ("", None, None)
-        lot = task.lot
+        lot, order = task.lot, orders.by_id.get(task.id)
+        if not order or order.task.arrived != task.arrived:
+            order = Order(task, end=task.ran.end if task.ran else end)
         more = _amounts(
             lot and lot.quantity, task.priority, lot.parts if lot else 1, number, pieces
         )
-        # The texts are long, and the same for every part, so only an order's first bar has them.
-        texts: tuple[str | None, str | None] = None, None
-        if (task.id, task.arrived) not in told:
-            texts = _reason(task, spelling), task.data and task.data[:_DATA_SHOWN]
         if lot and more:
-            told.add((task.id, task.arrived))
-            more |= {"made": lot.done, "standing": task.status}
+            more["made"] = lot.done
         yield (
             task.id, rows.get(machine, -1), start, end, "done" if is_made else task.status,
-            bool(place) and not is_made and part_id(task.id, number) in fixed,
-            task.release or task.arrived, task.deadline, promise_of(task), *texts,
-            task.first_promised, more,
+            fixed.get(part_id(task.id, number)) if place and not is_made else None,
+            order.standing, order.is_late, task.release or task.arrived,
+            None if task.asap else task.deadline, promise_of(task), task.first_promised, more,
         )  # fmt: skip
-
-
-def _reason(task: Task, spelling: Spelling) -> str | None:
-    if not (reason := task.reason):
-        return None
-    sentences = [*word_reason(task, spelling)]
-    if reason.fits and task.status == "deferred":
-        sentences += [f"{reason.fits:,} of its pieces could be on time."]
-    if not task.proved:
-        sentences += ["That no earlier date exists is not proved."]
-    return " ".join(sentences)

@@ -11,6 +11,7 @@ from taktd.adapters.http.failures import RequestError
 from taktd.config.model import HttpConfig
 
 _COOKIE = "taktd_token"
+_READERS = ("token", "write_token")
 
 
 class Access:
@@ -35,20 +36,35 @@ class Access:
         given = _bearer(request), _in_address(request), request.cookies.get(_COOKIE, "")
         return next(filter(None, map(self._key_of, filter(None, given))), None)
 
-    def check_reading(self, request: web.Request) -> None:
-        if not self._read_token:
+    def may_read(self, request: web.Request) -> bool:
+        return not self._read_token or not self._keys(request).isdisjoint(_READERS)
+
+    def check_reading(self, request: web.Request, *, is_for_operators: bool = False) -> None:
+        """Whoever reports for the machines may see their lists, and nothing else."""
+        if self.may_read(request):
             return
-        given = request.query.get("token") or _bearer(request) or request.cookies.get(_COOKIE, "")
-        key = self._key_of(given) or self._key_of(_in_address(request))
-        if key == "report_token":
-            raise RequestError("forbidden", "http.report_token allows machines' reports only.")
-        if not key:
-            message = "A token is needed: open /?token=… or send it as a Bearer token."
+        if "report_token" not in self._keys(request):
+            message = "A token is needed: open /#token=… or send it as a Bearer token."
             raise RequestError("bad_token", message)
+        if not is_for_operators:
+            message = "http.report_token allows machines' lists and reports only."
+            raise RequestError("forbidden", message)
+
+    def rights(self, request: web.Request) -> dict[str, object]:
+        """Tell a page what it may do, and which tokens there are for more."""
+        key = self._key_of(_bearer(request))
+        return {
+            "read": self.may_read(request),
+            "report": key in ("write_token", "report_token"),
+            "plan": key == "write_token",
+            "known": key is not None,
+            "keys": list(self._digests),
+        }
 
     def remember_reader(self, request: web.Request, response: web.StreamResponse) -> None:
-        """The cookie holds the token that only reads, whichever one opened the page."""
-        if self._read_token and request.query.get("token"):
+        """The cookie holds the token that only reads, whichever reader's token opened the page."""
+        given = request.query.get("token", ""), _in_address(request)
+        if self._read_token and any(self._key_of(token) in _READERS for token in given):
             response.set_cookie(
                 _COOKIE, self._read_token, httponly=True, samesite="Strict", max_age=365 * 86400
             )
@@ -70,6 +86,10 @@ class Access:
             raise RequestError("forbidden", "http.token only reads; send http.write_token")
         ways = "Authorization: Bearer …" + (" or ?token=…" if is_hook else "")
         raise RequestError("bad_token", f"the token is missing or wrong; send it as {ways}")
+
+    def _keys(self, request: web.Request) -> set[str | None]:
+        given = _bearer(request), _in_address(request), request.query.get("token")
+        return set(map(self._key_of, filter(None, (*given, request.cookies.get(_COOKIE)))))
 
     def _key_of(self, given: str) -> str | None:
         digest = _digest(given)

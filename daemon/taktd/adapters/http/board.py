@@ -1,92 +1,189 @@
-"""The board's routes."""
+"""The board's routes. They only read: its buttons write through the API, as any client does."""
 
 import asyncio
-from time import monotonic, thread_time
+import secrets
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import orjson
 from aiohttp import web
 
-from taktd.adapters.board.chart import Past, line_chart
+from taktd.adapters.board import listing
+from taktd.adapters.board.floor import Floor
+from taktd.adapters.board.orders import Orders
 from taktd.adapters.board.page import render_page
+from taktd.adapters.board.refused import Refused
+from taktd.adapters.http.access import Access
+from taktd.adapters.http.charts import Built, Charts
 from taktd.adapters.http.failures import RequestError
-from taktd.core.line import Line
+from taktd.adapters.http.pacing import Pace
+from taktd.protocol.parse import KINDS
 from taktd.runtime.clock import Clock
 from taktd.runtime.plant import Commit
 from taktd.runtime.service import Service
 
-_DONE_SHOWN = 500
-# However many browsers ask, a line's chart takes at most a twentieth of the daemon's time.
-_REST_PER_BUILD = 20
-_LEAST_REST_SECONDS = 0.4
-
-
-class Charts:
-    """Builds each line's chart off the loop, from a snapshot, and shares it among all browsers."""
-
-    def __init__(self, service: Service) -> None:
-        self._service = service
-        self.pasts = {name: Past(_DONE_SHOWN) for name in service.plant.queues}
-        self.versions = dict.fromkeys(self.pasts, 0)
-        self._built: dict[str, tuple[int, bytes, float]] = {}
-        self._building = asyncio.Lock()
-
-    def observe(self, commit: Commit) -> None:
-        for outcome, outgoing in commit.batch.outcomes:
-            if outcome.line in self.pasts and (outgoing or outcome.step.machines):
-                self.pasts[outcome.line].add(outcome)
-                self.versions[outcome.line] += 1
-
-    async def get(self, name: str) -> bytes | None:
-        async with self._building:
-            version, body, rest_until = self._built.get(name, (-1, None, 0.0))
-            wanted = version != self.versions[name] and monotonic() > rest_until
-            if wanted and self._service.is_settled(name):
-                version, line = self.versions[name], self._service.plant.queues[name].endpoint.line
-                body, cost = await asyncio.to_thread(
-                    _build, name, version, line.snapshot(), self.pasts[name].copy()
-                )
-                rest = max(_LEAST_REST_SECONDS, cost * _REST_PER_BUILD)
-                self._built[name] = (version, body, monotonic() + rest)
-            return body
-
-
-def _build(name: str, version: int, line: Line, past: Past) -> tuple[bytes, float]:
-    began = thread_time()
-    body = orjson.dumps(line_chart(name, line, past) | {"version": version})
-    return body, thread_time() - began
+_PATIENCE_SECONDS = 5
+_SETTINGS = {"duration", "timezone", "tracking", "policy", "capacity", "rush", "window"}
 
 
 class Board:
-    def __init__(self, service: Service, clock: Clock) -> None:
-        self._service, self._clock, self._charts = service, clock, Charts(service)
-        service.observers.append(self._charts.observe)
+    def __init__(self, service: Service, access: Access, clock: Clock) -> None:
+        self._service, self._access, self._clock = service, access, clock
+        # Versions count from 0 at each start, so a page must know one run from the next.
+        self._run = secrets.token_hex(4)
+        self._config, self._charts = service.plant.config, Charts(service, clock, self._run)
+        self._floors = {name: Floor() for name in self._config.lines}
+        self._refused = {name: Refused() for name in self._config.lines}
+        self._settings = {
+            name: line.model_dump(include=_SETTINGS)
+            | {"hasMargin": bool(line.margin or line.confidence)}
+            for name, line in self._config.lines.items()
+        }
+        self._listing = Pace(share=0.05, burst=1)
+        service.observers += [self._charts.observe, self._observe]
         self.routes = [
             web.get("/", self._page),
             web.get("/board/status", self._status),
+            web.get("/board/machine", self._machine),
             web.get("/board/chart", self._chart),
+            web.get("/board/orders", self._orders),
+            web.get("/board/orders.csv", self._orders_as_csv),
+            web.get("/board/named", self._named_orders),
+            web.get("/board/refused", self._refusals),
         ]
+
+    def note_refusal(self, request: web.Request, error: RequestError) -> None:
+        """Take a write that reached no line. Only known names are kept: a path may hold a token."""
+        names, lines = request.match_info, self._config.lines
+        if error.pending:
+            return
+        if "name" in names:
+            is_known = any(one.hook == names["name"] for one in self._config.inputs)
+            source, told = f"/hooks/{names['name'] if is_known else '…'}", list(lines)
+        else:
+            line, kind = names["line"], names["request"]
+            told = [line] if line in lines else list(lines)
+            reports = (f"report/{machine}" for machine in lines[told[0]].machines)
+            kind = kind if kind in KINDS or kind in reports else "…"
+            source = f"/api/v1/lines/{line if line in lines else '…'}/{kind}"
+        for line in told:
+            self._refused[line].note(self._clock().now, source, error.code, error.message)
+
+    def _observe(self, commit: Commit) -> None:
+        for outcome, _ in commit.batch.outcomes:
+            if outcome.line in self._floors:
+                self._floors[outcome.line].add(outcome)
+                self._refused[outcome.line].add(outcome)
 
     async def _page(self, request: web.Request) -> web.Response:
-        return web.Response(text=render_page(), content_type="text/html")
+        """The page holds no data, and it takes the page to ask for a token."""
+        page = web.Response(body=_live_page(), content_type="text/html", charset="utf-8")
+        try:
+            self._access.check_reading(request, is_for_operators=True)
+        except RequestError:
+            page.set_status(web.HTTPUnauthorized.status_code)
+            page.headers["WWW-Authenticate"] = "Bearer"
+        return page
 
     async def _status(self, request: web.Request) -> web.Response:
-        lines = [
-            {
-                "name": name,
-                "version": self._charts.versions[name],
-                "counts": summary.counts if summary else {},
-                "frontier": summary and summary.frontier,
-                "latest": self._charts.pasts[name].latest(),
+        """A page asks twice a second. It asks for more only when a version here has changed."""
+        self._access.check_reading(request, is_for_operators=True)
+        names, now, rights = list(self._floors), self._clock().now, self._access.rights(request)
+        name = request.query.get("line", "")
+        name = name if name in names else names[0]
+        line = {"name": name, **self._settings[name], "machines": self._floors[name].machines()}
+        if rights["read"]:
+            rows = self._refused[name].rows(now)
+            line["version"] = self._charts.version(name)
+            line["latest"] = self._charts.pasts[name].latest()
+            line["refused"] = {
+                "count": len(rows),
+                "at": rows[0]["at"] if rows else 0,
+                "version": self._refused[name].version,
             }
-            for name, queue in self._service.plant.queues.items()
-            for summary in [queue.endpoint.line.summary]
-        ]
-        status = {"now": self._clock().now, "problem": self._service.problem, "lines": lines}
-        return web.Response(body=orjson.dumps(status), content_type="application/json")
+        status = {"run": self._run, "now": now, "problem": self._service.problem}
+        return _json(status | {"rights": rights, "lines": names, "line": line})
+
+    async def _machine(self, request: web.Request) -> web.Response:
+        self._access.check_reading(request, is_for_operators=True)
+        line, name, now = self._line(request), request.query.get("machine", ""), self._clock().now
+        if machine := self._floors[line].machine(name, now):
+            topic = self._service.plant.topics.into(line, f"report/{name}")
+            machine["refused"] = [r for r in self._refused[line].rows(now) if r["source"] == topic]
+        return _json(machine)
 
     async def _chart(self, request: web.Request) -> web.Response:
-        name = request.query.get("line", "")
-        if name not in self._charts.pasts:
+        built = await self._snapshot(request)
+        return web.Response(body=built.chart if built else b"null", content_type="application/json")
+
+    async def _orders(self, request: web.Request) -> web.Response:
+        def page(built: Built) -> bytes:
+            orders = built.orders
+            found = listing.select(orders, _query(request, orders))
+            most = request.query.get("most", "")
+            shown = found[: int(most)] if most.isdecimal() and len(most) < 10 else found
+            rows = [listing.as_row(orders, order) for order in shown]
+            head = {"version": built.version, "counts": orders.counts, "total": len(found)}
+            return orjson.dumps(head | {"rows": rows})
+
+        return await self._from_orders(request, page, "application/json")
+
+    async def _orders_as_csv(self, request: web.Request) -> web.Response:
+        def table(built: Built) -> bytes:
+            orders = built.orders
+            return listing.as_csv(orders, listing.select(orders, _query(request, orders)))
+
+        return await self._from_orders(request, table, "text/csv")
+
+    async def _named_orders(self, request: web.Request) -> web.Response:
+        def named(built: Built) -> bytes:
+            orders = built.orders
+            found = filter(None, map(orders.by_id.get, set(request.query.getall("id", ()))))
+            whole = "whole" in request.query
+            rows = [listing.as_row(orders, order, whole=whole) for order in found]
+            return orjson.dumps({"version": built.version, "rows": rows})
+
+        return await self._from_orders(request, named, "application/json")
+
+    async def _refusals(self, request: web.Request) -> web.Response:
+        self._access.check_reading(request)
+        return _json(self._refused[self._line(request)].rows(self._clock().now))
+
+    async def _from_orders(
+        self, request: web.Request, build: Callable[[Built], bytes], content_type: str
+    ) -> web.Response:
+        if not (built := await self._snapshot(request)):
+            return _json(None)
+        async with self._listing.turn(_PATIENCE_SECONDS):
+            body = await asyncio.to_thread(self._listing.charging()(build), built)
+        return web.Response(body=body, content_type=content_type, charset="utf-8")
+
+    async def _snapshot(self, request: web.Request) -> Built | None:
+        """Return None if there is none yet, or none other than the version that the page has."""
+        self._access.check_reading(request)
+        built = await self._charts.get(self._line(request))
+        return built if built and built.version != request.query.get("have") else None
+
+    def _line(self, request: web.Request) -> str:
+        if (name := request.query.get("line", "")) not in self._floors:
             raise RequestError("unknown_line", "No such line.")
-        body = await self._charts.get(name)
-        return web.Response(body=body or b"null", content_type="application/json")
+        return name
+
+
+def _query(request: web.Request, orders: Orders) -> listing.Query:
+    given = request.query.get
+    name, sort = given("list", "open"), given("sort", "deadline")
+    if name not in orders.lists or sort.removeprefix("-") not in listing.SORTS:
+        raise RequestError("bad_request", "No such list, or no such column to sort by.")
+    filters = given("search", ""), given("machine", "")
+    return listing.Query(name, *filters, sort.removeprefix("-"), sort.startswith("-"))
+
+
+@cache
+def _live_page() -> bytes:
+    return render_page().encode()
+
+
+def _json(document: Any) -> web.Response:
+    return web.Response(body=orjson.dumps(document), content_type="application/json")

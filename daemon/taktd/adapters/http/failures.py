@@ -25,19 +25,19 @@ class RequestError(Exception):
         headers: Mapping[str, str] | None = None,
     ) -> None:
         """`pending` says that the request was taken, and may yet be acted on."""
-        self.code, self._pending = code, pending
+        self.code, self.pending = code, pending
         # A message may quote half a surrogate pair, which no encoding can carry.
-        self._message = message.encode(errors="backslashreplace").decode()
+        self.message = message.encode(errors="backslashreplace").decode()
         self._headers = headers or _HEADERS.get(STATUSES[code])
 
     def as_json(self, now: int) -> web.Response:
         """It has the shape of an error on the bus, though no topic has carried it."""
-        error = {"code": self.code, "message": self._message, "topic": "", "at": format_time(now)}
-        return refusal([error | {"pending": True} if self._pending else error], self._headers)
+        error = {"code": self.code, "message": self.message, "topic": "", "at": format_time(now)}
+        return refusal([error | {"pending": True} if self.pending else error], self._headers)
 
     def as_text(self) -> web.Response:
         status = STATUSES[self.code]
-        return web.Response(status=status, text=f"{self._message}\n", headers=self._headers)
+        return web.Response(status=status, text=f"{self.message}\n", headers=self._headers)
 
 
 def busy() -> RequestError:

@@ -10,6 +10,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from taktd.adapters.http.access import Access
+from taktd.adapters.http.board import Board
 from taktd.adapters.http.bodies import SMALL_BYTES
 from taktd.adapters.http.connection import Connection
 from taktd.adapters.http.failures import RequestError
@@ -29,9 +30,15 @@ _WRITERS = ("write_token", "report_token")
 
 class Guard:
     def __init__(
-        self, access: Access, metrics: Metrics, clock: Clock, writes: Collection[object]
+        self,
+        access: Access,
+        metrics: Metrics,
+        clock: Clock,
+        writes: Collection[object],
+        board: Board,
     ) -> None:
-        """`writes` are the handlers that check their own tokens."""
+        """`writes` check their own tokens, and so do the board's routes."""
+        self._board, self._boards = board, {route.handler for route in board.routes}
         self._access, self._metrics, self._clock, self._writes = access, metrics, clock, writes
         # Each kind of client has a pace of its own, so that a flood holds up only its own kind.
         self._paces: dict[tuple[object, ...], Pace] = defaultdict(partial(Pace, 0.1, 0.02))
@@ -51,6 +58,8 @@ class Guard:
                     pace.charge(_SECONDS_PER_REQUEST)
                 response = await self._check_and_handle(request, handler, kind)
             except RequestError as error:
+                if kind == "write":
+                    self._board.note_refusal(request, error)
                 as_json = request.path.startswith(_JSON_PATHS)
                 response = error.as_json(self._clock().now) if as_json else error.as_text()
         size = response.content_length or 0
@@ -67,7 +76,7 @@ class Guard:
         self, request: web.Request, handler: Handler, kind: str
     ) -> web.StreamResponse:
         self._access.check_host(request)
-        if kind == "read":
+        if kind == "read" and request.match_info.handler not in self._boards:
             self._access.check_reading(request)
         try:
             response = await handler(request)

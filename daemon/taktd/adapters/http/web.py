@@ -35,13 +35,14 @@ class Site:
         service.observers.append(self._metrics.observe)
         access = Access(config)
         writes = Writes(service, access).routes
-        guard = Guard(access, self._metrics, clock, [route.handler for route in writes])
+        board = Board(service, access, clock)
+        guard = Guard(access, self._metrics, clock, [route.handler for route in writes], board)
         self.connections = Connections(lambda cause: self._metrics.http_dropped.labels(cause).inc())
         self.app = web.Application(middlewares=[guard.admit])
         self.app.on_response_prepare.append(_add_headers)
         self.app.add_routes(
             [
-                *Board(service, clock).routes,
+                *board.routes,
                 *Reads(service, clock).routes,
                 *writes,
                 web.get("/metrics", self._prometheus),

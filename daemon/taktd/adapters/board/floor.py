@@ -1,0 +1,149 @@
+"""Each machine's list and state, for its operator.
+
+It follows the commits and reads no plan, so it is never older than the answer to a report.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+from taktd.adapters.board.fields import labelled, shortened
+from taktd.adapters.recordings.history import MadePart, made_parts, unmade_parts
+from taktd.core.events import Assignments, Decision, Listed
+from taktd.core.lots import part_id
+from taktd.core.records import Machine, State
+from taktd.core.timekeeper import Timekeeper
+from taktd.runtime.batch import Outcome
+
+_DATA_IN_A_LIST = 20_000
+_REASONS_OFFERED = 6
+_ENTRIES_SHOWN = 3
+
+
+@dataclass(slots=True)
+class _Post:
+    """One machine, as its operator last could know it."""
+
+    machine: Machine
+    tasks: tuple[Listed, ...] = ()
+    made: MadePart | None = None
+    changed: int = 0
+    """When it last reported, started, ended or stopped."""
+    version: int = 0
+
+
+class Floor:
+    def __init__(self) -> None:
+        self._posts: dict[str, _Post] = {}
+        self._state: State | None = None
+        self._time: Timekeeper | None = None
+        self._reasons: deque[str] = deque(maxlen=_REASONS_OFFERED)
+
+    def add(self, outcome: Outcome) -> None:
+        if not (state := outcome.state):
+            return
+        step, before, self._state = outcome.step, self._state, state
+        if not before or (before.settings, before.calendar) != (state.settings, state.calendar):
+            self._time = None
+            old, self._posts = self._posts, {}
+            for machine in state.machines:
+                self._posts[machine.name] = old.get(machine.name) or _Post(machine)
+                self._note(machine, outcome.at, is_news=machine.name not in old)
+        for machine in filter(None, step.machines.values()):
+            self._note(machine, outcome.at)
+        if outcome.entry and (post := self._posts.get(_reporter(outcome.entry.kind))):
+            self._note(post.machine, outcome.at, is_news=True)
+        for event in step.events:
+            if isinstance(event, Assignments) and (post := self._posts.get(event.machine)):
+                post.tasks, post.version = event.tasks, post.version + 1
+        self._follow_made(outcome)
+
+    def machines(self) -> list[dict[str, Any]]:
+        return list(map(_summary, self._posts.values()))
+
+    def machine(self, name: str, now: int) -> dict[str, Any] | None:
+        if not ((post := self._posts.get(name)) and (state := self._state)):
+            return None
+        self._time = self._time or Timekeeper(state.settings, state.now, state.calendar)
+        entries = [e for e in state.calendar or () if e.end > now and e.machine in (None, name)]
+        return _summary(post) | {
+            "tasks": [
+                _task(task) | {"fields": shortened(labelled(task.data), _DATA_IN_A_LIST)}
+                for task in post.tasks
+            ],
+            "opens": self._time.on(name).opening(now),
+            "entries": [
+                {"id": e.id, "kind": e.kind, "from": e.start, "to": e.end, "note": e.note}
+                for e in entries[:_ENTRIES_SHOWN]
+            ],
+            "reasons": list(self._reasons),
+        }
+
+    def _note(self, machine: Machine, at: int, *, is_news: bool = False) -> None:
+        if not (post := self._posts.get(machine.name)):
+            return
+        if is_news or _doing(machine) != _doing(post.machine):
+            post.changed = max(at, post.changed + 1)
+        post.machine, post.version = machine, post.version + 1
+        if (reason := machine.stop and machine.stop.reason) and reason not in self._reasons:
+            self._reasons.appendleft(reason)
+
+    def _follow_made(self, outcome: Outcome) -> None:
+        made, unmade = list(made_parts(outcome.step)), unmade_parts(outcome.step)
+        for event in outcome.step.events:
+            if isinstance(event, Decision) and event.is_news and not (task := event.task).lot:
+                if task.ran:
+                    made.append(MadePart(task, 1, 0, task.ran))
+                else:
+                    unmade.add((task.id, 1))
+        for each in self._posts.values() if unmade else ():
+            if each.made and (each.made.task.id, each.made.number) in unmade:
+                each.made, each.version = None, each.version + 1
+        for part in sorted(made, key=lambda part: part.ran.end):
+            if post := self._posts.get(part.ran.machine):
+                post.made, post.version = part, post.version + 1
+
+
+def _reporter(kind: str) -> str:
+    return kind.removeprefix("in/report/") if kind.startswith("in/report/") else ""
+
+
+def _doing(machine: Machine) -> tuple[object, ...]:
+    running = machine.running and machine.running.id
+    return machine.down, machine.stop and machine.stop.since, running, machine.began
+
+
+def _summary(post: _Post) -> dict[str, Any]:
+    machine, stop, made = post.machine, post.machine.stop, post.made
+    first = post.tasks[0] if post.tasks else None
+    running = first and machine.running and machine.running.id == part_id(first.id, first.part)
+    return {
+        "name": machine.name,
+        "version": post.version,
+        "changed": post.changed,
+        "stop": "down" if machine.down else "paused" if stop else None,
+        "since": stop and stop.since,
+        "until": machine.until if machine.stopped else None,
+        "reason": stop and stop.reason,
+        "silent": machine.silent,
+        "first": first and _task(first),
+        "began": (machine.began or first.start) if first and running else None,
+        "made": made
+        and {
+            "id": made.task.id,
+            "part": made.number if made.pieces else None,
+            "start": made.ran.start,
+            "end": made.ran.end,
+        },
+    }
+
+
+def _task(task: Listed) -> dict[str, Any]:
+    return {
+        "id": task.id,
+        "part": task.part or None,
+        "pieces": task.quantity,
+        "start": task.start,
+        "end": task.end,
+        "deadline": task.deadline,
+    }

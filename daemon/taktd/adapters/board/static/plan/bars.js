@@ -1,0 +1,116 @@
+// Paints one bar, stop or booking. No state is told by its colour alone.
+
+const COLOURS = ["card", "ink", "soft", "rule", "accent", "on-accent", "planned", "edge", "late", "late-wash", "risk",
+  "risk-wash", "paused", "paused-wash", "done", "bad", "closed", "freeze", "booked", "booked-wash"];
+const MARKS = Object.fromEntries(Object.entries(ICONS).map(([name, path]) => [name, new Path2D(path)]));
+
+function readTheme() {
+  const style = getComputedStyle(document.documentElement);
+  const theme = Object.fromEntries(COLOURS.map(name => [name, style.getPropertyValue(`--${name}`)]));
+  const hatch = (colour, alpha, path) => {
+    const tile = Object.assign(document.createElement("canvas"), {width: 9, height: 9}), pen = tile.getContext("2d");
+    Object.assign(pen, {strokeStyle: colour, globalAlpha: alpha, lineWidth: 1.4});
+    pen.stroke(new Path2D(path));
+    return pen.createPattern(tile, "repeat");
+  };
+  const slant = "M-1 10L10 -1M-1 1L1 -1M8 10L10 8";
+  const hatches = {late: hatch(theme.late, .25, slant), down: hatch(theme.bad, .45, `${slant}M-1 -1L10 10`), paused: hatch(theme.paused, .4, "M4.5 0V9")};
+  return {...theme, hatches, rem: parseFloat(style.fontSize)};
+}
+
+const fontOf = (theme, size) => `600 ${size * theme.rem}px system-ui, sans-serif`;
+
+// Returns [fill, edge, text]. Only running work is solid.
+function coloursOf(theme, bar, state) {
+  const [wash, edge] = bar.late ? [theme["late-wash"], theme.late]
+    : bar.standing === "at risk" ? [theme["risk-wash"], theme.risk] : [theme.planned, theme.edge];
+  if (state === "done") return [theme.done, bar.late ? edge : theme.rule, theme.soft];
+  if (state === "paused") return [theme["paused-wash"], theme.paused, theme.ink];
+  const solid = edge === theme.edge ? theme.accent : edge;
+  return state === "running" ? [solid, solid, theme["on-accent"]] : [wash, edge, theme.ink];
+}
+
+function drawBar(pen, theme, bar, state, x, y, width, height) {
+  const [fill, edge, ink] = coloursOf(theme, bar, state);
+  if (width < 5) {
+    pen.fillStyle = state === "done" && !bar.late ? theme.soft : edge;
+    const inset = bar.late ? 0 : height / 5;
+    return pen.fillRect(x, y + inset, Math.max(width, 1), height - inset);
+  }
+  const shape = new Path2D();
+  shape.roundRect(x + 1, y, width - 2, height, 4);
+  const hatch = state === "paused" ? theme.hatches.paused : bar.late && state !== "running" && theme.hatches.late;
+  for (pen.fillStyle of [fill, hatch].filter(Boolean)) pen.fill(shape);
+  Object.assign(pen, {strokeStyle: edge, lineWidth: state === "fixed" || state === "paused" ? 2.2 : 1.2, fillStyle: ink});
+  pen.stroke(shape);
+
+  const size = Math.min(.8 * theme.rem, height - 2), right = x + width - 4;
+  const marks = [state, bar.late ? "late" : bar.standing === "at risk" && state !== "done" && "at-risk", bar.priority > 0 && "priority"];
+  let left = Math.max(x, 0) + 5;
+  for (const mark of marks.filter(Boolean)) {
+    if (left + size > right) return;
+    pen.save();
+    pen.transform(size / 24, 0, 0, size / 24, left, y + (height - size) / 2);
+    pen.fill(MARKS[mark]);
+    pen.restore();
+    left += size + 2;
+  }
+  if (bar.id === undefined) return;
+  const caption = height > 2.2 * theme.rem && partLabel(bar), lift = caption ? .52 * theme.rem : 0;
+  // Ids differ at their ends, so a narrow bar keeps the end.
+  pen.fillText(fitted(pen, bar.id, right - left, {keepEnd: true}), left, y + height / 2 + 1 - lift);
+  if (caption) pen.fillText(fitted(pen, caption.replace(" of ", "/"), right - left), left, y + height / 2 + 1 + lift);
+}
+
+function fitted(pen, text, room, {keepEnd = false} = {}) {
+  if (room < 12) return "";
+  const whole = pen.measureText(text).width;
+  if (whole <= room) return text;
+  const letters = [...text];
+  for (let count = Math.floor(letters.length * room / whole); count >= 2; count--) {
+    const shown = keepEnd ? `…${letters.slice(-count).join("")}` : `${letters.slice(0, count).join("")}…`;
+    if (pen.measureText(shown).width <= room) return shown;
+  }
+  return "";
+}
+
+// Booked time is a dashed box: filled where it is closed, and empty where it is overtime.
+function drawEntry(pen, theme, entry, x, y, width, height) {
+  pen.save();
+  Object.assign(pen, {fillStyle: theme["booked-wash"], strokeStyle: theme.booked, lineWidth: 1.2});
+  const isClosed = entry.kind === "closed", label = entry.id && (entry.note ?? entryKind(entry));
+  if (isClosed) pen.fillRect(x, y, Math.max(width, 1), height);
+  pen.setLineDash([4, 3]);
+  pen.strokeRect(x + .5, y + .5, Math.max(width - 1, 1), height - 1);
+  if (label) {
+    const left = Math.max(x, 0) + 6;
+    // Work covers overtime, so its note goes into the strip above the bars.
+    Object.assign(pen, {fillStyle: theme.booked, font: fontOf(theme, isClosed ? .85 : .62)});
+    pen.fillText(fitted(pen, label, x + width - left - 4), left, y + (isClosed ? height / 2 + 1 : .36 * theme.rem));
+  }
+  pen.restore();
+}
+
+function Legend({theme}) {
+  const bar = (state, look = {}) => pen => drawBar(pen, theme, look, state, 0, 1, 24, 14);
+  const band = fill => pen => Object.assign(pen, {fillStyle: fill}).fillRect(0, 0, 24, 16);
+  const isLive = !board.report;
+  const keys = [
+    ["Running", bar("running"), isLive], ["Paused", bar("paused"), isLive], ["Fixed", bar("fixed"), isLive],
+    ["On time", bar(null), true], ["At risk", bar(null, {standing: "at risk"}), board.line.hasMargin],
+    ["Late", bar(null, {late: true}), true], ["Priority", bar(null, {priority: 1}), true], ["Done", bar("done"), isLive],
+    ["Down", band(theme.hatches.down), true], ["Closed", band(theme.closed), true],
+    ["Booked", pen => drawEntry(pen, theme, {kind: "closed"}, 0, 0, 24, 16), true],
+  ];
+  const painter = paint => canvas => canvas && paint(sizedPen(canvas, 24, 16));
+  return useMemo(() => h("ul", {id: "legend", "aria-label": "Legend"}, keys.filter(key => key[2]).map(([label, paint]) =>
+    h("li", {key: label}, h("canvas", {ref: painter(paint)}), label))), [theme]);
+}
+
+function sizedPen(canvas, width, height) {
+  Object.assign(canvas, {width: width * devicePixelRatio, height: height * devicePixelRatio});
+  canvas.style.height = `${height}px`;
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  return Object.assign(pen, {textBaseline: "middle"});
+}

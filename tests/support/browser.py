@@ -1,0 +1,58 @@
+"""One Chromium for all tests of the board, and a fresh profile for each page."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from support.processes import require
+
+_QUIET = ["--disable-background-networking", "--disable-component-update"]
+PHONE, TABLET, WIDE = (390, 844), (1024, 768), (1920, 1080)
+
+
+# Not for the session: while Playwright runs, its event loop keeps async tests from starting theirs.
+@pytest.fixture(scope="module")
+def chromium():
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=30_000)
+    path = require("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=_QUIET)
+
+
+@pytest.fixture
+def new_page(chromium):
+    """Open a page as another device would. It fails the test if its script or its policy does.
+
+    The options are those of Playwright's `new_context`. `page.requested` lists every address asked.
+    """
+    errors = []
+    with ExitStack() as contexts:
+
+        def new_page(size=(1440, 900), **options):
+            options = {"timezone_id": "America/Los_Angeles"} | options
+            viewport = dict(zip(("width", "height"), size, strict=True))
+            context = contexts.enter_context(chromium.new_context(viewport=viewport, **options))
+            page = context.new_page()
+            page.requested = []
+            page.on("pageerror", errors.append)
+            page.on("console", lambda note: "Security Policy" in note.text and errors.append(note))
+            page.on("request", lambda request: page.requested.append(request.url))
+            return page
+
+        yield new_page
+    assert errors == []
+
+
+@pytest.fixture
+def page(new_page):
+    return new_page()
+
+
+def open_board(page, daemon, fragment="", token=None):
+    """`fragment` is what follows the #, such as `view=orders`."""
+    values = [fragment, token and f"token={token}"]
+    page.goto(f"http://{daemon.http}/#{'&'.join(filter(None, values))}")
+    page.locator("#health", has_text="Live").wait_for()
+    return page
