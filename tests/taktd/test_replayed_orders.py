@@ -119,7 +119,10 @@ def test_the_report_has_each_part_and_each_entry(replay, tmp_path):
     parts = [bar[-1] for bar in chart["tasks"] if bar[0] == "A"]
     assert sorted(part["part"] for part in parts) == [*range(1, 11)]
     assert sum(part["pieces"] for part in parts) == 950
-    assert [(one["row"], one["note"]) for one in chart["entries"]] == [(0, "burner"), (0, None)]
+    assert [(one["machine"], one["note"]) for one in chart["entries"]] == [
+        ("m1", "burner"),
+        ("m1", None),
+    ]
     assert [1, at(40), at(90)] in chart["off"]
 
 
