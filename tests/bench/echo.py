@@ -9,13 +9,13 @@ from collections import deque
 from pathlib import Path
 
 from taktd.adapters.mqtt.connection import Session, connect
-from taktd.adapters.sqlite import database
+from taktd.adapters.sqlite import file
 from taktd.config.model import BrokerConfig
 from taktd.protocol.topics import Outbound
 
 
 async def serve(port, path, answers):
-    store = database.connect(path)
+    store = file.connect(path)
     store.execute("CREATE TABLE messages (payload)")
     arrived, unsent, awake, owed = [], deque(), asyncio.Event(), 0.0
 

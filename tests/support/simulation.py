@@ -13,7 +13,8 @@ from support.floor import MINUTE, T0, ms
 from support.model_broker import HangUpError, ModelBroker
 from taktd.adapters.recordings.export import export_journal
 from taktd.adapters.recordings.replay import Replay
-from taktd.adapters.sqlite.journal import SqliteJournal
+from taktd.adapters.sql.journal import SqlJournal
+from taktd.adapters.sqlite.database import SqliteSnapshot
 from taktd.adapters.stores import scratch_store
 from taktd.config.model import Config
 from taktd.core.lots import split_part_id
@@ -399,7 +400,9 @@ class World:
         """A replay of the export decides as the run did, from wherever pruning has left it."""
         replayed = {}
         for outcome in Replay(self.config).run(
-            export_journal(SqliteJournal(self.store._db), self.plant.topics)
+            export_journal(
+                SqlJournal(SqliteSnapshot(self.store.database.connection)), self.plant.topics
+            )
         ):
             for _, message in outcome.messages:
                 next_tasks.discard(message[:2])

@@ -28,7 +28,7 @@ class StoredFloor(Floor):
         with owned_store(self.store_config) as store:
             store.commit(Batch([(outcome, []) for outcome in self.unstored]))
         self.unstored = []
-        return read_archive(self.store_config)
+        return read_archive(self.store_config, "oven")
 
     def attempts(self):
         with self.archive() as archive:

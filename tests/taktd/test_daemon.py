@@ -12,7 +12,7 @@ from paho.mqtt.properties import Properties
 
 from support.floor import HOUR, MINUTE, ms
 from support.processes import eventually, free_port, taktd
-from taktd.adapters.sqlite.database import FORMAT_VERSION
+from taktd.adapters.sql.tables import FORMAT_VERSION
 from taktd.adapters.stores import owned_store
 from taktd.config.model import StoreConfig
 

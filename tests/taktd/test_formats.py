@@ -8,7 +8,7 @@ from pathlib import Path
 from support.floor import T0
 from taktd.adapters.recordings.format import StreamReader
 from taktd.adapters.recordings.replay import Replay
-from taktd.adapters.sqlite.database import FORMAT_VERSION
+from taktd.adapters.sql.tables import FORMAT_VERSION
 from taktd.adapters.stores import owned_store
 from taktd.config.load import load_config
 from taktd.config.model import Limits, StoreConfig
@@ -62,7 +62,9 @@ def test_version_1_is_converted_whole_and_can_then_be_written(tmp_path):
         plant.queues["oven"].work(lambda: False)
         store.commit(plant.prepare().batch)
     with owned_store(StoreConfig(path=tmp_path / "db")) as store:
-        assert store._db.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)
+        assert store.database.connection.execute("PRAGMA user_version").fetchone() == (
+            FORMAT_VERSION,
+        )
         assert store.state("oven").tasks == before.tasks
     assert all(task.first_promised == task.promised for task in before.tasks)
     details = [word_reason(t, before.settings.spelling).detail for t in before.tasks if t.reason]

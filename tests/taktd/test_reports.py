@@ -9,7 +9,8 @@ from support.floor import MINUTE, T0, Floor, make_config, ms
 from support.outbox import confirm_all
 from taktd.adapters.recordings.export import export_journal
 from taktd.adapters.recordings.replay import Replay
-from taktd.adapters.sqlite.journal import SqliteJournal
+from taktd.adapters.sql.journal import SqlJournal
+from taktd.adapters.sqlite.database import SqliteSnapshot
 from taktd.adapters.stores import scratch_store
 from taktd.protocol.topics import Inbound
 from taktd.runtime.clock import Reading
@@ -182,7 +183,7 @@ def test_an_export_has_the_resume_that_follows_a_crash_among_queued_reports():
     run("submit", b'{"id": "a", "deadline": "+1h"}', 2)
     run("report/m1", b'{"event": "up"}', 2)
     topics = run("get", b"{}", 2)
-    records = export_journal(SqliteJournal(store._db), topics)
+    records = export_journal(SqlJournal(SqliteSnapshot(store.database.connection)), topics)
     resumes = [json.loads(one.payload) for one in records if one.topic.endswith("resume")]
     assert [resume["reports_follow"] for resume in resumes] == [True, False]
 
@@ -210,7 +211,9 @@ def after_an_outage(tracking, queued):
     run([("submit", [{"id": name, "deadline": "asap"} for name in "abc"])])
     now[0] += 25 * MINUTE
     topics = run(queued)
-    outcomes = Replay(config).run(export_journal(SqliteJournal(store._db), topics))
+    outcomes = Replay(config).run(
+        export_journal(SqlJournal(SqliteSnapshot(store.database.connection)), topics)
+    )
     replayed = [m for o in outcomes for _, m in o.messages if m.topic.endswith("decision")]
     assert [json.loads(m.payload) for m in replayed[3 : 3 + len(decisions)]] == decisions
     return [

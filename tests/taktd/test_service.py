@@ -37,7 +37,7 @@ async def test_a_bug_in_a_line_costs_one_request_and_nothing_else(rig, monkeypat
 async def test_a_store_that_turns_read_only_is_reopened(rig):
     config = load_config(rig.daemon(port=rig.start_broker("embedded").port).config)
     async with daemon(config) as service, open_bus(config) as bus:
-        service.plant.store._db.execute("PRAGMA query_only = ON")
+        service.plant.store.database.connection.execute("PRAGMA query_only = ON")
         running = asyncio.create_task(service.run())
         while not service.store_problem:
             await asyncio.sleep(0.01)

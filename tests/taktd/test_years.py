@@ -21,7 +21,7 @@ def pass_through(folder, tasks, samples):
     config = Config.model_validate({"lines": {"oven": oven}, "store": {"keep": "1d"}})
     now, found = T0, []
     with owned_store(StoreConfig(path=folder / "taktd.db")) as store:
-        store._db.execute("PRAGMA synchronous = OFF")
+        store.database.connection.execute("PRAGMA synchronous = OFF")
         plant = Plant(config, store, lambda: Reading(now))
         plant.go_online({})
         queue = plant.queues["oven"]
@@ -44,8 +44,10 @@ def pass_through(folder, tasks, samples):
             work()
             if number % (tasks // samples) == 0:
                 gc.collect()
-                (pages,) = store._db.execute("PRAGMA page_count").fetchone()
-                (rows,) = store._db.execute("SELECT count(*) FROM journal").fetchone()
+                (pages,) = store.database.connection.execute("PRAGMA page_count").fetchone()
+                (rows,) = store.database.connection.execute(
+                    "SELECT count(*) FROM journal"
+                ).fetchone()
                 found.append((sys.getallocatedblocks(), pages, rows))
         assert queue.endpoint.line.summary.counts["done"] >= tasks - 2
     return found

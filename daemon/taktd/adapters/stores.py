@@ -1,92 +1,142 @@
 """Every way to reach the configured store. This is the one module that chooses the database."""
 
-import os
-import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from functools import partial
+from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 
-from taktd.adapters.sqlite import database
-from taktd.adapters.sqlite.archive import SqliteArchive
-from taktd.adapters.sqlite.journal import SqliteJournal
-from taktd.adapters.sqlite.store import SqliteStore
-from taktd.config.model import Config, StoreConfig
-from taktd.errors import RunError
+from taktd.adapters.sql.archive import SqlArchive
+from taktd.adapters.sql.copying import open_tasks
+from taktd.adapters.sql.database import Snapshot
+from taktd.adapters.sql.journal import SqlJournal
+from taktd.adapters.sql.splitting import leave_out
+from taktd.adapters.sql.store import SqlStore
+from taktd.adapters.sqlite import access as sqlite
+from taktd.adapters.sqlite.database import SqliteSnapshot
+from taktd.config.model import Config
+from taktd.config.store import StoreConfig
+from taktd.errors import InputError, RunError
+from taktd.protocol.topics import Topics
+from taktd.runtime.group import Membership
 from taktd.runtime.store import Archive, Journal, Store
 
 
-@contextmanager
-def owned_store(config: StoreConfig) -> Iterator[Store]:
-    """Open the store for a daemon, and keep any other daemon out."""
-    path = config.path
-    with database.exclusive(path):
-        store = SqliteStore(database.open_for_writing(path), partial(database.connect, path))
-        with closing(store):
-            yield store
+def owned_store(config: StoreConfig) -> AbstractContextManager[Store]:
+    """Open an SQLite store for a daemon, and keep any other daemon out."""
+    return sqlite.owned(config.path)
 
 
-def scratch_store() -> Store:
+def membership(config: Config, *, force: bool) -> Membership:
+    """Return the way to a PostgreSQL store for a daemon, which must first get the lease."""
+    _require_driver()
+    from taktd.adapters.postgres.lease import PostgresMembership
+
+    return PostgresMembership(config, force=force, before_creating=_refuse_to_leave_tasks_behind)
+
+
+def scratch_store() -> SqlStore:
     """Return a store that spills to a temporary file, and vanishes when it is closed."""
-    connection = sqlite3.connect("", isolation_level=None, check_same_thread=False)
-    connection.execute("PRAGMA journal_mode = MEMORY")
-    database.create_schema(connection)
-    return SqliteStore(connection)
-
-
-def damaged(config: StoreConfig, cause: Exception) -> RunError:
-    """Return the error for a store whose records cannot be read."""
-    return database.damaged(config.path, cause)
+    return SqlStore(sqlite.scratch())
 
 
 @contextmanager
-def read_journal(config: StoreConfig) -> Iterator[Journal]:
-    with _reading(config.path) as connection:
-        yield SqliteJournal(connection)
+def read_journal(config: StoreConfig, lines: Collection[str]) -> Iterator[Journal]:
+    with _reading(config, lines) as snapshot:
+        yield SqlJournal(snapshot)
 
 
 @contextmanager
-def read_archive(config: StoreConfig) -> Iterator[Archive]:
-    with _reading(config.path) as connection:
-        (version,) = connection.execute("PRAGMA user_version").fetchone()
-        yield SqliteArchive(connection, version)
+def read_archive(config: StoreConfig, line: str) -> Iterator[Archive]:
+    with _reading(config, [line]) as snapshot:
+        yield SqlArchive(snapshot)
 
 
-def back_up(config: StoreConfig, destination: Path) -> None:
-    with _reading(config.path) as connection:
-        try:
-            connection.execute("VACUUM INTO ?", (str(destination.absolute()),))
-        except sqlite3.Error as error:
-            destination.unlink(missing_ok=True)
-            raise RunError(f"cannot copy {config.path} to {destination}: {error}") from None
+def back_up(config: Config, destination: Path) -> None:
+    """A backup is an SQLite store, whichever kind it was made from."""
+    try:
+        if config.store.url:
+            with _reading(config.store, config.lines) as snapshot:
+                sqlite.write_file(snapshot, destination)
+        else:
+            sqlite.copy_file(config.store.path, destination)
+    except BaseException:
+        destination.unlink(missing_ok=True)
+        raise
 
 
-def exists(config: StoreConfig) -> bool:
-    return config.path.exists()
+def restore(config: Config, backup: Path, *, force: bool, split: bool) -> dict[str, int]:
+    """Return the open tasks of each line that has any."""
+    with sqlite.converted_copy(backup) as copy:
+        held = SqlStore(copy).line_names(retired=False)
+        if held and not any(line in config.lines for line in held):
+            raise InputError(f"{backup} holds {', '.join(held)}, and none of the configured lines")
+        if others := [line for line in held if line not in config.lines]:
+            if not split:
+                raise InputError(
+                    f"{backup} also holds {', '.join(others)}, which the configuration lacks. "
+                    "Add what is missing, or give --split if another daemon is to run it"
+                )
+            with copy.transaction() as transaction:
+                leave_out(transaction, others, Topics(config.broker.prefix))
+        snapshot = SqliteSnapshot(copy.connection)
+        if config.store.url:
+            _require_driver()
+            from taktd.adapters.postgres import access
+
+            access.restore(config, snapshot, force=force)
+        else:
+            sqlite.restore(config.store.path, snapshot, force=force)
+        return open_tasks(snapshot)
+
+
+def exists(config: Config) -> bool:
+    """If that cannot be told, it is safer to assume so."""
+    if not config.store.url:
+        return config.store.path.exists()
+    with suppress(RunError, InputError):
+        _require_driver()
+        from taktd.adapters.postgres import access
+
+        return access.exists(config)
+    return True
 
 
 def check(config: Config) -> str:
     """Return what was found, or raise what would stop a daemon. Changes nothing."""
-    path = config.store.path
-    nearest: Path = next(folder for folder in path.absolute().parents if folder.exists())
-    if not nearest.is_dir() or not all(
-        os.access(p, os.W_OK) for p in (nearest, path) if p.exists()
-    ):
-        raise RunError(f"{path}: this user cannot write there")
-    if not path.exists() or not path.stat().st_size:
-        return f"{path} will be created"
-    with closing(database.open_for_reading(path)) as store:
-        database.check_integrity(store, path)
-        counts = dict(store.execute("SELECT line, count(*) FROM tasks GROUP BY line"))
-    if gone := [name for name in counts if name not in config.lines]:
-        raise RunError(f"{path} holds open tasks of {', '.join(gone)}, no longer configured")
-    return f"{path}: sound, {sum(counts.values()):,} open tasks"
+    if not config.store.url:
+        return sqlite.check(config)
+    _require_driver()
+    from taktd.adapters.postgres import access
+
+    if not access.exists(config):
+        _refuse_to_leave_tasks_behind(config)
+    return access.check(config)
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[sqlite3.Connection]:
-    with closing(database.open_for_reading(path)) as connection:
-        try:
-            yield connection
-        except sqlite3.Error as error:
-            raise RunError(f"{path}: the store cannot be read: {error}") from None
+def _reading(config: StoreConfig, lines: Collection[str]) -> AbstractContextManager[Snapshot]:
+    if not config.url:
+        return sqlite.reading(config.path)
+    _require_driver()
+    from taktd.adapters.postgres import access
+
+    return access.reading(config, lines)
+
+
+def _refuse_to_leave_tasks_behind(config: Config) -> None:
+    """A plant that only sets `store.url` would start empty, and promise its machines twice."""
+    path, counts = config.store.path, {}
+    with suppress(RunError), sqlite.reading(path) as snapshot:
+        counts = open_tasks(snapshot)
+    if left := sum(count for line, count in counts.items() if line in config.lines):
+        raise RunError(
+            f"{config.store.name} has no store of these lines yet, but {path} holds {left:,} open "
+            f"tasks. Bring them along with `taktd restore {path}`, or move that file away"
+        )
+
+
+def _require_driver() -> None:
+    if not find_spec("psycopg"):
+        raise RunError(
+            "store.url needs the PostgreSQL driver: install taktd with the extra `postgres`, "
+            "as in pip install '.[postgres]'"
+        )

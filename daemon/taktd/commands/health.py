@@ -158,4 +158,4 @@ def check(
 
 
 def _check_broker(config: Config) -> str:
-    return asyncio.run(inspect_broker(config, has_run=stores.exists(config.store)))
+    return asyncio.run(inspect_broker(config, has_run=stores.exists(config)))

@@ -8,13 +8,23 @@ from typing import Annotated
 
 import typer
 
-from taktd.commands import calendar, changes, clients, health, recordings, replay, run, solve
+from taktd.commands import (
+    backups,
+    calendar,
+    changes,
+    clients,
+    health,
+    recordings,
+    replay,
+    run,
+    solve,
+)
 from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for command in (run.demo, run.run, health.check, recordings.backup):
+for command in (run.demo, run.run, health.check, backups.backup, backups.restore):
     app.command(rich_help_panel="Run a plant")(command)
 
 _ASK = "Ask a running daemon"

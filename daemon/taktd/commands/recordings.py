@@ -1,12 +1,8 @@
-"""`taktd record`, `taktd export` and `taktd backup`: copies of what a plant has been through."""
+"""`taktd record` and `taktd export`: copies of what a plant has been through."""
 
 import asyncio
 import signal
 from contextlib import suppress
-from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from taktd.adapters import stores
 from taktd.adapters.recordings import play
@@ -15,8 +11,6 @@ from taktd.adapters.recordings.format import Record, format_record
 from taktd.commands import options
 from taktd.commands.options import DEFAULT_CONFIG, STANDARD_STREAM, ConfigFile, StreamOut
 from taktd.config.load import load_config
-from taktd.errors import InputError
-from taktd.formats.quoting import printable
 from taktd.protocol.topics import Topics
 
 
@@ -54,21 +48,8 @@ def export(config: ConfigFile = DEFAULT_CONFIG, out: StreamOut = STANDARD_STREAM
     """
     loaded = load_config(config)
     options.check_destination("--out", out, config, loaded.store.path)
-    with stores.read_journal(loaded.store) as journal, options.stream_writer(out) as file:
+    with (
+        stores.read_journal(loaded.store, loaded.lines) as journal,
+        options.stream_writer(out) as file,
+    ):
         file.writelines(map(format_record, export_journal(journal, Topics(loaded.broker.prefix))))
-
-
-def backup(
-    destination: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")],
-    config: ConfigFile = DEFAULT_CONFIG,
-) -> None:
-    """Copy the store, whole and consistent. The daemon may be running.
-
-    Example: taktd backup /var/backups/taktd-monday.db --config taktd.toml
-    """
-    store = load_config(config).store
-    options.check_destination("backup", destination)
-    if destination.exists():
-        raise InputError(printable(f"{destination} exists; a backup never overwrites a file"))
-    stores.back_up(store, destination)
-    print(printable(f"Copied {store.path} to {destination}."))

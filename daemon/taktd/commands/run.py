@@ -26,7 +26,8 @@ def run(
 
     Example: taktd run --config /etc/taktd/taktd.toml
     """
-    from taktd.commands.daemon import daemon, on_stop_signals, tune_interpreter
+    from taktd.commands.daemon import on_stop_signals, run_alone, tune_interpreter
+    from taktd.commands.group import run_in_group
     from taktd.commands.logs import configure_logs, log
 
     loaded = load_config(config)
@@ -36,10 +37,7 @@ def run(
     async def serve() -> None:
         stopped = asyncio.Event()
         on_stop_signals(stopped.set)
-        async with daemon(loaded, force=force) as service:
-            on_stop_signals(service.stop)
-            if not stopped.is_set():
-                await service.run()
+        await (run_in_group if loaded.store.url else run_alone)(loaded, stopped, force=force)
         log.info("stopped")
 
     asyncio.run(serve())

@@ -10,8 +10,9 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from taktd.config.inputs import InputConfig
-from taktd.config.model import BrokerConfig, Config, HttpConfig, Limits, LineConfig, StoreConfig
+from taktd.config.model import BrokerConfig, Config, HttpConfig, Limits, LineConfig
 from taktd.config.positions import find_positions
+from taktd.config.store import StoreConfig
 from taktd.formats.quoting import printable
 
 KEYS = {
@@ -58,7 +59,7 @@ def describe_mistakes(
         # A key that is missing belongs under its section's header.
         elif line := positions.line_of(path[:-1] if problem["type"] == "missing" else path):
             where = f"line {line}: {where}"
-        yield printable(f"{where}: {_cause(problem, keys)}")
+        yield printable(f"{where}: {_cause(problem, keys)}" if keys else _cause(problem, keys))
 
 
 def _cause(problem: ErrorDetails, keys: tuple[str, ...]) -> str:

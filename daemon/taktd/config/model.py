@@ -20,13 +20,22 @@ from pydantic import (
 
 from taktd.config.inputs import InputConfig, check_inputs, list_of_inputs
 from taktd.config.inputs.patterns import fewest_filters
-from taktd.config.section import Level, Section, Span, Zone, topic_level
+from taktd.config.section import (
+    File,
+    Level,
+    PositiveSpan,
+    Section,
+    Span,
+    Zone,
+    read_secret,
+    topic_level,
+)
+from taktd.config.store import StoreConfig
 from taktd.core.settings import Breaks, PolicyName, Settings, TrackingName
 from taktd.core.shifts import longest_run, longest_stretch, parse_week
 from taktd.errors import InputError
 from taktd.formats.dates import parse_date
-from taktd.formats.durations import DAY, MINUTE, SECOND, format_duration
-from taktd.formats.text import decode
+from taktd.formats.durations import MINUTE, SECOND, format_duration
 
 _MEBIBYTE = 1 << 20
 _RANGE_OF_DATES = re.compile(
@@ -34,6 +43,8 @@ _RANGE_OF_DATES = re.compile(
 )
 # A longer one is more likely a wrong year.
 _LONGEST_RANGE_DAYS = 366
+# An index entry of PostgreSQL holds 2,700 bytes: a line's name and an id, at 4 bytes a character.
+_LONGEST_INDEXED_ID = 450
 
 
 def _list_of(separator: str) -> BeforeValidator:
@@ -47,19 +58,6 @@ def _list_of(separator: str) -> BeforeValidator:
         return [item.strip() for item in value.split(separator) if item.strip()]
 
     return BeforeValidator(split)
-
-
-def _longer_than_zero(span: int) -> int:
-    if not span:
-        raise InputError("it must be longer than zero")
-    return span
-
-
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    if "\0" in str(path):
-        raise InputError("a path cannot hold a NUL character")
-    folder: Path = info.context["folder"] if info.context else Path()
-    return folder / path.expanduser()
 
 
 def _whole_day(value: object) -> date:
@@ -123,23 +121,10 @@ def _confidence(value: object) -> float:
     return share
 
 
-PositiveSpan = Annotated[Span, AfterValidator(_longer_than_zero)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_no_bool)]
-File = Annotated[Path, AfterValidator(_beside_the_file)]
 Days = Annotated[tuple[date, ...], BeforeValidator(_days)]
 Shifts = Annotated[tuple[str, ...], _list_of(";"), AfterValidator(_checked_shifts)]
 Keyword = BeforeValidator(_keyword)
-
-
-def _secret(value: SecretStr | None, path: Path | None, key: str) -> str | None:
-    if path is None:
-        return value.get_secret_value() if value else None
-    try:
-        return decode(path.read_bytes()).rstrip("\r\n")
-    except OSError as error:
-        raise InputError(f"{key}: cannot read {path}: {error.strerror}") from None
-    except InputError:
-        raise InputError(f"{key}: {path} is not UTF-8 text") from None
 
 
 class BrokerConfig(Section):
@@ -204,12 +189,7 @@ class BrokerConfig(Section):
         return self.client_id or "taktd-" + self.prefix.replace("/", "-")
 
     def read_password(self) -> str | None:
-        return _secret(self.password, self.password_file, "broker.password_file")
-
-
-class StoreConfig(Section):
-    path: File = Field(Path("taktd.db"), validate_default=True)
-    keep: Annotated[PositiveSpan, Field(ge=SECOND)] = 30 * DAY
+        return read_secret(self.password, self.password_file, "broker.password_file")
 
 
 def _writing_token(key: str, value: SecretStr | None, path: Path | None) -> str | None:
@@ -217,7 +197,7 @@ def _writing_token(key: str, value: SecretStr | None, path: Path | None) -> str 
         raise InputError(f"http: give {key} or {key}_file, not both")
     if value is None and path is None:
         return None
-    token = _secret(value, path, f"http.{key}_file")
+    token = read_secret(value, path, f"http.{key}_file")
     source = f"http.{key}_file: {path}" if path else f"http.{key}"
     if not token:
         raise InputError(f"{source} is empty")
@@ -250,7 +230,7 @@ class HttpConfig(Section):
         return host.strip("[]"), int(port)
 
     def read_token(self) -> str | None:
-        token = _secret(self.token, self.token_file, "http.token_file")
+        token = read_secret(self.token, self.token_file, "http.token_file")
         if self.token_file and not token:
             raise InputError(f"http.token_file: {self.token_file} is empty")
         return token
@@ -376,6 +356,14 @@ class Config(Section):
             return inputs
         machines = {name: line.machines for name, line in info.data["lines"].items()}
         return check_inputs(inputs, machines, info.data["broker"].prefix)
+
+    @model_validator(mode="after")
+    def _check_id_length(self) -> Self:
+        if self.store.url and self.limits.id_length > _LONGEST_INDEXED_ID:
+            raise InputError(
+                f"with store.url, limits.id_length can be at most {_LONGEST_INDEXED_ID}"
+            )
+        return self
 
     @property
     def filters(self) -> list[str]:

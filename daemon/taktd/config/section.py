@@ -1,12 +1,21 @@
 """What all sections of the configuration share."""
 
 import re
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    SecretStr,
+    ValidationInfo,
+)
 
 from taktd.errors import InputError
 from taktd.formats.durations import parse_duration
+from taktd.formats.text import decode
 from taktd.formats.zones import parse_zone
 
 
@@ -18,8 +27,34 @@ def topic_level(name: str) -> str:
     return name
 
 
+def _longer_than_zero(span: int) -> int:
+    if not span:
+        raise InputError("it must be longer than zero")
+    return span
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise InputError("a path cannot hold a NUL character")
+    folder: Path = info.context["folder"] if info.context else Path()
+    return folder / path.expanduser()
+
+
+def read_secret(value: SecretStr | None, path: Path | None, key: str) -> str | None:
+    if path is None:
+        return value.get_secret_value() if value else None
+    try:
+        return decode(path.read_bytes()).rstrip("\r\n")
+    except OSError as error:
+        raise InputError(f"{key}: cannot read {path}: {error.strerror}") from None
+    except InputError:
+        raise InputError(f"{key}: {path} is not UTF-8 text") from None
+
+
 Level = Annotated[str, AfterValidator(topic_level)]
 Span = Annotated[int, BeforeValidator(parse_duration)]
+PositiveSpan = Annotated[Span, AfterValidator(_longer_than_zero)]
+File = Annotated[Path, AfterValidator(_beside_the_file)]
 Zone = Annotated[str, AfterValidator(lambda name: parse_zone(name).key)]
 
 

@@ -26,6 +26,7 @@ FailureCode: TypeAlias = (
         "busy",
         "forbidden",
         "no_answer_yet",
+        "standby",
         "stopping",
         "store_unavailable",
         "too_slow",
@@ -55,7 +56,7 @@ CODES: dict[int, tuple[FailureCode, ...]] = {
     415: ("bad_encoding",),
     429: ("busy",),
     500: ("internal_error",),
-    503: ("broker_unavailable", "no_answer_yet", "stopping", "store_unavailable"),
+    503: ("broker_unavailable", "no_answer_yet", "standby", "stopping", "store_unavailable"),
 }
 STATUSES: dict[str, int] = {code: status for status, codes in CODES.items() for code in codes}
 

@@ -19,6 +19,10 @@ class BusLink(Protocol):
     sessions_lost: int
 
     @property
+    def connected(self) -> bool:
+        """Whether the broker has accepted a connection that still stands."""
+
+    @property
     def problem(self) -> str | None:
         """Why requests or answers do not get through, if they do not."""
 

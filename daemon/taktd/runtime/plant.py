@@ -269,9 +269,12 @@ class Plant:
     def _retire(self, name: str, force: bool) -> None:
         endpoint = self._endpoint(name)
         if endpoint.line.open_tasks and not force:
-            raise InputError(
-                f"lines.{name} is gone from the configuration, but the store holds "
-                f"{endpoint.line.open_tasks} open tasks for it. Put it back, or cancel them all by "
-                "starting once with --force"
-            )
+            raise line_gone(name, endpoint.line.open_tasks)
         self._unrouted.append((endpoint.retire(self._clock().now), None))
+
+
+def line_gone(name: str, open_tasks: int) -> InputError:
+    return InputError(
+        f"lines.{name} is gone from the configuration, but the store holds {open_tasks} open "
+        "tasks for it. Put it back, or cancel them all by starting once with --force"
+    )

@@ -60,7 +60,7 @@ class Service:
         self._working: dict[str, futures.Future[None]] = {}
         self._failed_at: dict[str, float] = {}
         self._last_commit = monotonic()
-        self._stopping = False
+        self._stopping = asyncio.Event()
 
     @property
     def problem(self) -> str | None:
@@ -70,10 +70,10 @@ class Service:
 
     def obstacle(self) -> Obstacle | None:
         """Tell what keeps every request from being decided. Some `problem`s do not."""
-        if self._stopping:
-            return Obstacle("stopping", "taktd is stopping")
         if self.store_problem:
             return Obstacle("store_unavailable", self.store_problem)
+        if self._stopping.is_set():
+            return Obstacle("stopping", "taktd is stopping")
         # A large answer fills the outbox too, but only for as long as it takes to send.
         if (cause := self.link.problem) and (not self.link.online or self.plant.outbox.full):
             return Obstacle("broker_unavailable", f"the broker is not available: {cause}")
@@ -103,14 +103,19 @@ class Service:
         return await asyncio.shield(answers)
 
     def stop(self) -> None:
-        self._stopping = True
+        self._stopping.set()
         self._awake.set()
+
+    def abandon(self, cause: StoreError) -> None:
+        """Stop without another commit: the store is no longer this daemon's."""
+        self._suspend(cause)
+        self.stop()
 
     async def run(self) -> None:
         link = asyncio.create_task(self.link.run())
         link.add_done_callback(lambda _: self.stop())
         try:
-            while not self._stopping:
+            while not self._stopping.is_set():
                 await self._turn()
                 await self._rest()
             await self._commit()
@@ -128,8 +133,10 @@ class Service:
         await self._collect()
         if link.retained is not None and not self._working:
             await self._commit()
-            if link.retained is not None:
-                link.go_online()
+            if link.retained is not None and not self.store_problem:
+                await self._go_online()
+        if self.store_problem:
+            return
         if link.online and not plant.outbox.full:
             plant.release_held()
             for name in plant.queues:
@@ -138,10 +145,17 @@ class Service:
         stale = monotonic() - self._last_commit >= _CONFIRMATION_SECONDS
         if plant.must_commit or stale:
             await self._commit()
-        if link.online and not link.announced:
+        if link.online and not (link.announced or self.store_problem):
             queues = [queue for name, queue in plant.queues.items() if name not in self._failed_at]
             if not any(queue.pending_resume or queue.done for queue in queues):
                 link.announce()
+
+    async def _go_online(self) -> None:
+        try:
+            self.link.go_online()
+        except StoreError as error:
+            log.error("the store cannot be read", cause=str(error))
+            await self._wait_to_retry()
 
     def _start(self, name: str) -> None:
         queue = self.plant.queues[name]
@@ -179,9 +193,9 @@ class Service:
             return
         acknowledge, commit = self.link.acknowledger(), self.plant.prepare()
         while not await self._write(commit):
-            if self._stopping:
+            await self._wait_to_retry()
+            if self._stopping.is_set():
                 return
-            await asyncio.sleep(_RETRY_SECONDS)
         self._last_commit = monotonic()
         self.plant.committed(commit)
         # In this order, the broker's confirmation of an answer shows that it has the rest.
@@ -197,21 +211,28 @@ class Service:
                 await asyncio.wrap_future(writing)
             writing.result()
         except StoreError as error:
-            if not self.store_problem:
-                self.store_problem = f"the store cannot be written: {error}"
-                log.error(
-                    "store failed: nothing is acknowledged until it recovers", cause=str(error)
-                )
-                self.link.suspend(self.store_problem)
+            self._suspend(error)
             return False
-        if self.store_problem:
+        if self.store_problem and not self._stopping.is_set():
             self.store_problem = None
             log.info("store recovered")
             self.link.resume()
         return True
 
+    def _suspend(self, cause: StoreError) -> None:
+        if not self.store_problem:
+            self.store_problem = f"the store cannot be written: {cause}"
+            log.error("store failed: nothing is acknowledged until it recovers", cause=str(cause))
+            self.link.suspend(self.store_problem)
+
+    async def _wait_to_retry(self) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._stopping.wait(), _RETRY_SECONDS)
+
     async def _rest(self) -> None:
         """Wait for something to do, then read all that has arrived, to commit it as one group."""
+        if self._stopping.is_set():
+            return
         delay, now = _IDLE_SECONDS, self._clock().now
         if monotonic() - self._last_commit < _IDLE_SECONDS:
             delay = _CONFIRMATION_SECONDS

@@ -1,4 +1,4 @@
-"""What the runtime needs of a database. `adapters/sqlite` is one that provides it."""
+"""What the runtime needs of a database. `adapters/sql` provides it."""
 
 from collections.abc import Iterable, Iterator
 from typing import Protocol
@@ -12,7 +12,10 @@ from taktd.runtime.stoppages import Stoppage
 
 
 class StoreError(Exception):
-    """The store cannot be used just now. Nothing was written."""
+    """The store cannot be used just now.
+
+    A store that cannot tell whether a commit was made refuses every later one.
+    """
 
 
 class Store(Protocol):

@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+from contextlib import ExitStack, closing
 from functools import partial
 
 from aiohttp import web
@@ -15,30 +16,37 @@ _SEND_BUFFER_BYTES = 1 << 17
 _RETRY_SECONDS = 0.05
 
 
+async def listen_on(address: tuple[str, int]) -> list[socket.socket]:
+    """The caller closes the sockets. Between two listeners, connections wait in their queue."""
+    loop = asyncio.get_running_loop()
+    # asyncio binds, but does not serve: it would accept a whole backlog in one turn.
+    server = await loop.create_server(asyncio.Protocol, *address, start_serving=False)
+    with closing(server), ExitStack() as on_failure:
+        sockets = [on_failure.enter_context(bound.dup()) for bound in server.sockets]
+        for listening in sockets:
+            listening.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+            listening.listen(_BACKLOG)
+        on_failure.pop_all()
+    return sockets
+
+
 class Listener(web.BaseSite):
-    def __init__(self, runner: web.AppRunner, address: tuple[str, int], peers: Connections) -> None:
+    def __init__(
+        self, runner: web.AppRunner, sockets: list[socket.socket], peers: Connections
+    ) -> None:
         super().__init__(runner)
         assert runner.server
-        self._address, self._connect = address, partial(Connection, runner.server, peers)
+        self._sockets, self._connect = sockets, partial(Connection, runner.server, peers)
         self._pace = Pace(share=0.1, burst=0.01)
         self._accepting: list[asyncio.Task[None]] = []
 
     @property
     def name(self) -> str:
-        return "http://{}:{}".format(*self._address)
+        return "http://{}:{}".format(*self._sockets[0].getsockname())
 
     async def start(self) -> None:
         await super().start()
-        loop = asyncio.get_running_loop()
-        # asyncio binds, but does not serve: it would accept a whole backlog in one turn.
-        self._server = await loop.create_server(self._connect, *self._address, start_serving=False)
-        for bound in self._server.sockets:
-            listening = bound.dup()
-            listening.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
-            listening.listen(_BACKLOG)
-            accepting = asyncio.create_task(self._accept(listening))
-            accepting.add_done_callback(partial(_close, listening))
-            self._accepting.append(accepting)
+        self._accepting = [asyncio.create_task(self._accept(one)) for one in self._sockets]
 
     async def stop(self) -> None:
         for accepting in self._accepting:
@@ -56,7 +64,3 @@ class Listener(web.BaseSite):
                 await loop.connect_accepted_socket(self._connect, client)
             except OSError:  # The client is gone already, or the process has no files to spare.
                 await asyncio.sleep(_RETRY_SECONDS)
-
-
-def _close(listening: socket.socket, _: object) -> None:
-    listening.close()

@@ -136,7 +136,7 @@ class Reads:
 
     def _count(self, name: str, start: int | None, end: int | None) -> Stats:
         try:
-            with read_archive(self._config.store) as archive:
+            with read_archive(self._config.store, name) as archive:
                 return count_ended(archive, name, start, end)
         except RunError as error:
             raise RequestError("store_unavailable", str(error)) from None

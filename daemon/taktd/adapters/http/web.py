@@ -1,36 +1,34 @@
-"""Puts the routes together behind their guards, and listens."""
+"""Puts the routes together behind their guards."""
 
-import ipaddress
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import Iterable
 
-import structlog
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client.registry import Collector
 
 from taktd.adapters.board.page import security_policy
 from taktd.adapters.http.access import Access
 from taktd.adapters.http.board import Board
 from taktd.adapters.http.connection import Connections
 from taktd.adapters.http.guard import Guard
-from taktd.adapters.http.listener import Listener
 from taktd.adapters.http.metrics import Metrics
 from taktd.adapters.http.pacing import Pace
 from taktd.adapters.http.reads import Reads
 from taktd.adapters.http.writes import Writes
 from taktd.config.model import HttpConfig
-from taktd.errors import RunError
 from taktd.runtime.clock import Clock
 from taktd.runtime.service import Service
-
-log = structlog.get_logger()
 
 _SCRAPE_PATIENCE_SECONDS = 2
 
 
 class Site:
-    def __init__(self, service: Service, config: HttpConfig, clock: Clock) -> None:
+    def __init__(
+        self, service: Service, config: HttpConfig, clock: Clock, more: Iterable[Collector] = ()
+    ) -> None:
         self._service, self._metrics = service, Metrics(service)
+        for collector in more:
+            self._metrics.registry.register(collector)
         self._scrapes = Pace(share=0.02, burst=0.25)
         service.observers.append(self._metrics.observe)
         access = Access(config)
@@ -39,7 +37,7 @@ class Site:
         guard = Guard(access, self._metrics, clock, [route.handler for route in writes], board)
         self.connections = Connections(lambda cause: self._metrics.http_dropped.labels(cause).inc())
         self.app = web.Application(middlewares=[guard.admit])
-        self.app.on_response_prepare.append(_add_headers)
+        self.app.on_response_prepare.append(add_headers)
         self.app.add_routes(
             [
                 *board.routes,
@@ -65,7 +63,7 @@ class Site:
         return web.Response(status=503 if problem else 200, text=f"{problem or 'ready'}\n")
 
 
-async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(
         {
             "Content-Security-Policy": f"{security_policy(live=True)}; frame-ancestors 'self'",
@@ -74,30 +72,3 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
             "Cache-Control": "no-store",
         }
     )
-
-
-@asynccontextmanager
-async def serve_http(service: Service, config: HttpConfig, clock: Clock) -> AsyncIterator[None]:
-    if not config.listen:
-        yield
-        return
-    site = Site(service, config, clock)
-    runner = web.AppRunner(site.app, shutdown_timeout=0.5)
-    await runner.setup()
-    try:
-        try:
-            await Listener(runner, config.address, site.connections).start()
-        except OSError as error:
-            problem = f"http.listen: cannot listen on {config.listen}: {error.strerror}"
-            if "listen" in config.model_fields_set:
-                raise RunError(problem) from None
-            # Nobody asked for this port, so its being taken must not stop the scheduling.
-            log.error("no board, metrics or health checks", cause=problem)
-        else:
-            log.info("listening", address=f"http://{config.listen}/")
-            exposed = not all(ipaddress.ip_address(a[0]).is_loopback for a in runner.addresses)
-            if exposed and not config.read_token():
-                log.warning("the board listens beyond loopback with no token; set http.token_file")
-        yield
-    finally:
-        await runner.cleanup()

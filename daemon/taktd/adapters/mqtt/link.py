@@ -2,10 +2,11 @@
 
 import asyncio
 import random
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 from time import monotonic
+from typing import Any
 
 import orjson
 import structlog
@@ -38,11 +39,21 @@ _REFUSED_LIST_SECONDS = 60.0
 _STATUS_AGAIN_SECONDS = 5.0
 
 
+async def _always() -> bool:
+    return True
+
+
 class Link:
     """Fills `runtime.link.BusLink`."""
 
-    def __init__(self, plant: Plant, wake: Callable[[], None]) -> None:
-        self._plant, self._wake = plant, wake
+    def __init__(
+        self,
+        plant: Plant,
+        wake: Callable[[], None],
+        holds_lease: Callable[[], Awaitable[bool]] = _always,
+    ) -> None:
+        """`holds_lease` suspends this link before it says no. See `runtime.group`."""
+        self._plant, self._wake, self._holds_lease = plant, wake, holds_lease
         self.connection: Connection | None = None
         self.retained: dict[str, bytes] | None = None
         """Set once the handshake is over, until the plant has gone online with it."""
@@ -54,6 +65,7 @@ class Link:
         self._watchdog: Watchdog | None = None
         self._allowed = asyncio.Event()
         self._allowed.set()
+        self._suspended_for: str | None = None
         self._leave: asyncio.Future[str | None] | None = None
         self._stopping = False
 
@@ -63,7 +75,9 @@ class Link:
             await self._allowed.wait()
             began = monotonic()
             try:
-                await self._serve()
+                # A connection would take the session from whoever has the lease now.
+                if await self._holds_lease():
+                    await self._serve()
                 continue
             except TurnedAwayError as error:
                 fault = await self._explain(error)
@@ -86,8 +100,14 @@ class Link:
                 )
             (log.error if fault != self._last_fault else log.debug)("no broker", cause=fault)
             self._last_fault = fault
+            if self._stopping:
+                return
             await asyncio.sleep(wait * random.uniform(0.7, 1))
             wait = min(wait * 2, _LONGEST_WAIT)
+
+    @property
+    def connected(self) -> bool:
+        return self.connection is not None
 
     @property
     def problem(self) -> str | None:
@@ -118,14 +138,17 @@ class Link:
     def suspend(self, reason: str) -> None:
         """Leave the broker, which then queues what arrives, until `resume`."""
         self._allowed.clear()
+        self._suspended_for = reason
         self._request_leave(reason)
 
     def resume(self) -> None:
+        self._suspended_for = None
         self._allowed.set()
 
     def stop(self) -> bool:
         self._stopping = True
-        return self._request_leave(None)
+        self._request_leave(None)
+        return self.connected
 
     def pump(self) -> None:
         """Send as many messages as may be in flight."""
@@ -164,22 +187,36 @@ class Link:
                 _REPEATS_COME_WITHIN_SECONDS, plant.receipts.expect_no_repeats
             )
             try:
-                retained = await handshake.run(
-                    connection, plant.retired, plant.inputs.former_filters
-                )
-                watchdog.probe_topic = plant.probe_topic
-                if self._allowed.is_set():
-                    await self._stay(connection, retained)
+                await self._stay(connection, handshake, watchdog)
+                await self._say_goodbye(connection)
             finally:
                 watching.cancel()
                 expiry.cancel()
 
-    async def _stay(self, connection: Connection, retained: dict[str, bytes]) -> None:
+    async def _stay(self, connection: Connection, handshake: Handshake, watchdog: Watchdog) -> None:
         """Let the plant go online, until the connection ends or there is a reason to leave."""
-        self.retained, self._leave = retained, asyncio.get_running_loop().create_future()
+        plant, leave = self._plant, self._leave
+        assert leave
+        if not await self._holds_lease() or self._suspended_for or self._stopping:
+            self._request_leave(self._suspended_for)
+            return
+        shaking = asyncio.create_task(
+            handshake.run(connection, plant.retired, plant.inputs.former_filters)
+        )
+        either: list[asyncio.Future[Any]] = [shaking, leave]
+        try:
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            shaking.cancel()
+        if not shaking.done():
+            return
+        retained = shaking.result()
+        if leave.done():
+            return
+        self.retained, watchdog.probe_topic = retained, plant.probe_topic
         self._wake()
         try:
-            await connection.wait(self._leave)
+            await connection.wait(leave)
         except BrokerError as error:
             if connection.hung_up and (last := connection.oldest_in_flight):
                 size = f"{len(last.payload):,} bytes"
@@ -187,18 +224,25 @@ class Link:
                     f"{error}, while sending {size} on {quote_topic(last.topic)}"
                 ) from None
             raise
+
+    async def _say_goodbye(self, connection: Connection) -> None:
+        assert self._leave
         reason, self.retained = self._leave.result(), None
         with suppress(TimeoutError):
             async with asyncio.timeout(_FAREWELL_SECONDS):
-                while self.online and (self._plant.outbox or connection.in_flight):  # noqa: ASYNC110
+                while self._has_more_to_send(connection):  # noqa: ASYNC110
                     await asyncio.sleep(0.005)
         self.online = False
-        # A clean disconnect does not fire the will.
+        # A clean disconnect does not fire the will, nor did the takeover of an earlier connection.
         with suppress(TimeoutError, BrokerError):
             async with asyncio.timeout(_FAREWELL_SECONDS):
                 await connection.publish(self._status("offline", reason))
         if reason:
             raise BrokerError(reason)
+
+    def _has_more_to_send(self, connection: Connection) -> bool:
+        unsent = self._plant.outbox or connection.in_flight
+        return self.online and bool(unsent) and not connection.lost.done()
 
     async def _explain(self, error: TurnedAwayError) -> str:
         """These connections keep the session, and acknowledge nothing, so nothing is lost."""
@@ -206,14 +250,13 @@ class Link:
         connect_with = partial(connect, broker, broker.session_id, lambda _: None, session)
         return await explain_turning_away(connect_with, self._status("offline")) or str(error)
 
-    def _request_leave(self, reason: str | None) -> bool:
-        if not (self.connection and self._leave and not self._leave.done()):
-            return False
-        self._leave.set_result(reason)
-        return True
+    def _request_leave(self, reason: str | None) -> None:
+        if self.connection and self._leave and not self._leave.done():
+            self._leave.set_result(reason)
 
     def _started(self, connection: Connection, resumed: bool) -> None:
-        self.connection, self._leave, self._status_refusal = connection, None, None
+        self.connection, self._status_refusal = connection, None
+        self._leave = asyncio.get_running_loop().create_future()
         if not self.connects and (seconds := connection.terms.session_seconds) is not None:
             log.warning(
                 "the broker queues requests for an absent daemon only so long", seconds=seconds

@@ -1,1 +1,1 @@
-"""The SQLite store: what was decided, what is still to send, and the journal of requests."""
+"""The store as one SQLite file. That is also the form of every backup."""

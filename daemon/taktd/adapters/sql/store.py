@@ -1,35 +1,25 @@
 """Reads the store, and commits to it. A batch is on disk wholly or not at all."""
 
-import sqlite3
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from threading import Lock
-from typing import Any
+from collections.abc import Iterable
 
 import orjson
 
-from taktd.adapters.sqlite.writing import write_batch, write_history
+from taktd.adapters.sql.database import Database
+from taktd.adapters.sql.writing import write_batch, write_history
 from taktd.core.records import HistoryEntry, Machine, State, Task
 from taktd.protocol.topics import Inbound, Outbound
 from taktd.runtime import codec
 from taktd.runtime.batch import Batch, OutboxMessage, Receipt
-from taktd.runtime.store import StoreError
 
 
-class SqliteStore:
+class SqlStore:
     """Fills `runtime.store.Store`, which says what each method owes."""
 
-    def __init__(
-        self,
-        connection: sqlite3.Connection,
-        reconnect: Callable[[], sqlite3.Connection] | None = None,
-    ) -> None:
-        self._db, self._reconnect = connection, reconnect
-        self._lock = Lock()
+    def __init__(self, database: Database) -> None:
+        self.database, self._read = database, database.read
 
     def close(self) -> None:
-        with self._lock:
-            self._db.close()
+        self.database.close()
 
     def line_names(self, *, retired: bool) -> list[str]:
         return [row[0] for row in self._read("SELECT name FROM lines WHERE retired = ?", retired)]
@@ -60,16 +50,14 @@ class SqliteStore:
         return rows[0][0] if rows else None
 
     def recall(self, line: str, key: str) -> HistoryEntry | None:
-        query = "SELECT at, task FROM memories WHERE line = ? AND key = ?"
-        rows = self._read(query, line, key, keeps_reading=True)
+        rows = self._read("SELECT at, task FROM memories WHERE line = ? AND key = ?", line, key)
         return (
             HistoryEntry(key, rows[0][0], rows[0][1] and _load_task(rows[0][1])) if rows else None
         )
 
     def remember(self, line: str, entries: Iterable[HistoryEntry]) -> None:
-        with self._lock:
-            self._end_reading()
-            write_history(self._db, line, entries)
+        with self.database.transaction() as transaction:
+            write_history(transaction, line, entries)
 
     def inbox(self) -> list[tuple[int, Inbound]]:
         rows = self._read(
@@ -94,39 +82,8 @@ class SqliteStore:
         return dict(self._read("SELECT machine, payload FROM heard WHERE line = ?", line))
 
     def commit(self, batch: Batch) -> None:
-        with self._lock:
-            try:
-                self._end_reading()
-                self._db.execute("BEGIN IMMEDIATE")
-                write_batch(self._db, batch)
-                self._db.execute("COMMIT")
-            except sqlite3.Error as error:
-                self._recover()
-                raise StoreError(str(error)) from None
-
-    def _end_reading(self) -> None:
-        if self._db.in_transaction:
-            self._db.execute("COMMIT")
-
-    def _recover(self) -> None:
-        with suppress(sqlite3.Error):
-            self._db.rollback()
-        # A connection that was opened on a read-only disk stays read-only.
-        if self._reconnect:
-            with suppress(sqlite3.Error):
-                self._db.close()
-                self._db = self._reconnect()
-
-    def _read(self, query: str, *values: object, keeps_reading: bool = False) -> list[Any]:
-        """`keeps_reading` holds the file's read lock until the next write: to take it costs more
-        than a look-up."""
-        with self._lock:
-            try:
-                if keeps_reading and not self._db.in_transaction:
-                    self._db.execute("BEGIN")
-                return self._db.execute(query, values).fetchall()
-            except sqlite3.Error as error:
-                raise StoreError(str(error)) from None
+        with self.database.transaction() as transaction:
+            write_batch(transaction, batch)
 
 
 def _load_task(record: bytes) -> Task:

@@ -1,11 +1,11 @@
 """Reads what is over, for statistics and the board."""
 
-import sqlite3
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import orjson
 
+from taktd.adapters.sql.database import Snapshot
 from taktd.core.logbook import Attempt
 from taktd.core.records import CalendarEntry, Machine, Task
 from taktd.core.settings import Settings
@@ -15,21 +15,20 @@ from taktd.runtime.stoppages import Stoppage
 _FIRST_FORMAT_WITH_LOGBOOK = 4
 
 
-class SqliteArchive:
-    """Fills `runtime.store.Archive`. Its one transaction lasts as long as the connection."""
+class SqlArchive:
+    """Fills `runtime.store.Archive`."""
 
-    def __init__(self, connection: sqlite3.Connection, version: int) -> None:
-        """A store has an older format `version` until a daemon has opened it."""
-        self._db, self._has_logbook = connection, version >= _FIRST_FORMAT_WITH_LOGBOOK
-        connection.execute("BEGIN")
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._db, self._has_logbook = snapshot, snapshot.version >= _FIRST_FORMAT_WITH_LOGBOOK
 
     def ended_tasks(self, line: str, since: int) -> Iterator[tuple[int, Task]]:
         # The keys of tasks are "task:" and an id, and ";" is the character after ":".
-        rows = self._db.execute(
+        rows = self._db.rows(
             "SELECT at, task FROM memories"
             " WHERE line = ? AND key > 'task:' AND key < 'task;' AND at >= ? AND NOT EXISTS ("
             " SELECT 1 FROM tasks WHERE tasks.line = memories.line AND id = substr(key, 6))",
-            (line, since),
+            line,
+            since,
         )
         for at, record in rows:
             yield at, codec.load_task(orjson.loads(record))
@@ -38,7 +37,9 @@ class SqliteArchive:
         rows = self._logged(
             "SELECT machine, task, part, started_at, ended_at, result, pieces FROM runs"
             " WHERE line = ? AND ended_at >= ? AND started_at < ? ORDER BY ended_at",
-            (line, start, end),
+            line,
+            start,
+            end,
         )
         return map(Attempt._make, rows)
 
@@ -47,25 +48,27 @@ class SqliteArchive:
             "SELECT machine, kind, started_at, ended_at, reason FROM stops"
             " WHERE line = ? AND (ended_at IS NULL OR ended_at > ?) AND started_at < ?"
             " ORDER BY started_at, machine",
-            (line, start, end),
+            line,
+            start,
+            end,
         )
         return map(Stoppage._make, rows)
 
     def settings(self, line: str) -> list[tuple[int, Settings]]:
         query = "SELECT since, record FROM past_settings WHERE line = ? ORDER BY since"
-        rows = self._logged(query, (line,))
+        rows = self._logged(query, line)
         return [(since, codec.load_settings(orjson.loads(record))) for since, record in rows]
 
     def bookings(self, line: str) -> list[CalendarEntry]:
         query = "SELECT id, kind, started_at, ended_at, machine FROM past_bookings WHERE line = ?"
-        entries = [CalendarEntry(*row) for row in self._logged(query, (line,))]
-        for (record,) in self._logged("SELECT record FROM calendars WHERE line = ?", (line,)):
+        entries = [CalendarEntry(*row) for row in self._logged(query, line)]
+        for (record,) in self._logged("SELECT record FROM calendars WHERE line = ?", line):
             entries += codec.load_calendar(orjson.loads(record))
         return entries
 
     def machines(self, line: str) -> list[Machine]:
-        rows = self._db.execute("SELECT record FROM machines WHERE line = ?", (line,))
+        rows = self._db.rows("SELECT record FROM machines WHERE line = ?", line)
         return [codec.load_machine(orjson.loads(record)) for (record,) in rows]
 
-    def _logged(self, query: str, values: tuple[object, ...]) -> Iterable[Any]:
-        return self._db.execute(query, values) if self._has_logbook else ()
+    def _logged(self, query: str, *values: object) -> Iterable[Any]:
+        return self._db.rows(query, *values) if self._has_logbook else ()
