@@ -47,7 +47,30 @@ def _choose_how_taktd_starts(request, fork_server):
     processes.fork_server = None
 
 
+@pytest.fixture(scope="session")
+def _postgres_server():
+    from support.postgres import Postgres  # Most workers never need its driver.
+
+    with closing(Postgres()) as server:
+        yield server
+
+
 @pytest.fixture
-def rig(tmp_path):
-    with Rig(tmp_path) as rig:
+def postgres(_postgres_server):
+    return _postgres_server.ensure_running()
+
+
+def pytest_generate_tests(metafunc):
+    """A test of the daemon runs on both stores. Most do so on PostgreSQL only in the soak."""
+    marks = {mark.name for mark in metafunc.definition.iter_markers()}
+    if "rig" in metafunc.fixturenames and "postgres" not in metafunc.fixturenames:
+        later = () if "both_stores" in marks else pytest.mark.soak
+        kinds = [] if "sqlite_only" in marks else [pytest.param("postgres", marks=later)]
+        metafunc.parametrize("rig", ["sqlite", *kinds], indirect=True)
+
+
+@pytest.fixture
+def rig(request, tmp_path):
+    on_postgres = getattr(request, "param", None) == "postgres"
+    with Rig(tmp_path, request.getfixturevalue("postgres") if on_postgres else None) as rig:
         yield rig

@@ -8,9 +8,10 @@ from support.peer import Peer
 
 
 class Rig(ExitStack):
-    def __init__(self, folder):
+    def __init__(self, folder, postgres=None):
+        """With `postgres`, each daemon's store is a new database there."""
         super().__init__()
-        self.folder, self.broker = folder, None
+        self.folder, self.broker, self._postgres, self._urls = folder, None, postgres, {}
 
     def start_broker(self, kind="mosquitto", *settings):
         self.broker = getattr(processes, kind)(self.folder, *settings)
@@ -18,6 +19,9 @@ class Rig(ExitStack):
         return self.broker.start()
 
     def daemon(self, name="daemon", port=None, **options):
+        if self._postgres:
+            url = self._urls.get(name) or self._postgres.url(self._postgres.new_database())
+            options["store"] = {"url": self._urls.setdefault(name, url)} | options.get("store", {})
         daemon = processes.Daemon(self.folder / name, port or self.broker.port, **options)
         self.callback(daemon.kill)
         return daemon

@@ -4,9 +4,7 @@ import random
 import resource
 import signal
 import sys
-import threading
 import time
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -14,43 +12,17 @@ import pytest
 from support.optimum import loaded_instance
 from support.processes import eventually, mosquitto
 from support.relay import Relay
+from support.steady_load import OVEN, SteadyLoad
 
 FAR = {"release": "+1d", "deadline": "+3000d"}
 BROKEN_BUILD = [sys.executable, Path(__file__).parents[1] / "support" / "acks_early.py"]
 
 
 def survive_kills(rig, kills, *broker, **options):
-    """Send each request once, through `kills` kills. Return the tasks sent, lost and doubled.
-
-    Every fourth task is amended twice, every fifth cancelled, and m2 keeps going down and up. A
-    second effect of any of these would show as one decision too many.
-    """
-    oven = {"duration": "1m", "machines": ["m1", "m2"], "window": 2}
-    daemon, peer = rig.running(*broker, lines={"oven": oven}, **options)
-    rng, stop, expected, outages = random.Random(kills), threading.Event(), Counter(), []
-
-    release = int(time.time()) + 86_400
-
-    def publish():
-        while not stop.wait(0.004):
-            name = str(len(expected))
-            peer.send("submit", {"id": name, "deadline": "+3000d", "release": release})
-            expected[name] = 1
-            if int(name) % 4 == 0:
-                for days in (3001, 3002):
-                    peer.send("amend", {"id": name, "deadline": f"+{days}d"})
-                expected[name] += 2
-            if int(name) % 5 == 0:
-                peer.send("cancel", {"id": name})
-                expected[name] += 1
-            if int(name) % 100 == 0:
-                outages.append(name)
-                for event in ("down", "up"):
-                    peer.send("report/m2", {"event": event})
-
-    publisher = threading.Thread(target=publish)
-    publisher.start()
-    try:
+    """Send each request once, through `kills` kills. Return the tasks sent, lost and doubled."""
+    daemon, peer = rig.running(*broker, lines={"oven": OVEN}, **options)
+    rng = random.Random(kills)
+    with SteadyLoad(peer) as load:
         for _ in range(kills):
             time.sleep(rng.uniform(0, 0.25))
             daemon.kill()
@@ -58,26 +30,8 @@ def survive_kills(rig, kills, *broker, **options):
             # Some kills fall in the middle of starting up.
             if rng.random() < 0.8:
                 daemon.ready()
-    finally:
-        stop.set()
-        publisher.join()
     daemon.ready()
-    peer.send("get", {})
-    eventually(lambda: any(t.endswith("out/plan") for t, _ in peer.messages[-20:]), patience=600)
-    peer.expect("out/plan", part=peer.on("out/plan")[0]["parts"])
-
-    decisions = {(m["id"], m["seq"]) for m in peer.on("decision") if not m.get("duplicate")}
-    got = Counter(name for name, _ in decisions)
-    planned = Counter(task["id"] for part in peer.on("out/plan") for task in part["tasks"])
-    wanted = Counter(name for name in expected if int(name) % 5)
-    downs = {m["seq"] for m in peer.on("assignments/m2") if m["state"] == "down"}
-    lost = (expected - got).total() + (wanted - planned).total()
-    doubled = (got - expected).total() + (planned - wanted).total()
-    doubled += sum("duplicate" in m for m in peer.on("decision")) + len(peer.on("error"))
-    states = [m["state"] for m in sorted(peer.on("assignments/m2"), key=lambda m: m["seq"])]
-    assert downs
-    doubled += max(0, "".join(s[0] for s in states).count("ud") - len(outages))
-    return len(expected), lost, doubled
+    return len(load.expected), *load.count()
 
 
 @pytest.mark.parametrize("broker", ["mosquitto", pytest.param("rabbitmq", marks=pytest.mark.soak)])
