@@ -3,7 +3,6 @@
 import json
 
 import pytest
-from aiohttp.web import AppRunner
 from prometheus_client.parser import text_string_to_metric_families
 from structlog.testing import capture_logs
 from typer.main import get_command
@@ -108,9 +107,10 @@ def test_the_token_and_the_host_header(rig):
     assert "s3cret" not in daemon.log
 
 
+@pytest.mark.sqlite_only
 async def test_listening_beyond_loopback_without_a_token_is_warned_of(rig, monkeypatch):
     # The socket stays on loopback; only what it reports of itself is changed.
-    monkeypatch.setattr(AppRunner, "addresses", [("0.0.0.0", 8080)])
+    monkeypatch.setattr("socket.socket.getsockname", lambda _: ("0.0.0.0", 8080))
     for http, warned in [({}, True), ({"token": "s3cret"}, False)]:
         with capture_logs() as logs:
             async with assembly.daemon(load_config(rig.daemon(port=free_port(), http=http).config)):
