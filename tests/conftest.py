@@ -21,11 +21,6 @@ def pytest_addoption(parser):
     parser.addoption("--fresh-starts", action="store_true", help="Never start taktd by forking.")
 
 
-def pytest_configure():
-    # As in the daemon: a replan makes many short-lived tuples and no cycles.
-    gc.set_threshold(20_000)
-
-
 def pytest_collection_finish():
     # The modules and the tests stay to the end, so no collection need go through them.
     gc.freeze()
