@@ -83,7 +83,7 @@ def test_a_recording_and_an_export_replay_to_what_the_daemon_said(rig):
     expected = rig.folder / "expected"
     expected.write_text(replayed)
     plant.command("replay", export, "--expect", expected)
-    expected.write_text(replayed.replace("input 'states'", "input 'other'"))
+    expected.write_text(replayed.replace('"unmapped"', '"bad_json"'))
     other = invoke("replay", export, "--expect", expected, "--config", plant.daemon.config)
     assert other.exit_code == 1
 

@@ -23,7 +23,7 @@ def test_a_promise_needs_its_margin_and_a_deferral_adds_it():
     assert floor.submit("a", 13)["status"] == "promised"
     deferred = floor.submit("b", 22.9)
     assert (floor.standing("b"), floor.minutes(deferred["end"])) == (("deferred", 23, "submit"), 20)
-    assert "a margin of 3m" in deferred["reason"]["message"]
+    assert "a margin of 3 min" in deferred["reason"]["detail"]
     assert floor.summary["margin"] == 3 * MINUTE
 
 
