@@ -4,6 +4,7 @@ from support.floor import MINUTE, Floor
 from taktd.adapters.stores import owned_store, read_archive
 from taktd.config.model import StoreConfig
 from taktd.runtime.batch import Batch
+from taktd.runtime.stats import line_stats
 
 _FOR_EVER = 0, 2**62
 
@@ -25,10 +26,16 @@ class StoredFloor(Floor):
         return self.ask("calendar", entry | {"machine": machine})
 
     def archive(self):
-        with owned_store(self.store_config) as store:
-            store.commit(Batch([(outcome, []) for outcome in self.unstored]))
+        if self.unstored:
+            with owned_store(self.store_config) as store:
+                store.commit(Batch([(outcome, []) for outcome in self.unstored]))
         self.unstored = []
         return read_archive(self.store_config, "oven")
+
+    def stats(self, start=None, end=None):
+        start, end = (None if time is None else self.at(time) for time in (start, end))
+        with self.archive() as archive:
+            return line_stats(archive, "oven", self.line.settings, start, end, self.now)
 
     def attempts(self):
         with self.archive() as archive:

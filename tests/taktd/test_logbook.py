@@ -1,6 +1,7 @@
 """What the store keeps of the machines' runs and stops."""
 
 import random
+from itertools import pairwise
 
 import pytest
 
@@ -121,3 +122,39 @@ def test_what_is_older_than_keep_is_forgotten_but_not_a_stop_that_lasts(tmp_path
     assert (floor.attempts(), floor.stops()) == ([], [("down", 21, None, "motor")])
     with floor.archive() as archive:
         assert [since for since, _ in archive.settings("oven")] == [floor.at(100)]
+
+
+@pytest.mark.parametrize("tracking", ["clock", "finishes", "reports"])
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.soak) for n in range(1, 40))]
+)
+def test_whatever_is_reported_the_logbook_agrees_with_the_line(tmp_path, tracking, seed):
+    rng, now = random.Random(seed), 0
+    floor = StoredFloor(tmp_path, tracking=tracking, machines=["m1", "m2"], repair="20m")
+    events = ["started", "finished"] * 3 + ["down", "paused", "up", "resumed", "failed"]
+    for number in range(300):
+        now += rng.choice([0, 1, 4, 9])
+        if number % 4 == 0:
+            floor.wait_until(now)
+            floor.submit(f"t{number // 4}", now + 100, quantity=rng.choice([None, 2]))
+        floor.tell(
+            now,
+            rng.choice(["m1", "m2"]),
+            rng.choice(events),
+            at=rng.choice([None, now - rng.randrange(30)]),
+            until=rng.choice([None, now + rng.randrange(-10, 20)]),
+            task=rng.choice([None, f"t{max(0, number // 4 - rng.randrange(6))}"]),
+        )
+        if number % 10 != 9:
+            continue
+        with floor.archive() as archive:
+            stops = list(archive.stoppages("oven", 0, floor.now + 1))
+            made = [a for a in archive.attempts("oven", 0, floor.now + 1) if a.result == "made"]
+            tasks = [*floor.line.state().tasks, *(t for _, t in archive.ended_tasks("oven", 0))]
+        assert len(made) == sum(t.lot.done if t.lot else t.status == "done" for t in tasks)
+        for machine in floor.line.state().machines:
+            own = [stop for stop in stops if stop.machine == machine.name]
+            assert all(a.start < a.end <= b.start for a, b in pairwise(own))
+            lasting = [(stop.kind, stop.end) for stop in own if stop.lasts_at(floor.now)]
+            stopped = machine.stopped and (machine.until or floor.now + 1) > floor.now
+            assert lasting == [("down" if machine.down else "paused", machine.until)] * stopped

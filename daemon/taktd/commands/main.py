@@ -18,13 +18,14 @@ from taktd.commands import (
     replay,
     run,
     solve,
+    stats,
 )
 from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for command in (run.demo, run.run, health.check, backups.backup, backups.restore):
+for command in (run.demo, run.run, health.check, stats.stats, backups.backup, backups.restore):
     app.command(rich_help_panel="Run a plant")(command)
 
 _ASK = "Ask a running daemon"

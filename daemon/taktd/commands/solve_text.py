@@ -6,14 +6,12 @@ The table is padded by hand: rich takes seconds over thousands of rows, and cuts
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from rich.cells import cell_len
-
 from taktd.adapters.tables.plan import PlacedTask, SolvedPlan, Window
 from taktd.adapters.tables.workshop import count_parts
+from taktd.commands.columns import align
 from taktd.formats.durations import MINUTE, SECOND
 from taktd.formats.quoting import printable, quote
 
-_WIDEST_PADDING = 48
 _MOST_PRIORITIES = 8
 _VALUE_NAMES = {
     "late-count": "Late {}s",
@@ -139,7 +137,7 @@ def _plan_table(plan: SolvedPlan) -> str:
             times.append((part.start, part.end))
     header = ["Machine", "Start", "End", "Release", "Deadline", "Late by"]
     spelled = zip(rows, _spell_times(plan, times), strict=True)
-    return _align(_heading(plan) + header, [left + mid + right for (left, right), mid in spelled])
+    return align(_heading(plan) + header, [left + mid + right for (left, right), mid in spelled])
 
 
 def _conflict_table(plan: SolvedPlan) -> str:
@@ -148,7 +146,7 @@ def _conflict_table(plan: SolvedPlan) -> str:
         [printable(task.id), *_amounts(plan, task), str(task.line), *spelled]
         for task, spelled in zip(plan.conflict, _spell_times(plan, times), strict=True)
     ]
-    return _align([*_heading(plan), "Line", "Release", "Deadline"], rows)
+    return align([*_heading(plan), "Line", "Release", "Deadline"], rows)
 
 
 def _noun(plan: SolvedPlan) -> str:
@@ -173,19 +171,6 @@ def _spell_times(plan: SolvedPlan, rows: Sequence[Sequence[int]]) -> Iterable[li
     else:
         timespec = "seconds" if any(remainders) else "minutes"
     return ([plan.scale.time(time, timespec) for time in row] for row in rows)
-
-
-def _align(header: list[str], rows: list[list[str]]) -> str:
-    widths = [
-        min(_WIDEST_PADDING, max(map(cell_len, column)))
-        for column in zip(header, *rows, strict=True)
-    ]
-
-    def line(row: list[str]) -> str:
-        cells = zip(row, widths, strict=True)
-        return "  ".join(text + " " * (width - cell_len(text)) for text, width in cells).rstrip()
-
-    return "\n".join(map(line, [header, *rows]))
 
 
 def _count(number: int, noun: str) -> str:

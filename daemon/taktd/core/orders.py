@@ -143,9 +143,8 @@ class OrderBook:
         """Take back a `done` that proved wrong. The task waits for the policy to plan it again."""
         self._counts["done"] -= 1
         serial, reason = self._output.next_seq(), NO_MACHINE
-        self._put(
-            task._replace(serial=serial, status="waiting", ran=None, forecast=None, reason=reason)
-        )
+        again = task._replace(serial=serial, status="waiting", ran=None, reason=reason)
+        self._put(again._replace(forecast=None, had_forecast=task.own_date))
         self._revised[task.id] = (task, "overrun")
 
     def remember(self, key: str, task: Task | None = None) -> None:

@@ -141,6 +141,8 @@ class Task(NamedTuple):
     """False if the budget ran out before its refusal or its date was proved."""
     floating: str = ""
     """As `Order.floating`, for the dates that it was last sent with."""
+    had_forecast: bool = False
+    """It lost its forecast by being opened again: the margin has already learned from that."""
 
     @property
     def open_parts(self) -> int:
@@ -149,7 +151,7 @@ class Task(NamedTuple):
     @property
     def own_date(self) -> bool:
         """Whether taktd chose its first date, and not the customer."""
-        return self.forecast is not None
+        return self.forecast is not None or self.had_forecast
 
 
 class Run(NamedTuple):

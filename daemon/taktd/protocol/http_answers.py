@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 from pydantic import Field
 
 from taktd.core.events import ErrorCode
+from taktd.core.logbook import StopKind
 from taktd.core.settings import PolicyName, TrackingName
 from taktd.protocol.answers import (
     Answer,
@@ -90,16 +91,65 @@ class Lines(Answer):
     lines: list[LineInfo]
 
 
-class LineStats(Answer):
-    """Counts of the orders that ended in a period."""
-
-    line: str
-    from_: Time | None = Field(None, alias="from")
-    to: Time | None = None
-    complete_since: Time = Field(description="Older orders may be forgotten: see store.keep.")
+class _OrderCounts(Answer):
     done: int
     on_time: int = Field(description="Done by their deadline.")
     with_promise: int = Field(description="Done, after they were given a promise.")
     first_promise_kept: int = Field(description="Done by their first promise.")
+    own_dates: int = Field(description="Done, with a first date that taktd chose.")
+    own_dates_kept: int = Field(description="Done by that date. Compare with confidence.")
     cancelled: int
     rejected: int
+
+
+class _TimeSpent(Answer):
+    open_ms: int = Field(description="By the shifts and the calendar. The next five add up to it.")
+    working_ms: int = Field(description="On parts that were made, or are under way.")
+    lost_work_ms: int = Field(description="On parts that failed or were interrupted.")
+    down_ms: int
+    paused_ms: int
+    idle_ms: int
+
+
+class MachineStats(_TimeSpent):
+    """How one machine's open time was spent."""
+
+    name: str
+    parts: int = Field(description="Cycles that made a part.")
+    failed: int = Field(description="Cycles that were reported as failed.")
+    stops: int = Field(description="That began in the period.")
+
+
+class StopStats(Answer):
+    """The stops of one kind with one reason."""
+
+    kind: StopKind
+    reason: str | None = Field(None, description="Absent if the machine gave none.")
+    count: int = Field(description="Those that began to cost open time in the period.")
+    carried_over: int = Field(description="Those that went on from before the period.")
+    stopped_ms: int = Field(description="The open time that they cost in the period.")
+    machines: list[str]
+
+
+class DayStats(_TimeSpent, _OrderCounts):
+    """The part of the period that lies in one day. Times are summed over the machines."""
+
+    day: str = Field(description="In the line's zone.", json_schema_extra={"format": "date"})
+
+
+class LineStats(_TimeSpent, _OrderCounts):
+    """How the orders of a period ended, and how the machines' time was spent."""
+
+    line: str
+    timezone: str
+    from_: Time | None = Field(None, alias="from")
+    to: Time | None = None
+    at: Time = Field(description="When this was counted. No later time counts as open.")
+    complete_since: Time = Field(description="Older orders may be forgotten: see store.keep.")
+    machines_since: Time | None = Field(
+        None, description="Machines and stops are counted from then. Absent: not yet at all."
+    )
+    confidence: float | None = Field(None, description="The line's target for its own dates.")
+    machines: list[MachineStats]
+    stops: list[StopStats] = Field(description="The longest first.")
+    days: list[DayStats]

@@ -4,7 +4,6 @@ import asyncio
 import re
 import sys
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import cache, partial
 from time import monotonic
 from typing import Any, TypeVar
@@ -27,7 +26,7 @@ from taktd.protocol.openapi import describe
 from taktd.runtime.clock import Clock
 from taktd.runtime.plant import Commit
 from taktd.runtime.service import Service
-from taktd.runtime.stats import Stats, count_ended
+from taktd.runtime.stats import line_stats
 
 _Result = TypeVar("_Result")
 
@@ -41,6 +40,8 @@ class Reads:
     def __init__(self, service: Service, clock: Clock) -> None:
         self._service, self._clock, self._config = service, clock, service.plant.config
         self._plan_pace, self._other_pace = Pace(share=0.1, burst=1), Pace(share=0.05, burst=1)
+        # A manager looks seldom, and then at several periods in a row.
+        self._stats_pace = Pace(share=0.05, burst=10)
         self._versions = dict.fromkeys(self._config.lines, 0)
         self._counts: dict[str, Any] = {}
         self._plans: dict[tuple[str, str], tuple[int, bytes]] = {}
@@ -128,16 +129,14 @@ class Reads:
         if start and end and end < start:
             message = f"to ({format_time(end)}) is before from ({format_time(start)})"
             raise RequestError("bad_request", message)
-        async with self._other_pace.turn(_PATIENCE_SECONDS):
-            stats = await _off_loop(self._other_pace, partial(self._count, name, start, end))
-        times = {"from": start, "to": end, "complete_since": max(1, now - self._config.store.keep)}
-        period = {key: format_time(time) for key, time in times.items() if time}
-        return _json(orjson.dumps({"line": name} | period | asdict(stats)))
+        async with self._stats_pace.turn(_PATIENCE_SECONDS):
+            return _json(await _off_loop(self._stats_pace, partial(self._count, name, start, end)))
 
-    def _count(self, name: str, start: int | None, end: int | None) -> Stats:
+    def _count(self, name: str, start: int | None, end: int | None) -> bytes:
+        settings, now = self._config.settings(name), self._clock().now
         try:
             with read_archive(self._config.store, name) as archive:
-                return count_ended(archive, name, start, end)
+                return orjson.dumps(line_stats(archive, name, settings, start, end, now))
         except RunError as error:
             raise RequestError("store_unavailable", str(error)) from None
 

@@ -144,7 +144,9 @@ def _moved(shop: Shop, task: Task, changed: Task, request: Amend) -> Task | None
         return None
     if _asks_for_more(task, changed):
         # That makes it a new order, whose first promise is still to come.
-        changed = changed._replace(first_promised=None, forecast=None, overtaken=False)
+        changed = changed._replace(
+            first_promised=None, forecast=None, had_forecast=False, overtaken=False
+        )
 
     def admit_again(shop: Shop) -> Task:
         policy_of(shop).withdraw(shop, task)

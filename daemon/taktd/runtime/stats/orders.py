@@ -1,13 +1,18 @@
 """Counts how the orders of a period ended."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 from taktd.core.records import Task
+from taktd.formats.durations import MINUTE
 from taktd.runtime.store import Archive
+
+# In every zone, days begin at a multiple of this.
+_QUARTER_HOUR = 15 * MINUTE
 
 
 @dataclass(slots=True)
-class Stats:
+class OrderCounts:
     """An order counts once, however many parts it has."""
 
     done: int = 0
@@ -16,6 +21,9 @@ class Stats:
     with_promise: int = 0
     """Done, after it was given a promise. Some policies give none."""
     first_promise_kept: int = 0
+    own_dates: int = 0
+    """Done, with a first date that taktd chose. `confidence` is a target for these alone."""
+    own_dates_kept: int = 0
     cancelled: int = 0
     rejected: int = 0
 
@@ -26,16 +34,20 @@ class Stats:
             self.done += 1
             self.on_time += task.ran.end <= task.deadline
             if task.first_promised:
+                kept = task.ran.end <= task.first_promised
                 self.with_promise += 1
-                self.first_promise_kept += task.ran.end <= task.first_promised
+                self.first_promise_kept += kept
+                if task.own_date:
+                    self.own_dates += 1
+                    self.own_dates_kept += kept
 
 
-def count_ended(archive: Archive, line: str, start: int | None, end: int | None) -> Stats:
-    """Count what ended from `start` until just before `end`, so that periods add up."""
-    stats, start = Stats(), start or 0
+def count_orders(archive: Archive, line: str, start: int, end: int) -> dict[int, OrderCounts]:
+    """Count by the quarter of an hour, each under its first moment in the period."""
+    counts = defaultdict[int, OrderCounts](OrderCounts)
     for closed_at, task in archive.ended_tasks(line, start):
         # A machine may report late, and the order counts when it was really made.
         at = task.ran.end if task.status == "done" and task.ran else closed_at
-        if start <= at and (end is None or at < end):
-            stats.add(task)
-    return stats
+        if start <= at < end:
+            counts[max(start, at - at % _QUARTER_HOUR)].add(task)
+    return counts
