@@ -43,7 +43,7 @@ class Logbook:
 
     def note(self, part: str, ran: Placement, result: Result, pieces: int | None = None) -> None:
         """It replaces what was noted of this part with the same machine and end."""
-        if result == "made" or ran.start < ran.end:
+        if ran.start < ran.end or (ran.start == ran.end and result != "interrupted"):
             self.attempts.append((_attempt(part, ran, result, pieces), True))
 
     def strike(self, part: str, ran: Placement) -> None:
