@@ -148,6 +148,13 @@ def test_a_report_is_answered_though_the_bus_would_not(daemon):
     assert journal(daemon)[-1][0] == "in/report/m2"
 
 
+def test_the_repeat_of_a_refused_report_is_a_200_that_holds_the_error(daemon):
+    report = {"event": "failed", "task": "nobody", "request_id": "tap-1"}
+    first, again = (post(daemon, "report/m2", report, token=REPORT) for _ in range(2))
+    assert (first.status, again.status) == (404, 200)
+    assert [(a["code"], a["duplicate"]) for a in again.json["answers"]] == [("unknown_task", True)]
+
+
 SPELLINGS = {
     "bom": (lambda text: text.encode("utf-8-sig"), {"Content_Type": "text/plain"}),
     "utf-16": (lambda text: text.encode("utf-16"), {"Content_Type": "multipart/form-data"}),

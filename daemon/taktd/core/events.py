@@ -54,6 +54,8 @@ class Refusal(NamedTuple):
     message: str
     id: str | None = None
     request_id: RequestId = None
+    duplicate: bool = False
+    """Whether it says again that a report was refused."""
 
 
 class Listed(NamedTuple):

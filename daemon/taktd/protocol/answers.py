@@ -168,6 +168,7 @@ class ErrorMessage(Answer):
     at: Time
     id: str | None = None
     request_id: str | int | None = None
+    duplicate: bool | None = Field(None, description="It answers the repeat of a refused report.")
 
 
 class StatusMessage(Answer):

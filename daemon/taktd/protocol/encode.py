@@ -56,6 +56,7 @@ class Encoder:
                 message = event.message.encode(errors="backslashreplace").decode()
                 fields = {"code": event.code, "message": message, "topic": asked_on, "at": at}
                 fields |= _present(id=event.id, request_id=event.request_id)
+                fields |= _present(duplicate=event.duplicate or None)
                 return [self._message("error", fields)]
             case WholePlan():
                 return list(self._plan(event, at))

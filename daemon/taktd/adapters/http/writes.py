@@ -75,7 +75,10 @@ class Writes:
         answering.add_done_callback(queue.taken.discard)
         answers = await self._wait_for(answering)
         if answers and all(kind_of(answer.topic) == "error" for answer in answers):
-            return refusal([orjson.loads(answer.payload) for answer in answers])
+            errors = [orjson.loads(answer.payload) for answer in answers]
+            # The repeat of a report gets a 200, so that one who tries until then comes to an end.
+            if not all(error.get("duplicate") for error in errors):
+                return refusal(errors)
         body = b'{"answers":[%b]}' % b",".join(answer.payload for answer in answers)
         return web.Response(body=body, content_type="application/json")
 

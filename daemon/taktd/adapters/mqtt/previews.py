@@ -42,34 +42,38 @@ class Reporting(Exchange):
 
     A line takes its messages in order, and a report with a `request_id` only once. So an empty
     preview shows that the report has been taken. A `get` would not: it travels on another topic,
-    and is answered also when the broker drops this login's reports.
+    and is answered also when the broker drops this login's reports. An error is an answer too.
     """
 
     _check: Outbound | None = None
-    _error: Json | None = None
 
     @property
     def caused(self) -> list[Json]:
         """A report's time is not known here, so this is what changed while it was on its way."""
         return [one for one in self._news.values() if one["cause"] not in _NOT_FROM_REPORTS]
 
-    def trailer(self) -> None:
-        return None
+    def trailer(self) -> Outbound | None:
+        """A refused report can still change dates. Those decisions come before the next answer."""
+        answer = self._answers[0]
+        return self._dry_run() if "code" in answer and answer["code"] not in _NOT_TAKEN else None
 
     def take_message(self, now: float) -> Outbound | None:
         if check := self._check:
             self._check = None
             return check
         if report := super().take_message(now):
-            self._check = report._replace(payload=encode(self._requests[0] | {"dry_run": True}))
+            self._check = self._dry_run()
         return report
+
+    def _dry_run(self) -> Outbound:
+        return Outbound(self._topic, encode(self._requests[0] | {"dry_run": True}))
 
     def _answers_in(self, topic: str, fields: Json) -> list[Json]:
         if fields.get("request_id") not in self._ids:
             return []
+        self.is_settled = bool(self._answers)
         if "code" in fields:
-            self._error = self._error or fields
-            return [self._error] if fields["code"] in _NOT_TAKEN else []
+            return [fields]
         if topic != self._preview_topic or fields["decisions"]:
             return []
-        return [self._error or {key: value for key, value in fields.items() if key != "decisions"}]
+        return [{key: value for key, value in fields.items() if key != "decisions"}]

@@ -53,7 +53,8 @@ def _dry_run(shop: Shop, dry_run: DryRun) -> None:
     trial = shop.copy()
     process(trial, dry_run.request)
     events = trial.output.events
-    refusals = [event for event in events if isinstance(event, Refusal)]
+    # A repeat would change nothing, and `taktd report` knows its receipt by that empty preview.
+    refusals = [event for event in events if isinstance(event, Refusal) and not event.duplicate]
     decisions = [e._replace(seq=shop.output.seq) for e in events if isinstance(e, Decision)]
     shop.output.add(*refusals)
     if decisions or not refusals:

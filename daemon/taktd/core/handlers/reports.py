@@ -1,6 +1,7 @@
 """What the machines say of themselves."""
 
 from taktd.core import stops
+from taktd.core.handlers import refused_reports
 from taktd.core.handlers.refusals import refuse_machine
 from taktd.core.logbook import StateChange
 from taktd.core.records import Machine
@@ -26,8 +27,14 @@ def report(shop: Shop, report: Report) -> None:
         return refuse_machine(shop, report.machine, report.task, report.request_id)
     if report.once:
         if shop.orders.recall(report.once):
-            return None
+            return refused_reports.refuse_again(shop, report)
         shop.orders.remember(report.once)
+    said = len(shop.output.events)
+    _take(shop, machine, report)
+    return refused_reports.remember(shop, report, shop.output.events[said:])
+
+
+def _take(shop: Shop, machine: Machine, report: Report) -> None:
     if machine.silent:
         present = machine._replace(silent=False, busy_until=0, overdue_since=None)
         shop.machines.delay(present, shop.now)
@@ -41,7 +48,7 @@ def report(shop: Shop, report: Report) -> None:
         work.fail(shop, report, at)
     else:
         tracking_of(shop).take_report(shop, report, at)
-    return _log_state(shop, machine, report, at)
+    _log_state(shop, machine, report, at)
 
 
 def report_in_gap(shop: Shop, queued: Report) -> None:
