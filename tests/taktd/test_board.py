@@ -82,7 +82,7 @@ def test_reports_stand_alone(tmp_path, page):
     (tmp_path / "stream").write_text(json.dumps(message))
     for command, summary, details in [
         (["solve", "tasks.json", "--duration", "2.5"], "all on time", "Deadline"),
-        (["replay", "stream"], "1 deferred", "The line is closed"),
+        (["replay", "stream"], "1 late", "The line is closed"),
     ]:
         assert taktd(*command, "--report", "r.html", cwd=tmp_path).returncode == 0
         page.goto((tmp_path / "r.html").as_uri())

@@ -158,7 +158,7 @@ def test_a_deadline_without_a_time(rig):
 
     start, end = "2099-03-24T23:00:00.000Z", "2099-03-25T23:00:00.000Z"
     deadline, notes = quote("oven", file)
-    assert (deadline, "1 order is late or refused only because" in notes) == (start, True)
+    assert (deadline, "1 order is late or rejected only because" in notes) == (start, True)
     deadline, notes = quote("late", file)
     assert (deadline, "only because" in notes) == (end, False)
     assert quote("oven", "--deadline", "2099-03-25", "--date-only", "end") == (end, "")

@@ -180,12 +180,12 @@ def test_the_demo_shows_a_breakdown_a_large_order_maintenance_and_a_rush():
         "http://127.0.0.1:",
         "submit --config",
         "promised by",
-        "[breakdown]",
-        "[restored]",
+        "[after a stop]",
+        "[there is room again]",
         "100 pieces in 3 parts",
-        "service-1: oven-3 is closed from",
+        "service-1: oven-3 is closed ",
         "RUSH-1: promised by",
-        "[displaced]",
+        "[after a rush order]",
         "first dates kept: ",
     ):
         assert words in result.stdout

@@ -50,7 +50,7 @@ def every(step, until, message):
         (None, {}, [0, 2, 6], 10, "no daemon answered"),
         (None, {0: [ONLINE]}, [0, 2, 6], 10, "no daemon answered"),
         (None, every(1, 99, FINISHED), [0, 2, 6], 10, "no daemon answered"),
-        (None, AT_WORK, [0, 30, 90, 210], 300, "online, but has answered nothing for 300 s"),
+        (None, AT_WORK, [0, 30, 90, 210], 300, "online, but has answered nothing for 5 min"),
         (10, AT_WORK, [0, 5], 10, "online, but has answered nothing for 10 s"),
         (3, every(1, 25, OTHERS), [0, 27], 28, "within 3 s"),
         (None, AT_WORK | {20: [OFFLINE]}, [0, 20, 24], 30, "no daemon answered"),

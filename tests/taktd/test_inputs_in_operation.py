@@ -135,7 +135,7 @@ def test_samples_follow_one_another_and_a_held_stop_is_shown(check):
     assert results[1]["requests"][0]["topic"] == "taktd/oven/in/report/oven-2"
     assert results[-1]["after"] == "2m"
     text = check("kepware", *samples, options="--topic iotgateway").stdout
-    assert "after 2m, if nothing else comes:\n  taktd/oven/in/report/oven-2 {" in text
+    assert "after 2 min, if nothing else comes:\n  taktd/oven/in/report/oven-2 {" in text
 
 
 def test_a_sample_that_cannot_be_mapped_exits_1(check):

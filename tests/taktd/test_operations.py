@@ -1,6 +1,7 @@
 """The client commands, the metrics and the guards on HTTP."""
 
 import json
+import re
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -20,10 +21,10 @@ def test_the_client_commands(rig):
     )
     file = rig.folder / "orders.csv"
     file.write_text("Order;Ready;Due date\nA;2099-03-25 08:00;2099-03-25 08:05\n=1+1;;2099-03-25\n")
-    assert "A: promised by 2099-03-25 08:05:00 UTC, on m1" in daemon.run("submit", file).stdout
+    assert "A: promised by Wed 25 Mar 2099 08:05 UTC, on m1" in daemon.run("submit", file).stdout
     window = ["--release", "2099-03-25 08:00", "--deadline", "2099-03-25 08:05"]
     assert (
-        "would be rejected; the earliest date is 2099-03-25 08:10"
+        "would be rejected; the earliest date is Wed 25 Mar 2099 08:10"
         in daemon.run("quote", *window).stdout
     )
     refused = daemon.run("submit", "--id", "B", *window, "--json")
@@ -36,7 +37,7 @@ def test_the_client_commands(rig):
     file.write_text("id,deadline\nC,+2h\n")
     assert "(already known)" in [daemon.run("submit", file).stdout for _ in range(2)][1]
     quoted = daemon.run("quote", "--deadline", "03/04/2099", "--date-order", "dmy")
-    assert "promised by 2099-04-03" in quoted.stdout
+    assert "promised by Fri 3 Apr 2099" in quoted.stdout
 
     daemon.stop()
     assert "no daemon is online" in daemon.run("status").stderr
@@ -65,6 +66,15 @@ def test_check_names_a_missing_broker(rig):
 def test_each_command_shows_an_example(command):
     help_text = CliRunner().invoke(app, [command, "--help"], env={"NO_COLOR": "1"}).stdout
     assert f"Example: taktd {command}" in help_text
+
+
+@pytest.mark.parametrize("words", [[], *([command] for command in get_command(app).commands)])
+def test_help_explains_each_option_and_shows_no_python(words):
+    help_text = CliRunner().invoke(app, [*words, "--help"]).stdout
+    assert "--help " in help_text
+    assert re.findall(r"[<>{}]|\[\[|\b(?:bool|str|int|float|None|True|False)\b", help_text) == []
+    command = get_command(app).commands[words[0]] if words else get_command(app)
+    assert [param.name for param in command.params if not param.help] == []
 
 
 def test_the_version():

@@ -25,7 +25,7 @@ def window(first, last):
 
 
 def at(hour):
-    return f"{DAY} {hour:02}:00:00 IST"
+    return f"Wed 25 Mar 2099 {hour:02}:00"
 
 
 class Desk:
@@ -63,7 +63,7 @@ def test_quantities_rush_and_amendments(desk):
     rush = "submit", "--id", "R", *window(8, 9), "--priority", 2, "--rush"
     tried = desk.run(*rush, "--dry-run")
     assert f"R: would be promised by {at(9)}" in tried
-    assert f"  A: would be deferred to {at(12)} (due {at(11)})" in tried
+    assert f"  A: would be late, promised by {at(12)} (deadline {at(11)})" in tried
     assert desk.standing("A") == "promised"
     (answer,) = desk.json(*rush)
     assert [(one["id"], one["cause"]) for one in answer["caused"]] == [("A", "displaced")]
@@ -105,12 +105,12 @@ def test_the_calendar(desk):
     assert desk.run("calendar") == "No entries.\n"
     entry = "calendar", "service", "--closed", "--machine", "m1", "--note", "new \x1bburner"
     entry += "--from", f"{DAY} 09:00", "--to", f"{DAY} 12:00"
-    assert f"A: would be deferred to {at(13)}" in desk.run(*entry, "--dry-run")
+    assert f"A: would be late, promised by {at(13)}" in desk.run(*entry, "--dry-run")
     assert desk.json("calendar")[0]["entries"] == []
     booked, title, slipped = desk.run(*entry).splitlines()
-    assert booked.startswith(f"service: m1 is closed from {at(9)} to {at(12)} (new ")
+    assert booked.startswith("service: m1 is closed on Wed 25 Mar 2099 from 09:00 to 12:00 (new ")
     assert (booked.isprintable(), title) == (True, "This changed:")
-    assert slipped.startswith(f"  A: deferred to {at(13)}")
+    assert slipped.startswith(f"  A: late, promised by {at(13)}")
     assert desk.run("calendar") == booked + "\n"
     assert "This changed:\n  A: promised" in desk.run("calendar", "service", "--remove")
     backwards = "--from", f"{DAY} 09:00", "--to", f"{DAY} 08:00"
@@ -121,13 +121,15 @@ def test_the_calendar(desk):
 def test_a_report_is_confirmed_and_counts_once(desk):
     desk.run("submit", "--id", "A", *window(8, 10))
     down = "report", "m1", "down", "--until", f"{DAY} 11:00", "--request-id", "stop-1"
-    assert f"A: would be deferred to {at(12)}" in desk.run(*down, "--dry-run")
+    assert f"A: would be late, promised by {at(12)}" in desk.run(*down, "--dry-run")
     assert desk.standing("A") == "promised"
-    assert f"  A: deferred to {at(12)}" in desk.run(*down)
+    assert f"  A: late, promised by {at(12)}" in desk.run(*down)
     assert [one["cause"] for one in desk.json("report", "m1", "up")[0]["caused"]] == ["restored"]
     assert "caused" not in desk.json(*down)[0]
     assert desk.standing("A") == "promised"
-    assert "error: " in desk.run("report", "m1", "failed", "--task", "nobody", status=1)
+    refused = "report", "m1", "failed", "--task", "nobody", "--request-id", "scan-1"
+    assert desk.run(*refused, status=1) == "nobody: error: this line knows no order 'nobody'\n"
+    assert "error: this report was refused on " in desk.run(*refused, status=1)
 
 
 def test_a_report_that_the_broker_drops_is_not_confirmed(rig):

@@ -57,7 +57,7 @@ def test_an_ordinary_payload_gives_the_clean_decision(payload):
         (b'{"id": "\\ud800", "deadline": "+1h"}', "surrogate"),
         ({"id": "x" * 257, "deadline": NOON}, "limits.id_length"),
         (b"", "nothing"),
-        (b"[]", "no tasks"),
+        (b"[]", "no orders"),
         (b"WO-17", "not JSON"),
         (b'{"id": "\xe9"}', "UTF-8"),
         (b"9" * 5000, "too long"),

@@ -9,10 +9,10 @@ import pytest
 from support.floor import Floor, ms
 from taktd.adapters.tables.export import csv_time
 from taktd.adapters.tables.plan import Scale
-from taktd.commands import describe
 from taktd.errors import InputError
 from taktd.formats.durations import DAY, HOUR, MINUTE, SECOND, parse_duration
-from taktd.formats.times import EARLIEST, LATEST, format_time, local_time, parse_time, to_datetime
+from taktd.formats.spelling import Spelling
+from taktd.formats.times import EARLIEST, LATEST, format_time, parse_time, to_datetime
 
 BERLIN = ZoneInfo("Europe/Berlin")
 
@@ -21,8 +21,7 @@ def check_spellings(instant, zone):
     scale = Scale(zone, 0)
     for text in (
         format_time(instant),
-        local_time(instant, zone),
-        describe.local_time(format_time(instant), zone),
+        Spelling(zone).time(instant),
         scale.time(instant, "milliseconds" if instant % MINUTE else "minutes"),
         csv_time(instant, scale),
     ):

@@ -48,7 +48,7 @@ def decisions(text):
 
 def test_the_summary_and_what_if(replay):
     summary = replay(STREAM).stdout
-    for words in ("1 promised, 2 deferred", "1 on time, 2 late", "17m in all", "100% busy"):
+    for words in ("1 promised, 2 late", "1 on time, 2 late", "17 min in all", "100% busy"):
         assert words in summary
     assert "2 rejected" in replay(STREAM, "--set", "lines.oven.policy=reject").stdout
 

@@ -82,7 +82,7 @@ def published(text, *kinds):
 )
 def test_the_summary_counts_orders_once_and_machines_by_the_part(replay, flags):
     summary = rows(replay(DAY, *flags))
-    assert summary["Submitted"] == "3: 3 promised, 0 deferred, 0 rejected"
+    assert summary["Submitted"] == "3: 3 promised, 0 late, 0 rejected"
     assert summary["Parts made"] == "10, with 950 pieces"
     assert summary["Promises"].startswith("2 broken (1 by rush orders, 1 by the calendar)")
     assert summary["Done"].startswith("3: ")

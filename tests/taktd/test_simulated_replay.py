@@ -46,7 +46,7 @@ def rows(result):
 
 
 def dates(result):
-    labels = "First dates kept", "Own dates kept", "Changes of date", "Mean margin"
+    labels = "First dates kept", "Own dates kept", "Dates changed", "Mean margin"
     return [rows(result)[label] for label in labels]
 
 
@@ -55,7 +55,7 @@ def test_an_exact_floor_keeps_every_date(replay):
         "100.0% (3 of 3)",
         "100.0% (1 of 1)",
         "0: 0 later, 0 earlier",
-        "0s",
+        "0 s",
     ]
 
 
@@ -67,7 +67,7 @@ def test_a_slow_floor_misses_the_tight_dates_until_they_have_a_margin(replay):
         "100.0% (3 of 3)",
         "100.0% (2 of 2)",
         "0: 0 later, 0 earlier",
-        "2m",
+        "2 min",
     ]
 
 
@@ -81,8 +81,8 @@ def test_changes_of_date_are_counted_without_a_simulation_too(replay, tmp_path):
     ]
     page = tmp_path / "page.html"
     result = replay("".join(stream), "--set", "lines.oven.tracking=clock", "--report", page)
-    assert dates(result) == ["100.0% (2 of 2)", "none", "2: 1 later, 1 earlier", "0s"]
-    assert '["Changes of date","2: 1 later, 1 earlier"]' in page.read_text()
+    assert dates(result) == ["100.0% (2 of 2)", "none", "2: 1 later, 1 earlier", "0 s"]
+    assert '["Dates changed","2: 1 later, 1 earlier"]' in page.read_text()
 
 
 def test_recorded_reports_and_outages_are_left_out(replay):
@@ -97,7 +97,7 @@ def test_amendments_and_cancels_reach_the_line(replay):
     stream = [order(0, name, "+2h") for name in "abc"]
     stream += [message(1, "cancel", id="b"), message(1, "amend", id="c", release="+1h")]
     summary = rows(replay("".join(stream), *EXACT))
-    assert (summary["Cancelled"], summary["Use of m1"]) == ("1", "28% busy, 2 tasks")
+    assert (summary["Cancelled"], summary["Use of m1"]) == ("1", "28% busy, 2 cycles")
 
 
 @pytest.mark.parametrize(
@@ -168,7 +168,7 @@ def test_spellings_of_a_percentage(replay, spelling):
         ("--simulate --slow -100%", "must be from -90% to 900%"),
         ("--simulate --breakdown-every 2", "--breakdown-every: .* needs a unit"),
         ("--simulate --breakdown-every 0", "longer than zero"),
-        ("--simulate --breakdown-every 2m", r"less than one cycle of line oven \(10m\)"),
+        ("--simulate --breakdown-every 2m", r"less than one cycle of line oven \(10 min\)"),
         ("--simulate --breakdown-lasts 1h", "needs --breakdown-every"),
     ],
 )

@@ -1,4 +1,5 @@
 import csv
+import re
 import sys
 from decimal import Decimal
 from pathlib import Path
@@ -18,12 +19,12 @@ DATED = "Order;Ready;Due date\na;25.03.2027 08:00;25.03.2027 09:00\nb;;25.03.202
 def test_the_table(solve):
     assert solve(OVERLOADED.replace("b,0,13", "b,1,13"), "--duration 10 --objective tardiness") == (
         0,
-        "Task  Machine  Start  End  Release  Deadline  Late by\n"
-        "a     1        0      10   0        10\n"
-        "b     1        10     20   1        13        7\n"
-        "c     1        50     60   50       90\n"
+        "Order  Machine  Start  End  Release  Deadline  Late by\n"
+        "a      1        0      10   0        10\n"
+        "b      1        10     20   1        13        7\n"
+        "c      1        50     60   50       90\n"
         "\n"
-        "3 tasks on 1 machine: 2 on time, 1 late.\n"
+        "3 orders on 1 machine: 2 on time, 1 late.\n"
         "Total tardiness: 7, proved optimal.\n",
         "",
     )
@@ -60,7 +61,7 @@ def test_objectives(solve, flags, value):
 def test_an_infeasible_file_shows_its_conflict(solve):
     text = solve(OVERLOADED, "--duration 10 --objective feasible")
     assert text.status == 1
-    assert "a     2     0        10\nb     3     0        13\n\nNot feasible" in text.out
+    assert "a      2     0        10\nb      3     0        13\n\nNot feasible" in text.out
     outcome = solve(OVERLOADED, "--duration 10 --objective feasible --json")
     assert (outcome.status, outcome.json()["tasks"]) == (1, [])
     conflict = outcome.json()["conflict"]
@@ -81,7 +82,7 @@ def test_dates_are_local_in_the_table_and_utc_in_json(solve):
     result = outcome.json()
     assert (result["value"], result["unit"]) == (900_000, "ms")
     assert result["tasks"][1]["start"] == "2027-03-25T07:45:00.000Z"
-    assert "without a release (1 of 2) may start at 2027-03-25 08:00" in outcome.err
+    assert "without a release (1 of 2) may start at Thu 25 Mar 2027 08:00" in outcome.err
 
 
 def test_without_any_release_the_plan_starts_now(tmp_path):
@@ -103,7 +104,7 @@ def test_ids_stay_text(solve):
     table = solve(text, "--duration 1").out
     assert "[/bold]é" in table
     assert r"\x1b[2J" in table
-    assert solve(text, "--duration 1 --out plan.csv").out.startswith("4 tasks")
+    assert solve(text, "--duration 1 --out plan.csv").out.startswith("4 orders")
     saved = Path("plan.csv").read_text(encoding="utf-8-sig")
     assert [row["id"] for row in csv.DictReader(saved.splitlines())] == ["'=1+1", "'@x", *ids[2:]]
     assert [task["id"] for task in solve(saved, "--duration 1 --json").json()["tasks"]] == ids
@@ -151,7 +152,7 @@ def test_a_task_without_a_release_does_not_wait_for_another(solve, year, objecti
 
 def test_a_plan_starts_at_the_first_release_if_that_is_soon_enough(solve):
     outcome = solve("id,release,due\nA,,2097-03-14\nB,2097-03-10,2097-03-14\n", "--duration 1h")
-    assert "(1 of 2) may start at 2097-03-10 00:00" in outcome.err
+    assert "(1 of 2) may start at Sun 10 Mar 2097 00:00" in outcome.err
 
 
 @pytest.mark.parametrize(
@@ -212,3 +213,12 @@ def test_a_progress_bar_appears_only_on_a_terminal(solve, monkeypatch, is_termin
     monkeypatch.setenv("TERM", "xterm")
     outcome = solve(IDLE, "--duration 10 --json")
     assert ("Reading" in outcome.err, outcome.json()["value"]) == (is_terminal, 0)
+
+
+def test_a_long_cycle_is_shown_to_the_minute_and_one_ends_as_the_next_begins(solve):
+    orders = "id,deadline\na,2027-03-01 10:00\nb,2027-02-05 12:00\n"
+    out = solve(orders, "--duration 90m --start 2027-03-01T08:00:17.345Z --objective tardiness").out
+    first, second = (re.split(" {2,}", row) for row in out.splitlines()[1:3])
+    assert first[2:4] == ["2027-03-01 08:01", "2027-03-01 09:31"]
+    assert second[2:4] == ["2027-03-01 09:31", "2027-03-01 11:01"]
+    assert "Total tardiness: 23 days 23 h, proved optimal." in out

@@ -77,7 +77,7 @@ def test_the_line_s_zone_dates_and_machines(solve):
     assert (task["machine"] in LINE["machines"], task["late"]) == (True, False)
     times = [ms(task[key]) for key in ("start", "end", "deadline")]
     assert times == [ms(f"2027-03-{day}:00+01:00") for day in ("01T13", "03T08", "04T00")]
-    for words in ("duration 3h", "Mon-Fri 06:00-14:00", "1 closed date", "calendar entries"):
+    for words in ("duration 3 h", "Mon-Fri 06:00-14:00", "1 closed date", "calendar entries"):
         assert words in outcome.err
 
 

@@ -165,7 +165,8 @@ def test_one_task_that_holds_a_list_is_no_envelope(read):
 def test_digits_become_a_date_only_with_a_note(read, cell, order, expected):
     table = read(f"id,due\nA,{cell}", date_order=order)
     assert due(table) == expected
-    assert f"'{cell}' is {expected[:10]}" in told(table)
+    shown = "Mon 1 Mar 2027 08:00 UTC" if cell == "1803888000" else expected[:10]
+    assert f"'{cell}' is {shown}" in told(table)
 
 
 @pytest.mark.parametrize(
@@ -181,10 +182,10 @@ def test_digits_become_a_date_only_with_a_note(read, cell, order, expected):
         ("id,Uhrzeit,Termin\nA,14:30,2027-03-02", "is column 'Uhrzeit' the time of day"),
         ("id,Due Date,Finish Time\nA,2027-03-02,14:30", "is column 'Finish Time' the time"),
         ("id,due (CST)\nA,2027-03-02 12:00", "'CST' is unknown or has several meanings"),
-        ([MONTH | {"orders": ORDERS}], "are the tasks inside 'orders'"),
-        (MONTH | {"orders": {"A": ORDERS[0]}}, "are the tasks inside 'orders'"),
-        (MONTH | {"orders": []}, "no tasks"),
-        ("Due Date,Due Time\n", "no tasks"),
+        ([MONTH | {"orders": ORDERS}], "are the orders inside 'orders'"),
+        (MONTH | {"orders": {"A": ORDERS[0]}}, "are the orders inside 'orders'"),
+        (MONTH | {"orders": []}, "no orders"),
+        ("Due Date,Due Time\n", "no orders"),
         (MONTH | {"orders": [{"id": "A", "wanted": "2027-03-02"}]}, "columns are 'id', 'wanted'"),
         ({"open": ORDERS, "held": ORDERS}, "may be under 'open' or 'held'"),
     ],

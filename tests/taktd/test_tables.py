@@ -113,7 +113,7 @@ def test_a_workbook_gives_the_same_tasks(plain):
 def test_a_workbook_with_several_tables_needs_a_sheet(plain):
     book = workbook(March=[["due"], [1]], April=[["due"], [0.1 + 0.7]])
     assert windows(plain(book, sheet="april")) == [("1", None, Decimal("0.8"))]
-    with pytest.raises(InputError, match="'March', 'April' all hold tasks; pass --sheet"):
+    with pytest.raises(InputError, match="'March', 'April' all hold orders; pass --sheet"):
         plain(book)
     with pytest.raises(InputError, match="no sheet 'May'"):
         plain(book, sheet="May")
@@ -225,7 +225,7 @@ def test_a_flood_of_bad_rows_hides_nothing_in_another_column():
     ("content", "message"),
     [
         ("", "is empty"),
-        ("id,due\n", "no tasks"),
+        ("id,due\n", "no orders"),
         ("a,1,2\n", "add a header row"),
         ("id,relase,due\na,1,2", "--release-column 'relase'"),
         ("Due date,Due time\n1,2", "choose with --deadline-column"),

@@ -21,7 +21,6 @@ from taktd.commands.outcome import as_json_lines, in_words
 from taktd.config.model import Config
 from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable, quote
-from taktd.formats.zones import parse_zone
 
 _BAD_INPUT = ("bad_request", "too_large", "deadline_before_release", "duplicate_id")
 _ORDERS = ("submit", "put", "amend")
@@ -63,8 +62,8 @@ def ask(
     except (RunError, KeyboardInterrupt) as error:
         failure = error
 
-    zone = parse_zone(config.lines[line].timezone)
-    for text in as_json_lines(exchange) if as_json else in_words(exchange, requests, zone):
+    spelling = config.settings(line).spelling
+    for text in as_json_lines(exchange) if as_json else in_words(exchange, requests, spelling):
         print(text)
     sys.stdout.flush()
     notes = remarks(exchange.answers)

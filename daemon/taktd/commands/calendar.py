@@ -35,20 +35,30 @@ _RETAINED_SECONDS = 1.0
 def calendar(
     entry_id: Annotated[
         str | None,
-        typer.Argument(metavar="[ID]", help="The entry's name. The same name replaces it."),
+        typer.Argument(
+            metavar="[ID]", help="A name for the entry. It replaces any entry of that name."
+        ),
     ] = None,
     config: ConfigFile = DEFAULT_CONFIG,
     line: LineName = None,
-    closed: Annotated[bool, typer.Option("--closed", help="Maintenance, or a half day.")] = False,
-    opened: Annotated[bool, typer.Option("--open", help="Overtime.")] = False,
+    closed: Annotated[
+        bool, typer.Option("--closed", help="Book time without work, such as maintenance.")
+    ] = False,
+    opened: Annotated[
+        bool, typer.Option("--open", help="Book extra working time, such as overtime.")
+    ] = False,
     start: Annotated[
-        str | None, typer.Option("--from", metavar="TIME", help="A date and time, or +2h.")
+        str | None, typer.Option("--from", metavar="TIME", help="When it begins.")
     ] = None,
     end: Annotated[
-        str | None, typer.Option("--to", metavar="TIME", help="The same; +6h counts from now too.")
+        str | None,
+        typer.Option(
+            "--to", metavar="TIME", help="When it ends. +6h counts from now, not from --from."
+        ),
     ] = None,
     machine: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default: the whole line.")
+        str | None,
+        typer.Option(metavar="NAME", help="For this machine only. Default: the whole line."),
     ] = None,
     note: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Shown in reasons, and on the board.")
@@ -98,9 +108,11 @@ def _list(config: Config, line: str, timeout: float | None, *, as_json: bool) ->
     if found.get("status", {}).get("state") != "online":
         warn("the daemon is not online; this is the calendar as it last published it")
     published = found.get("calendar") or {"line": line, "entries": []}
-    zone = parse_zone(config.lines[line].timezone)
+    spelling = config.settings(line).spelling
     now = format_time(SystemClock()().now)
-    entries = [describe_entry(entry, zone) for entry in published["entries"] if entry["to"] > now]
+    entries = [
+        describe_entry(entry, spelling) for entry in published["entries"] if entry["to"] > now
+    ]
     if omitted := published.get("entries_omitted"):
         entries.append(f"{omitted:,} more did not fit into the broker's largest message.")
     print(json.dumps(published) if as_json else "\n".join(entries) or "No entries.")

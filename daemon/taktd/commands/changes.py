@@ -1,12 +1,11 @@
 """`taktd amend`, `cancel` and `report`: news of an order or a machine that a line already has."""
 
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
 from taktd.adapters.tables.instance import naming_flag
 from taktd.commands import order_options as order
-from taktd.commands import table_options as reading
 from taktd.commands.asking import ask
 from taktd.commands.options import (
     DEFAULT_CONFIG,
@@ -26,10 +25,13 @@ from taktd.formats.times import parse_time
 from taktd.formats.zones import parse_zone
 from taktd.runtime.clock import SystemClock
 
-TaskId = Annotated[str, typer.Argument(metavar="ID")]
+TaskId = Annotated[str, typer.Argument(metavar="ID", help="The order's id.")]
 RequestId = Annotated[
     str | None,
-    typer.Option(metavar="TEXT", help="The same command with the same text takes effect once."),
+    typer.Option(
+        metavar="TEXT",
+        help="Any text of your choice. Repeating the command with it has no second effect.",
+    ),
 ]
 
 
@@ -43,13 +45,13 @@ def amend(
     priority: order.Priority = None,
     rush: order.Rush = False,
     data: order.Data = None,
-    date_only: reading.DateOnly = None,
+    date_only: order.DateOnly = None,
     request_id: RequestId = None,
     dry_run: DryRun = False,
     as_json: AsJson = False,
     timeout: Timeout = None,
 ) -> None:
-    """Change an open order, wholly or not at all.
+    """Change an open order: its dates, quantity, priority or data.
 
     Example: taktd amend WO-17 --quantity 300 --deadline '2027-03-02 14:00'
     """
@@ -76,10 +78,13 @@ def cancel(
     line: LineName = None,
     as_json: AsJson = False,
     timeout: Timeout = None,
-    force: Annotated[bool, typer.Option("--force", help="Also if it is fixed or running.")] = False,
+    force: Annotated[
+        bool,
+        typer.Option("--force", help="Cancel it even if it is fixed on a machine, or running."),
+    ] = False,
     dry_run: DryRun = False,
 ) -> None:
-    """Withdraw a task.
+    """Cancel an order.
 
     Example: taktd cancel WO-17 --line oven
     """
@@ -89,12 +94,20 @@ def cancel(
 
 
 def report(
-    machine: Annotated[str, typer.Argument(metavar="MACHINE")],
-    event: Annotated[ReportEvent, typer.Argument(case_sensitive=False)],
+    machine: Annotated[str, typer.Argument(metavar="MACHINE", help="The machine's name.")],
+    event: Annotated[
+        ReportEvent,
+        typer.Argument(
+            metavar="EVENT",
+            case_sensitive=False,
+            help=f"One of: {', '.join(get_args(ReportEvent))}.",
+        ),
+    ],
     config: ConfigFile = DEFAULT_CONFIG,
     line: LineName = None,
     task: Annotated[
-        str | None, typer.Option(metavar="ID", help="Default: the running task, or the next.")
+        str | None,
+        typer.Option(metavar="ID", help="The order's id. Default: the running one, or the next."),
     ] = None,
     part: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Which part of that order.")
@@ -111,7 +124,7 @@ def report(
     as_json: AsJson = False,
     timeout: Timeout = None,
 ) -> None:
-    """Report for a machine, and show whose dates that changes.
+    """Say what a machine did, and show whose dates that changes.
 
     Example: taktd report m1 down --until +2h --reason 'door seal' --dry-run
     """

@@ -26,12 +26,16 @@ from taktd.runtime.clock import SystemClock
 def offer(
     context: typer.Context,
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="Tasks, in any file that solve reads.")
+        Path | None,
+        typer.Argument(
+            metavar="[FILE]", help="Orders, one a row: CSV, TSV, xlsx, JSON or JSON Lines."
+        ),
     ] = None,
     config: ConfigFile = DEFAULT_CONFIG,
     line: LineName = None,
     task_id: Annotated[
-        str | None, typer.Option("--id", metavar="ID", help="One task's id.")
+        str | None,
+        typer.Option("--id", metavar="ID", help="The id of one order, in place of a FILE."),
     ] = None,
     deadline: order.Deadline = None,
     release: order.Release = None,
@@ -40,7 +44,10 @@ def offer(
     rush: order.Rush = False,
     data: order.Data = None,
     put: Annotated[
-        bool, typer.Option("--put", help="Amend an order that the line already has.")
+        bool,
+        typer.Option(
+            "--put", help="If the line already has the id, amend that order. Only with submit."
+        ),
     ] = False,
     dry_run: DryRun = False,
     as_json: AsJson = False,
@@ -59,7 +66,7 @@ def offer(
     skip_bad_rows: reading.SkipBadRows = False,
     columns_as_data: Annotated[
         bool,
-        typer.Option("--columns-as-data", help="Send a FILE's other columns as each task's data."),
+        typer.Option("--columns-as-data", help="Send a FILE's other columns as each order's data."),
     ] = False,
 ) -> None:
     """Serves as both `submit` and `quote`, which differ only in their topic."""
@@ -81,9 +88,9 @@ def offer(
         unused_as_data=columns_as_data,
     )
     if file and (task_id or deadline or release or data):
-        raise InputError("--id, --deadline, --release and --data are for one task, not for a FILE")
+        raise InputError("--id, --deadline, --release and --data are for one order, not for a FILE")
     if file and quantity is not None:
-        raise InputError("--quantity is for one task; a FILE takes --quantity-column")
+        raise InputError("--quantity is for one order; a FILE takes --quantity-column")
     if priority is not None and priority_column:
         raise InputError("give --priority for all rows, or --priority-column, but not both")
     if kind == "quote" and (put or dry_run):
@@ -92,13 +99,13 @@ def offer(
     if file:
         tasks = offers.from_file(file, read, now, needs_ids=kind == "submit")
     elif columns_as_data:
-        raise InputError("--columns-as-data is for a FILE; one task takes --data")
+        raise InputError("--columns-as-data is for a FILE; one order takes --data")
     elif quantity_column or priority_column:
-        raise InputError("columns are for a FILE; one task takes --quantity and --priority")
+        raise InputError("columns are for a FILE; one order takes --quantity and --priority")
     elif deadline and (task_id or kind == "quote"):
         tasks = offers.from_flags(task_id, deadline, release, data, read, now)
     else:
-        raise InputError("give either a FILE of tasks, or --id and --deadline for one")
+        raise InputError("give either a FILE of orders, or --id and --deadline for one")
     ask(
         loaded,
         line,

@@ -1,80 +1,91 @@
 """A daemon's answers in words."""
 
-import re
 from collections.abc import Iterator
-from datetime import datetime, tzinfo
+from datetime import datetime
 
 from taktd.adapters.mqtt.bus import Json
 from taktd.formats.quoting import printable
-from taktd.formats.times import twin_of
+from taktd.formats.spelling import Spelling, counted
+from taktd.formats.times import to_milliseconds
+from taktd.protocol.wording import status_word
 
-_REQUESTS = ("submit", "put", "quote", "amend", "get", "cancel", "finished")
-_INSTANT = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z")
+_CAUSES = {
+    "breakdown": "after a stop",
+    "overrun": "after a delay",
+    "outage": "after an outage",
+    "reconfigured": "after a change of settings",
+    "calendar": "after a change of the calendar",
+    "displaced": "after a rush order",
+    "restored": "there is room again",
+    "replanned": "after a change of plan",
+}
 
 
-def local_time(text: str, zone: tzinfo | None, *, with_date: bool = True) -> str:
-    moment = datetime.fromisoformat(text).astimezone(zone)
-    if not with_date:
-        return f"{moment:%H:%M:%S}"
-    # Cutting a promise short to the second would understate it.
-    fraction = f".{moment.microsecond // 1000:03}" if moment.microsecond else ""
-    # Where a zone moved its clocks back for good, both sides of the change can have one name.
-    twin = twin_of(moment)
-    name = f"{moment:%z}" if twin and twin.tzname() == moment.tzname() else moment.tzname()
-    return f"{moment:%Y-%m-%d %H:%M:%S}{fraction} {name}"
+def time_of(message: Json, key: str) -> int:
+    return to_milliseconds(datetime.fromisoformat(message[key]))
 
 
 def describe_answer(
-    answer: Json, zone: tzinfo | None, *, brief: bool = False, would: bool = False
+    answer: Json, spelling: Spelling, *, brief: bool = False, would: bool = False
 ) -> str:
-    """Return a decision or an error as one line, with its reason below unless `brief`."""
-    lines = [headline(answer, zone, with_date=not brief, would=would)]
-    if "code" not in answer and not brief:
-        lines += (f"  {printable(text)}" for text in _explanation(answer, zone))
-    return "\n".join(lines)
+    """Return a decision or an error as one line, with its reason below.
 
-
-def headline(answer: Json, zone: tzinfo | None, *, with_date: bool, would: bool) -> str:
-    def when(key: str) -> str:
-        return local_time(answer[key], zone, with_date=with_date)
-
-    name = answer.get("id", "this task")
+    `brief` is for a running commentary: it leaves out the reason, and the day if that is today.
+    """
+    text = headline(answer, spelling, would=would)
     if "code" in answer:
-        return printable(f"{name}: error: {_in_zone(answer['message'], zone)}")
+        return text
+    if brief:
+        return text.replace(f" {spelling.day(time_of(answer, 'at'))} ", " ")
+    return "\n".join([text, *(f"  {printable(line)}" for line in _explanation(answer))])
+
+
+def headline(answer: Json, spelling: Spelling, *, would: bool) -> str:
+    name = answer.get("id", "this order")
+    if "code" in answer:
+        return printable(f"{name}: error: {answer['message']}")
     status, cause = answer["status"], answer["cause"]
-    text = f"{name}: {'would be ' if would or cause == 'quote' else ''}{status}"
+    text = f"{name}: {'would be ' if would or cause == 'quote' else ''}{status_word(status)}"
     if status == "promised":
-        text += f" by {when('promised')}"
+        text += f" by {spelling.end(time_of(answer, 'promised'))}"
     elif status == "deferred":
-        text += f" to {when('promised')} (due {when('deadline')})"
+        text += f", promised by {_against_deadline(answer, 'promised', spelling)}"
     elif "earliest" in answer:
-        text += f"; the earliest date is {when('earliest')}"
+        text += f"; the earliest date is {_against_deadline(answer, 'earliest', spelling)}"
     elif status == "late" and "end" in answer:
-        text += f", ending {when('end')} (due {when('deadline')})"
+        text += f", ending {_against_deadline(answer, 'end', spelling)}"
     if "machine" in answer:
         first = " first" if answer.get("parts", 1) > 1 else ""
-        text += f",{first} on {answer['machine']} from {when('start')}"
+        text += f",{first} on {answer['machine']} from {spelling.time(time_of(answer, 'start'))}"
     if facts := ", ".join(_order_facts(answer)):
         text += f"; {facts}"
-    if cause not in _REQUESTS:
-        text += f" [{cause}]"
+    if cause in _CAUSES:
+        text += f" [{_CAUSES[cause]}]"
     if answer.get("duplicate"):
         text += " (already known)"
     return printable(text)
 
 
-def describe_entry(entry: Json, zone: tzinfo | None) -> str:
+def describe_entry(entry: Json, spelling: Spelling) -> str:
     """Return an entry of the calendar as one line."""
-    span = f"from {local_time(entry['from'], zone)} to {local_time(entry['to'], zone)}"
+    period = spelling.period(time_of(entry, "from"), time_of(entry, "to"))
     note = f" ({entry['note']})" if entry.get("note") else ""
     who = entry.get("machine") or "the line"
-    return printable(f"{entry['id']}: {who} is {entry['kind']} {span}{note}")
+    return printable(f"{entry['id']}: {who} is {entry['kind']} {period}{note}")
+
+
+def _against_deadline(answer: Json, key: str, spelling: Spelling) -> str:
+    date = time_of(answer, key)
+    if "deadline" not in answer:
+        return spelling.end(date)
+    deadline = time_of(answer, "deadline")
+    fine = spelling.telling_apart(deadline, date)
+    return f"{fine.end(date)} (deadline {fine.end(deadline)})"
 
 
 def _order_facts(answer: Json) -> Iterator[str]:
     if quantity := answer.get("quantity"):
-        parts = answer.get("parts", 1)
-        pieces = f"{quantity:,} {'piece' if quantity == 1 else 'pieces'}"
+        parts, pieces = answer.get("parts", 1), counted(quantity, "piece")
         yield f"{pieces} in {parts:,} parts" if parts > 1 else pieces
         if parts > 1 and answer.get("parts_done") and answer["status"] != "done":
             yield f"{answer['parts_done']:,} of them done"
@@ -84,7 +95,7 @@ def _order_facts(answer: Json) -> Iterator[str]:
         yield "not proved"
 
 
-def _explanation(answer: Json, zone: tzinfo | None) -> Iterator[str]:
+def _explanation(answer: Json) -> Iterator[str]:
     if reason := answer.get("reason"):
         yield from filter(None, (reason["message"], reason.get("detail")))
     if "fits" in answer and answer.get("quantity", 1) > 1:
@@ -94,13 +105,3 @@ def _explanation(answer: Json, zone: tzinfo | None) -> Iterator[str]:
         yield f"{fits} of the {answer['quantity']:,} pieces {verdict}."
     if answer.get("proved") is False:
         yield "The search used up the line's budget, so an earlier date may exist."
-
-
-def _in_zone(message: str, zone: tzinfo | None) -> str:
-    def local(utc: re.Match[str]) -> str:
-        try:
-            return local_time(utc[0], zone)
-        except (ValueError, OverflowError):  # a message can quote an id or a note of that shape
-            return utc[0]
-
-    return _INSTANT.sub(local, message)

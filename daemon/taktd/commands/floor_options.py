@@ -11,8 +11,9 @@ from taktd.adapters.simulation.conditions import Conditions
 from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import InputError
-from taktd.formats.durations import format_duration, parse_duration
+from taktd.formats.durations import parse_duration
 from taktd.formats.quoting import quote
+from taktd.formats.spelling import exact_span
 
 DEFAULT_SEED = 1
 # Enough to show that a date needs a margin, and common where people load the machines.
@@ -36,7 +37,7 @@ Seed = Annotated[
     int | None,
     typer.Option(
         metavar="N",
-        help=f"Another number gives another run of luck. Default: {DEFAULT_SEED}.",
+        help=f"The same number repeats the same random run. Default: {DEFAULT_SEED}.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -52,7 +53,7 @@ Slow = Annotated[
     str | None,
     typer.Option(
         metavar="N%",
-        help="How much longer than its duration a task takes on average. Default: 0%.",
+        help="How much longer than its duration a cycle takes on average. Default: 0%.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -99,8 +100,8 @@ def check_work_can_end(conditions: Conditions, config: Config) -> None:
         cycle, every = round(conditions.mean_cycle(line.duration)), conditions.breakdown_every
         if every and every < cycle:
             raise InputError(
-                f"--breakdown-every: {format_duration(every)} is less than one cycle of line "
-                f"{name} ({format_duration(cycle)}), so few tasks would ever end; check its unit"
+                f"--breakdown-every: {exact_span(every)} is less than one cycle of line "
+                f"{name} ({exact_span(cycle)}), so little work would ever end; check its unit"
             )
 
 
@@ -123,7 +124,7 @@ def describe_floor(conditions: Conditions, duration: int, seed: int, breakdowns:
         every, lasts = conditions.breakdown_every, conditions.mean_stop(duration)
         stops = (
             f"{breakdowns:,} breakdown{'s' * (breakdowns != 1)} (each machine about every "
-            f"{format_duration(every)}, for {format_duration(lasts)})"
+            f"{exact_span(every)}, for {exact_span(lasts)})"
         )
     return f"simulated with seed {seed}: {conditions.scatter * 100:g}% scatter, {pace}, {stops}"
 

@@ -11,7 +11,7 @@ from taktd.adapters.mqtt.bus import Json, open_bus, read_json
 from taktd.adapters.mqtt.inspection import inspect_broker
 from taktd.adapters.mqtt.presence import ask_presence
 from taktd.commands.asking import ask
-from taktd.commands.describe import local_time
+from taktd.commands.describe import time_of
 from taktd.commands.options import (
     DEFAULT_CONFIG,
     AsJson,
@@ -26,21 +26,21 @@ from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable
-from taktd.formats.zones import parse_zone
+from taktd.protocol.wording import status_word
 
 _RETAINED_SECONDS = 1.0
 
 
 def status(
     task_id: Annotated[
-        str | None, typer.Argument(metavar="[ID]", help="One task, not the lines.")
+        str | None, typer.Argument(metavar="[ID]", help="Show this order, and not the lines.")
     ] = None,
     config: ConfigFile = DEFAULT_CONFIG,
     line: LineName = None,
     as_json: AsJson = False,
     timeout: Timeout = None,
 ) -> None:
-    """Show each line's counts and what each machine does next, or one task's decision.
+    """Show each line's counts and what each machine does next, or how one order stands.
 
     Example: taktd status WO-17 --line oven
     """
@@ -102,20 +102,22 @@ async def _read_state(config: Config, names: list[str], patience: float) -> Json
 def _describe_line(config: Config, name: str, state: Json) -> list[str]:
     if not state["summary"]:
         return [f"{name}: no daemon has published this line"]
-    counts = ", ".join(f"{n:,} {key}" for key, n in state["summary"]["counts"].items() if n)
-    rows, zone = [f"{name}: {counts or 'no tasks yet'}"], parse_zone(config.lines[name].timezone)
+    counts = ", ".join(
+        f"{n:,} {status_word(s)}" for s, n in state["summary"]["counts"].items() if n
+    )
+    rows, spelling = [f"{name}: {counts or 'no orders yet'}"], config.settings(name).spelling
     for machine, listed in state["machines"].items():
         work = "nothing listed"
         if listed and listed["tasks"]:
             first, *rest = listed["tasks"]
             task = first["id"] + (f" part {first['part']}" if "part" in first else "")
-            work = f"{task} from {local_time(first['start'], zone)}, then {len(rest)} listed"
+            work = f"{task} from {spelling.time(time_of(first, 'start'))}, then {len(rest)} listed"
         standing = listed["state"] if listed else "unknown"
         standing = next(
             (flag for flag in ("paused", "silent") if listed and flag in listed), standing
         )
         if listed and "until" in listed:
-            standing += f" until {local_time(listed['until'], zone)}"
+            standing += f" until {spelling.end(time_of(listed, 'until'))}"
         if listed and "reason" in listed:
             standing += f": {listed['reason']}"
         rows.append(f"  {machine} ({standing}): {work}")

@@ -14,6 +14,7 @@ from taktd.commands import (
     changes,
     clients,
     health,
+    help_pages,
     recordings,
     replay,
     run,
@@ -23,7 +24,13 @@ from taktd.commands import (
 from taktd.errors import InputError, RunError
 from taktd.formats.quoting import printable
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=help_pages.Group,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 for command in (run.demo, run.run, health.check, stats.stats, backups.backup, backups.restore):
     app.command(rich_help_panel="Run a plant")(command)
@@ -32,13 +39,13 @@ _ASK = "Ask a running daemon"
 app.command(
     "submit",
     rich_help_panel=_ASK,
-    help="Send one task, or a file of them, and print the decisions.\n\n"
+    help="Send one order, or a file of them, and print the decisions.\n\n"
     "Example: taktd submit --line oven --id WO-17 --deadline +2h",
 )(clients.offer)
 app.command(
     "quote",
     rich_help_panel=_ASK,
-    help="Ask what a submit would be told, and reserve nothing.\n\n"
+    help="Ask which date an order would get, and reserve nothing.\n\n"
     "Example: taktd quote --line oven --deadline '2027-03-01 14:00'",
 )(clients.offer)
 for asking in (changes.amend, changes.cancel, changes.report, calendar.calendar, health.status):
@@ -48,6 +55,9 @@ app.command(rich_help_panel="Files")(solve.solve)
 app.command(rich_help_panel="Files")(replay.replay)
 app.command(rich_help_panel="Files")(recordings.record)
 app.command(rich_help_panel="Files")(recordings.export)
+
+for registered in app.registered_commands:
+    registered.cls = help_pages.Command
 
 
 def _show_version(wanted: bool) -> None:
@@ -63,7 +73,7 @@ def root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Exact promises and machine assignments for tasks of equal duration."""
+    """Exact promises and machine assignments for work of equal duration."""
 
 
 def main() -> None:

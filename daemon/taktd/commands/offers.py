@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, time, timedelta
 from functools import cache
 from pathlib import Path
 
 from taktd.adapters.mqtt.bus import Json
 from taktd.adapters.tables import FromNow, ReadOptions, read_dated_tasks
+from taktd.commands.describe import time_of
 from taktd.commands.order_options import TimeFlags, read_data
 from taktd.commands.table_options import report_reading
 from taktd.errors import InputError
@@ -42,7 +43,7 @@ class Offer:
         if not count:
             return []
         return [
-            f"{'1 order is' if count == 1 else f'{count:,} orders are'} late or refused only "
+            f"{'1 order is' if count == 1 else f'{count:,} orders are'} late or rejected only "
             "because a deadline without a time is read as 00:00. For the end of that day, pass "
             '--date-only end, or set date_only = "end" for the line. An order that was already '
             "taken keeps its deadline until it is amended."
@@ -130,4 +131,4 @@ def _date_needed(answer: Json, request: Json) -> int | None:
     key = {"deferred": "promised", "rejected": "earliest", "late": "end"}.get(
         answer.get("status", "")
     )
-    return to_milliseconds(datetime.fromisoformat(answer[key])) if key and key in answer else None
+    return time_of(answer, key) if key and key in answer else None

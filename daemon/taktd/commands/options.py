@@ -20,17 +20,18 @@ DEFAULT_CONFIG = Path("taktd.toml")
 _SQLITE_HEADER = b"SQLite format 3\0"
 
 ConfigFile = Annotated[
-    Path, typer.Option("--config", "-c", metavar="F", help="The configuration file.")
+    Path, typer.Option("--config", "-c", metavar="FILE", help="The configuration file.")
 ]
 LineName = Annotated[
-    str | None, typer.Option("--line", metavar="NAME", help="Needed if there are several.")
+    str | None,
+    typer.Option("--line", metavar="NAME", help="The line, if the configuration has several."),
 ]
 Timeout = Annotated[
     str | None,
     typer.Option(
         metavar="SPAN",
-        help="Give up after this long with no answer on the line. "
-        "Without it: 10s, or 5m while the daemon is online.",
+        help="Give up after this long with no answer. "
+        "Default: 10s, or 5m while the daemon is online.",
     ),
 ]
 DryRun = Annotated[
@@ -38,10 +39,15 @@ DryRun = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 StreamOut = Annotated[
-    Path, typer.Option(metavar="F", help="Where to write; .gz compresses, - is standard output.")
+    Path,
+    typer.Option(
+        metavar="FILE",
+        help="Where to write. A name that ends in .gz is compressed, and - is standard output.",
+    ),
 ]
 ReportFile = Annotated[
-    Path | None, typer.Option(metavar="F.html", help="Draw the plan, as one self-contained page.")
+    Path | None,
+    typer.Option(metavar="FILE.html", help="Draw the plan, as one self-contained page."),
 ]
 RunFor = Annotated[
     str | None, typer.Option("--for", metavar="SPAN", help="Stop after this long, such as 10s.")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import Annotated
+from typing import Annotated, Literal
 
 import orjson
 import typer
@@ -17,17 +17,26 @@ from taktd.formats.quoting import quote
 from taktd.formats.times import format_time, is_asap, is_relative, parse_time
 
 Deadline = Annotated[
-    str | None, typer.Option(metavar="TIME", help="Its latest end: a date and time, +2h, or asap.")
+    str | None,
+    typer.Option(metavar="TIME", help="When it must be ready; or asap, for the earliest date."),
 ]
-Release = Annotated[str | None, typer.Option(metavar="TIME", help="Its earliest start.")]
-Data = Annotated[str | None, typer.Option(metavar="JSON", help="For the machine.")]
+Release = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Its earliest start. Default: now.")
+]
+Data = Annotated[
+    str | None, typer.Option(metavar="JSON", help="Any JSON, which is handed on to the machine.")
+]
 Quantity = Annotated[
-    str | None, typer.Option(metavar="N", help="Its pieces. They may take several cycles.")
+    str | None, typer.Option(metavar="N", help="How many pieces. They may take several cycles.")
 ]
 Priority = Annotated[
     str | None, typer.Option(metavar="N", help="A whole number; the higher wins. Default: 0.")
 ]
-Rush = Annotated[bool, typer.Option("--rush", help="It may break promises of lower priority.")]
+Rush = Annotated[
+    bool, typer.Option("--rush", help="Let it break the promises of orders with a lower priority.")
+]
+DATE_ONLY_HELP = "Whether a deadline with no time of day means the start or the end of that day."
+DateOnly = Annotated[Literal["start", "end"] | None, typer.Option(help=DATE_ONLY_HELP)]
 
 
 @dataclass(frozen=True, slots=True)

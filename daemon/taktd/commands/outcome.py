@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Iterator
-from datetime import tzinfo
 
 from taktd.adapters.mqtt.exchange import Exchange, Json
 from taktd.adapters.mqtt.previews import DryRun
 from taktd.commands.describe import describe_answer, describe_entry, headline
 from taktd.formats.quoting import printable
+from taktd.formats.spelling import Spelling
 
 
 def as_json_lines(exchange: Exchange) -> Iterator[str]:
@@ -21,29 +21,29 @@ def as_json_lines(exchange: Exchange) -> Iterator[str]:
     return map(json.dumps, answers)
 
 
-def in_words(exchange: Exchange, requests: list[Json], zone: tzinfo) -> Iterator[str]:
+def in_words(exchange: Exchange, requests: list[Json], spelling: Spelling) -> Iterator[str]:
     would, machine = exchange.is_dry, exchange.kind.partition("/")[2]
     is_report = bool(machine)
     for index, answer in exchange.answers.items():
         if "code" in answer:
             name = {"id": machine} if is_report else {}
-            yield describe_answer(name | answer, zone)
+            yield describe_answer(name | answer, spelling)
         elif is_report:
             if not would:
                 yield printable(
                     f"{machine}: the line has taken the report '{requests[0]['event']}'"
                 )
         elif exchange.kind == "calendar":
-            yield from _booking(requests[index], answer, zone)
+            yield from _booking(requests[index], answer, spelling)
         elif "status" in answer:
-            yield describe_answer(answer, zone, would=would)
+            yield describe_answer(answer, spelling, would=would)
 
     preview = exchange.preview if isinstance(exchange, DryRun) else None
     omitted = preview and preview.get("decisions_omitted")
     is_taken = any("code" not in answer for answer in exchange.answers.values())
     if caused := exchange.caused:
         yield "This would change:" if would else "Changed since:" if is_report else "This changed:"
-        yield from (f"  {headline(one, zone, with_date=True, would=would)}" for one in caused)
+        yield from (f"  {headline(one, spelling, would=would)}" for one in caused)
     elif is_taken and would and not omitted:
         other = "" if is_report or exchange.kind == "calendar" else " other"
         yield f"No{other} order's date or status would change."
@@ -53,13 +53,13 @@ def in_words(exchange: Exchange, requests: list[Json], zone: tzinfo) -> Iterator
         yield "This was a dry run. Nothing has changed."
 
 
-def _booking(request: Json, answer: Json, zone: tzinfo) -> Iterator[str]:
+def _booking(request: Json, answer: Json, spelling: Spelling) -> Iterator[str]:
     if "entries" not in answer:
         return
     name = request["id"].strip()
     entry = next((entry for entry in answer["entries"] if entry["id"] == name), None)
     if entry:
-        yield describe_entry(entry, zone)
+        yield describe_entry(entry, spelling)
     else:
         state = "booked" if answer.get("entries_omitted") else "booked, but already over"
         yield printable(f"{name}: {'removed' if 'remove' in request else state}")

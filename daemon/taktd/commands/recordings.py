@@ -19,7 +19,9 @@ def record(
     out: StreamOut = STANDARD_STREAM,
     span: options.RunFor = None,
 ) -> None:
-    """Write the requests on the bus as a stream, until Ctrl-C. A file is added to.
+    """Record the requests on the broker for taktd replay, until Ctrl-C.
+
+    A file that exists is added to.
 
     Example: taktd record --config taktd.toml --out monday.jsonl.gz
     """
@@ -42,7 +44,7 @@ def record(
 
 
 def export(config: ConfigFile = DEFAULT_CONFIG, out: StreamOut = STANDARD_STREAM) -> None:
-    """Write the store's journal as a stream. The daemon may be running.
+    """Write the requests that the store holds, for taktd replay. The daemon may be running.
 
     Example: taktd export --config taktd.toml --out journal.jsonl
     """

@@ -27,9 +27,9 @@ from taktd.commands.options import DEFAULT_CONFIG, STANDARD_STREAM, warn
 from taktd.config.load import load_config
 from taktd.core.line import Line
 from taktd.errors import InputError
-from taktd.formats.durations import DAY, format_duration
+from taktd.formats.durations import DAY
 from taktd.formats.quoting import printable
-from taktd.formats.times import format_time
+from taktd.formats.spelling import Spelling, exact_span
 from taktd.runtime.batch import Outcome
 
 _MOST_DRAWN = 100_000
@@ -41,27 +41,36 @@ _LONGEST_USUAL_GAP = 366 * DAY
 def replay(
     stream: Annotated[
         Path,
-        typer.Argument(metavar="STREAM", help="JSON Lines, gzipped or not; - is standard input."),
+        typer.Argument(
+            metavar="FILE", help="A file from taktd record or export; - is standard input."
+        ),
     ],
     config: options.ConfigFile = DEFAULT_CONFIG,
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="F", help="Write each message that it would publish; - is standard output."
+            metavar="FILE", help="Write each message that it would publish; - is standard output."
         ),
     ] = None,
     report: options.ReportFile = None,
     expect: Annotated[
-        Path | None, typer.Option(metavar="OLD", help="Exit 1 unless the output equals this one.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Compare with an earlier --out, and exit 1 if they differ."
+        ),
     ] = None,
     overrides: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a key for this run; repeatable."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a key of the configuration for this run. It can be repeated.",
+        ),
     ] = None,
     speed: Annotated[
         float | None,
         typer.Option(
-            metavar="N", help="Publish the stream on the broker, N times as fast, instead."
+            metavar="N", help="Send the recording to the real broker instead, N times as fast."
         ),
     ] = None,
     simulate: floor_options.Simulate = False,
@@ -71,7 +80,7 @@ def replay(
     breakdown_every: floor_options.BreakdownEvery = None,
     breakdown_lasts: floor_options.BreakdownLasts = None,
 ) -> None:
-    """Run the daemon's own logic over a recording, on a virtual clock.
+    """Decide a recording again, with no broker and no waiting, and sum it up.
 
     Example: taktd replay monday.jsonl --config taktd.toml --set lines.oven.policy=reject
     """
@@ -120,8 +129,9 @@ def replay(
 
     _mention_left_out(run, stream, config)
     for name, since in run.configured_from.items() if overrides else ():
+        spelling = run.endpoints[name].line.settings.spelling
         warn(
-            f"line {name} had other settings before {format_time(since)}, and the export holds "
+            f"line {name} had other settings before {spelling.time(since)}, and the export holds "
             "them; --set applies only from then on"
         )
     lines = {name: run.endpoints[name].line for name in tallies}
@@ -171,8 +181,9 @@ def _with_progress(reader: StreamReader, stack: ExitStack) -> Iterator[Record]:
     latest = 0
     for number, record in enumerate(reader, 1):
         if latest and record.at - latest > _LONGEST_USUAL_GAP:
+            day = Spelling().day
             warn(
-                f"{reader.where} leaps from {format_time(latest)} to {format_time(record.at)}; "
+                f"{reader.where} leaps from {day(latest)} to {day(record.at)}; "
                 "check the year, since the time between can take long to replay"
             )
         latest = max(latest, record.at)
@@ -198,7 +209,7 @@ def _mention_left_out(run: Replay, stream: Path, config: Path) -> None:
             warn(f"{stream}: the recorded reports ({run.dropped_reports:,}) were left out")
         if run.dropped_entries:
             warn(
-                f"{stream}: outages, earlier settings, and the tasks and calendar entries from "
+                f"{stream}: outages, earlier settings, and the orders and calendar entries from "
                 "before its start were left out"
             )
     if run.out_of_order:
@@ -209,13 +220,13 @@ def _mention_left_out(run: Replay, stream: Path, config: Path) -> None:
 
 def _chart(name: str, line: Line, past: Past, summary: list[tuple[str, str]]) -> Chart:
     if len(past.done) == _MOST_DRAWN:
-        summary = [*summary, ("Drawn", f"the last {_MOST_DRAWN:,} tasks done")]
+        summary = [*summary, ("Drawn", f"the last {_MOST_DRAWN:,} cycles done")]
     return line_chart(name, line, past) | {"summary": summary}
 
 
 def _as_text(name: str, tally: Tally, rows: list[tuple[str, str]]) -> str:
     settings, width = tally.settings, max(len(label) for label, _ in rows)
-    title = f"Line {name}: tasks of {format_duration(settings.duration)}, policy {settings.policy}"
+    title = f"Line {name}: cycles of {exact_span(settings.duration)}, policy {settings.policy}"
     lines = [title, *(f"  {label:<{width}}  {text}" for label, text in rows)]
     return "\n".join(map(printable, lines))
 

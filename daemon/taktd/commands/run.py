@@ -14,7 +14,7 @@ def run(
     force: Annotated[
         bool,
         typer.Option(
-            "--force", help="Cancel the open tasks of lines that are no longer configured."
+            "--force", help="Cancel the open orders of lines that are no longer configured."
         ),
     ] = False,
     log_level: Annotated[

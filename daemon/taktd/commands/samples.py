@@ -11,8 +11,9 @@ import typer
 from taktd.commands.options import STANDARD_STREAM
 from taktd.config.model import Config
 from taktd.errors import InputError
-from taktd.formats.durations import format_duration
+from taktd.formats.durations import format_duration, parse_duration
 from taktd.formats.quoting import printable, printable_json, quote
+from taktd.formats.spelling import exact_span
 from taktd.protocol.inputs import Translation, Translator
 from taktd.protocol.topics import Inbound
 from taktd.runtime.clock import SystemClock
@@ -84,7 +85,10 @@ def _fields(translation: Translation) -> dict[str, Any]:
 
 
 def _describe(result: dict[str, Any]) -> Iterator[str]:
-    yield printable(result.get("sample") or f"after {result['after']}, if nothing else comes") + ":"
+    if "after" in result:
+        yield f"after {exact_span(parse_duration(result['after']))}, if nothing else comes:"
+    else:
+        yield f"{printable(result['sample'])}:"
     for request in result["requests"]:
         payload = printable_json(json.dumps(request["payload"], ensure_ascii=False))
         yield f"  {printable(request['topic'])} {payload}"

@@ -41,28 +41,33 @@ def solve(
     file: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE", help="CSV, TSV, xlsx, JSON or JSON Lines; - is standard input."
+            metavar="FILE",
+            help="The orders: CSV, TSV, xlsx, JSON or JSON Lines; - is standard input.",
         ),
     ],
     duration: Annotated[
         str | None,
         typer.Option(
-            metavar="D",
-            help="What each task takes. With a unit (90s, 1h30m) the file holds dates; "
+            metavar="LENGTH",
+            help="How long one cycle takes. With a unit (90s, 1h30m) the file holds dates; "
             "with a bare number it holds plain numbers.",
         ),
     ] = None,
     machines: Annotated[
         int | None,
-        typer.Option(min=1, metavar="P", help="How many identical machines there are. Default: 1."),
+        typer.Option(min=1, metavar="N", help="How many identical machines there are. Default: 1."),
     ] = None,
     capacity: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="The pieces in one cycle. Default: 1.")
+        int | None,
+        typer.Option(min=1, metavar="N", help="How many pieces one cycle makes. Default: 1."),
     ] = None,
     config: Annotated[
         Path | None,
         typer.Option(
-            "--config", "-c", metavar="F", help="Plan with the machines and hours of a line in F."
+            "--config",
+            "-c",
+            metavar="FILE",
+            help="Plan with the machines and hours of a line in this configuration.",
         ),
     ] = None,
     line: LineName = None,
@@ -73,10 +78,16 @@ def solve(
         ),
     ] = None,
     method: Annotated[
-        Method, typer.Option(help="carlier uses the 1981 method on several machines too.")
+        Method,
+        typer.Option(help="carlier forces Carlier's 1981 algorithm, on several machines too."),
     ] = "auto",
     budget: Annotated[
-        int, typer.Option(min=0, metavar="N", help="Units of work that the search may spend.")
+        int,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="How many steps the search may take. More can find a better plan.",
+        ),
     ] = carlier.DEFAULT_BUDGET,
     start: Annotated[
         str | None,
@@ -88,7 +99,7 @@ def solve(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="F.csv", help="Write the plan as CSV; - is standard output."),
+        typer.Option(metavar="FILE.csv", help="Write the plan as CSV; - is standard output."),
     ] = None,
     report: ReportFile = None,
     id_column: reading.IdColumn = None,
@@ -104,7 +115,7 @@ def solve(
     sheet: reading.Sheet = None,
     skip_bad_rows: reading.SkipBadRows = False,
 ) -> None:
-    """Plan a file of tasks once.
+    """Plan a file of orders once, with no daemon.
 
     Each row needs a deadline, and may have an id and a release.
 

@@ -13,9 +13,8 @@ from taktd.config.model import Config, LineConfig
 from taktd.core.settings import Settings
 from taktd.core.timekeeper import Timekeeper
 from taktd.errors import InputError
-from taktd.formats.durations import format_duration
 from taktd.formats.quoting import printable
-from taktd.formats.times import local_time
+from taktd.formats.spelling import exact_span
 from taktd.formats.zones import parse_zone
 
 _MOST_MACHINES = 10_000
@@ -50,8 +49,8 @@ class ChosenLine:
 
     def notes(self, now: int, *, timezone: str | None, date_only: str | None) -> list[str]:
         settings = self.settings
-        start = local_time(now + settings.freeze, parse_zone(settings.timezone))
-        freeze = f" plus its freeze of {format_duration(settings.freeze)}" * bool(settings.freeze)
+        start = settings.spelling.end(now + settings.freeze)
+        freeze = f" plus its freeze of {exact_span(settings.freeze)}" * bool(settings.freeze)
         notes = [
             f"From line {self.name}: {'; '.join(self._taken(date_only))}.",
             *self._overridden(timezone, date_only),
@@ -60,12 +59,12 @@ class ChosenLine:
         ]
         if self.margin:
             notes.append(
-                f"As on the line, a task is on time only if it ends {format_duration(self.margin)} "
+                f"As on the line, an order is on time only if it ends {exact_span(self.margin)} "
                 "of working time (margin) before its deadline."
             )
         learned = ", the margin that it has learned" * bool(settings.confidence)
         notes.append(
-            f"Not taken, since only the daemon knows them: its open tasks{learned}, its calendar "
+            f"Not taken, since only the daemon knows them: its open orders{learned}, its calendar "
             "entries and machines that are down. To count those too, use taktd quote."
         )
         return list(map(printable, notes))
@@ -73,7 +72,7 @@ class ChosenLine:
     def _taken(self, date_only: str | None) -> Iterator[str]:
         settings, own = self.settings, self._own
         if settings.duration == own.duration:
-            yield f"duration {format_duration(own.duration)}"
+            yield f"duration {exact_span(own.duration)}"
         if settings.machines == own.machines:
             yield f"machines {', '.join(own.machines)}"
         if settings.capacity == own.capacity > 1:
@@ -92,7 +91,7 @@ class ChosenLine:
     def _overridden(self, timezone: str | None, date_only: str | None) -> Iterator[str]:
         settings, own = self.settings, self._own
         if settings.duration != own.duration:
-            yield f"--duration overrides the line's {format_duration(own.duration)}."
+            yield f"--duration overrides the line's {exact_span(own.duration)}."
         if settings.machines != own.machines:
             yield (
                 f"--machines overrides the line's {len(own.machines):,}: "

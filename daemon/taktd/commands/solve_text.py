@@ -11,10 +11,11 @@ from taktd.adapters.tables.workshop import count_parts
 from taktd.commands.columns import align
 from taktd.formats.durations import MINUTE, SECOND
 from taktd.formats.quoting import printable, quote
+from taktd.formats.spelling import counted
 
 _MOST_PRIORITIES = 8
 _VALUE_NAMES = {
-    "late-count": "Late {}s",
+    "late-count": "Late orders",
     "tardiness": "Total tardiness",
     "max-lateness": "Maximum lateness",
 }
@@ -27,12 +28,12 @@ def plan_as_text(plan: SolvedPlan) -> str:
 
 
 def summarise(plan: SolvedPlan) -> str:
-    machines = _count(plan.workshop.machines, "machine")
+    machines = counted(plan.workshop.machines, "machine")
     if plan.conflict:
         return _explain_conflict(plan, machines)
-    work = _count(len(plan.tasks), _noun(plan))
+    work = counted(len(plan.tasks), "order")
     if plan.has_quantities:
-        work += f" in {_count(sum(len(task.parts) for task in plan.tasks), 'part')}"
+        work += f" in {counted(sum(len(task.parts) for task in plan.tasks), 'part')}"
     late = Counter(task.priority for task in plan.tasks if task.late)
     outcome = f"{len(plan.tasks) - late.total():,} on time, {late.total():,} late"
     lines = [f"{work} on {machines}: {outcome if late else 'all on time'}."]
@@ -48,8 +49,9 @@ def summarise(plan: SolvedPlan) -> str:
 
 
 def _value(plan: SolvedPlan) -> str:
-    spell = plan.scale.length if plan.value_is_length else "{:,}".format
-    name = _VALUE_NAMES[plan.objective].format(_noun(plan))
+    name, value, bound = _VALUE_NAMES[plan.objective], f"{plan.value:,}", f"{plan.bound:,}"
+    if plan.value_is_length:
+        value, bound = plan.measured(plan.value), plan.measured(plan.bound, down=True)
     if plan.objective == "tardiness" and plan.has_quantities:
         name += " of the parts"
     if plan.value_is_length and plan.workshop.counts_working_time:
@@ -60,10 +62,8 @@ def _value(plan: SolvedPlan) -> str:
     elif is_ranked:
         proof = "not proved optimal for these priorities. A larger --budget may do better"
     else:
-        proof = (
-            f"and no plan has less than {spell(plan.bound)}. A larger --budget may close the gap"
-        )
-    return f"{name}: {spell(plan.value)}, {proof}."
+        proof = f"and no plan has less than {bound}. A larger --budget may close the gap"
+    return f"{name}: {value}, {proof}."
 
 
 def order_notes(plan: SolvedPlan) -> list[str]:
@@ -89,14 +89,14 @@ def date_only_notes(plan: SolvedPlan, day_ends: Mapping[str, int]) -> list[str]:
         return []
     names = ", ".join(map(quote, ids[:3])) + (", ..." if len(ids) > 3 else "")
     return [
-        f"{_count(len(ids), 'late task')} ({names}) could end on the due day itself, but a "
+        f"{counted(len(ids), 'late order')} ({names}) could end on the due day itself, but a "
         "deadline without a time is the start of its day. If the whole day counts, "
         "pass --date-only end."
     ]
 
 
 def _explain_conflict(plan: SolvedPlan, machines: str) -> str:
-    first, tasks = plan.conflict[0], f"these {len(plan.conflict):,} {_noun(plan)}s"
+    first, tasks = plan.conflict[0], f"these {len(plan.conflict):,} orders"
     if not plan.feasible_proved:
         return (
             f"No plan was found with all on time on {machines}, but it is not proved that there "
@@ -105,10 +105,10 @@ def _explain_conflict(plan: SolvedPlan, machines: str) -> str:
     has_parts = any(count_parts(t.quantity, plan.workshop.capacity) > 1 for t in plan.conflict)
     if len(plan.conflict) == 1:
         if has_parts or first.deadline - first.release >= plan.duration:
-            name = f"{_noun(plan)} {printable(first.id)}"
+            name = f"order {printable(first.id)}"
             return f"Not feasible: even alone, {name} cannot be on time on {machines}."
         return (
-            f"Not feasible: the window of task {printable(first.id)} is shorter "
+            f"Not feasible: the window of order {printable(first.id)} is shorter "
             f"than the duration, {plan.scale.length(plan.duration)}."
         )
     if plan.conflict_is_minimal:
@@ -127,7 +127,7 @@ def _plan_table(plan: SolvedPlan) -> str:
     for task in plan.by_start():
         parts = task.parts if len(task.parts) > 1 else []
         machine = "" if parts else name(task.parts[0].machine)
-        late_by = plan.scale.length(task.tardiness) if task.late else ""
+        late_by = plan.measured(task.tardiness) if task.late else ""
         rows.append(([printable(task.id), *_amounts(plan, task), machine], [late_by]))
         times.append((task.start, task.end, task.release, task.deadline))
         for position, part in enumerate(parts, 1):
@@ -149,13 +149,9 @@ def _conflict_table(plan: SolvedPlan) -> str:
     return align([*_heading(plan), "Line", "Release", "Deadline"], rows)
 
 
-def _noun(plan: SolvedPlan) -> str:
-    return "order" if plan.has_quantities else "task"
-
-
 def _heading(plan: SolvedPlan) -> list[str]:
     amounts = ["Quantity"] * plan.has_quantities + ["Priority"] * plan.has_priorities
-    return [_noun(plan).capitalize(), *amounts]
+    return ["Order", *amounts]
 
 
 def _amounts(plan: SolvedPlan, task: Window) -> list[str]:
@@ -164,14 +160,16 @@ def _amounts(plan: SolvedPlan, task: Window) -> list[str]:
 
 
 def _spell_times(plan: SolvedPlan, rows: Sequence[Sequence[int]]) -> Iterable[list[str]]:
-    """Show seconds and milliseconds only if some time has them."""
+    """Round all alike, so that one cycle still ends as the next begins. Then show what is left."""
+    if spelling := plan.scale.spelling(plan.duration):
+        for task in plan.tasks:
+            spelling = spelling.telling_apart(task.deadline, max(task.deadline, task.end))
+        for window in plan.conflict:
+            spelling = spelling.telling_apart(window.deadline, window.release + plan.duration)
+        rows = [list(map(spelling.rounded_up, row)) for row in rows]
     remainders = {time % MINUTE for row in rows for time in row}
     if any(remainder % SECOND for remainder in remainders):
         timespec = "milliseconds"
     else:
         timespec = "seconds" if any(remainders) else "minutes"
     return ([plan.scale.time(time, timespec) for time in row] for row in rows)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -7,6 +7,7 @@ import typer
 
 from taktd.adapters.tables import BadRow, DecimalMark, ReadOptions, describe_bad_rows
 from taktd.adapters.tables.instance import naming_flag
+from taktd.commands.order_options import DATE_ONLY_HELP
 from taktd.commands.progress_bar import progress_bar
 from taktd.formats.dates import DateOrder
 from taktd.formats.zones import parse_zone
@@ -19,38 +20,43 @@ def _option(flag: str, text: str, metavar: str | None = None) -> object:
 
 
 IdColumn = Annotated[
-    str | None, _option("--id-column", "Header of the ids; '' numbers the rows.", "NAME")
+    str | None,
+    _option("--id-column", "The column of the ids. With '', the rows are numbered.", "NAME"),
 ]
 ReleaseColumn = Annotated[
-    str | None, _option("--release-column", "Header of the earliest starts; '' for none.", "NAME")
+    str | None,
+    _option(
+        "--release-column", "The column of the earliest starts. With '', there is none.", "NAME"
+    ),
 ]
 DeadlineColumn = Annotated[
-    str | None, _option("--deadline-column", "Header of the latest ends.", "NAME")
+    str | None, _option("--deadline-column", "The column of the deadlines.", "NAME")
 ]
 QuantityColumn = Annotated[
-    str | None, _option("--quantity-column", "Header of the pieces in each order.", "NAME")
+    str | None, _option("--quantity-column", "The column of the quantities.", "NAME")
 ]
 PriorityColumn = Annotated[
-    str | None, _option("--priority-column", "Header of the priorities; the higher wins.", "NAME")
+    str | None,
+    _option("--priority-column", "The column of the priorities; the higher wins.", "NAME"),
 ]
 Timezone = Annotated[
     str | None,
-    _option("--timezone", "Zone of times that have none, such as Europe/Berlin.", "ZONE"),
+    _option("--timezone", "The zone of times that name none, such as Europe/Berlin.", "ZONE"),
 ]
 DateOrderOption = Annotated[
     DateOrder | None, _option("--date-order", "How to read 03/04/27, if the file does not show.")
 ]
 DateOnly = Annotated[
     Literal["start", "end"] | None,
-    _option("--date-only", "A deadline without a time is the start or the end of its day."),
+    _option("--date-only", DATE_ONLY_HELP),
 ]
 DecimalMarkOption = Annotated[
     DecimalMark | None, _option("--decimal-mark", "How to read 1,250, if the file does not show.")
 ]
 Encoding = Annotated[
-    str | None, _option("--encoding", "Encoding of a text file, such as cp1251.", "NAME")
+    str | None, _option("--encoding", "The encoding of a text file, such as cp1251.", "NAME")
 ]
-Sheet = Annotated[str | None, _option("--sheet", "Sheet of a workbook.", "NAME")]
+Sheet = Annotated[str | None, _option("--sheet", "The sheet of a workbook.", "NAME")]
 SkipBadRows = Annotated[
     bool, _option("--skip-bad-rows", "List the rows that cannot be used, and go on without them.")
 ]

@@ -35,7 +35,8 @@ from taktd.core.settings import Breaks, PolicyName, Settings, TrackingName
 from taktd.core.shifts import longest_run, longest_stretch, parse_week
 from taktd.errors import InputError
 from taktd.formats.dates import parse_date
-from taktd.formats.durations import MINUTE, SECOND, format_duration
+from taktd.formats.durations import MINUTE, SECOND
+from taktd.formats.spelling import exact_span
 
 _MEBIBYTE = 1 << 20
 _RANGE_OF_DATES = re.compile(
@@ -315,9 +316,9 @@ class LineConfig(Section):
             longest = longest_run(*weeks, pauses=self.breaks == "pause")
             if longest is not None and longest * MINUTE < self.duration:
                 raise InputError(
-                    f"machine_shifts: a task of {format_duration(self.duration)} never fits on "
-                    f"{name}: it works for at most {format_duration(longest * MINUTE)} on end "
-                    "within the line's shifts, and no task may overlap its own closed time"
+                    f"machine_shifts: a cycle of {exact_span(self.duration)} never fits on "
+                    f"{name}: it works for at most {exact_span(longest * MINUTE)} on end "
+                    "within the line's shifts, and no cycle may overlap its own closed time"
                 )
         return self
 
@@ -326,8 +327,8 @@ class LineConfig(Section):
         longest = longest_stretch(parse_week(self.shifts))
         if self.breaks == "fit" and longest and longest * MINUTE < self.duration:
             raise InputError(
-                f'with breaks = "fit" a task of {format_duration(self.duration)} never fits: the '
-                f"longest opening in shifts is {format_duration(longest * MINUTE)}"
+                f'with breaks = "fit" a cycle of {exact_span(self.duration)} never fits: the '
+                f"longest opening in shifts is {exact_span(longest * MINUTE)}"
             )
         return self
 

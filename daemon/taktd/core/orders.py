@@ -106,7 +106,7 @@ class OrderBook:
         """As `find`, but refuse the request if there is no such task."""
         task = self.find(task_id)
         if not task:
-            message = f"this line knows no task {task_id!r}"
+            message = f"this line knows no order {task_id!r}"
             self._output.refuse("unknown_task", message, task_id, request_id)
         return task
 

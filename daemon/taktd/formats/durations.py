@@ -49,7 +49,7 @@ def parse_duration(value: object) -> int:
 
 @lru_cache(maxsize=256)
 def format_duration(ms: int) -> str:
-    """Spell milliseconds as `1h30m`."""
+    """Spell milliseconds as `1h30m`, for a program. People get `spelling.py`."""
     rest, parts = abs(ms), []
     for unit in ("d", "h", "m", "s", "ms"):
         count, rest = divmod(rest, _UNITS[unit])

@@ -31,32 +31,34 @@ class Spelling:
 
     def end(self, ms: int) -> str:
         """Spell a promise, a deadline or another end. It is never shown earlier than it is."""
-        return _spell_time(self._rounded_up(ms), self.zone)
+        return _spell_time(self.rounded_up(ms), self.zone)
+
+    def day(self, ms: int) -> str:
+        return _day(to_datetime(ms, self.zone))
 
     def period(self, start: int, end: int) -> str:
         """Spell `on Mon 1 Mar 2027 from 08:00 to 12:00`, or `from … to …` with both days."""
         fine = self.telling_apart(start, end)
         first = to_datetime(start - start % fine.step, self.zone)
-        last = to_datetime(fine._rounded_up(end), self.zone)
+        last = to_datetime(fine.rounded_up(end), self.zone)
         if first.date() != last.date():
             return f"from {fine.time(start)} to {fine.end(end)}"
         return f"on {_day(first)} from {_clock(first)} to {_clock(last)}{_zone_note(last)}"
 
-    def span(self, ms: int) -> str:
-        """Spell a measured length in at most two units. It is rounded up, and so never to 0."""
+    def span(self, ms: int, *, down: bool = False) -> str:
+        """Spell a measured length in at most two units: rounded up, or `down`, but never to 0."""
         length = abs(ms)
         step = next((step for step in _STEPS if step <= min(self.step, length)), 1)
         for unit, next_unit in ((DAY, HOUR), (HOUR, MINUTE), (MINUTE, SECOND)):
             if length >= unit:
                 step = max(step, next_unit)
                 break
-        length += -length % step
-        return exact_span(length if ms > 0 else -length)
+        return exact_span(ms - ms % step if down else ms + -ms % step)
 
     def lateness(self, deadline: int, end: int) -> str:
         """Spell the span between two ends, so that it agrees with them as they are shown."""
         fine = self.telling_apart(deadline, end)
-        return fine.span(fine._rounded_up(end) - fine._rounded_up(deadline))
+        return fine.span(fine.rounded_up(end) - fine.rounded_up(deadline))
 
     def telling_apart(self, one: int, other: int) -> "Spelling":
         """Return a spelling that keeps two times in their order, whichever way each is rounded."""
@@ -65,8 +67,8 @@ class Spelling:
             return self
         return replace(self, step=next((step for step in _STEPS if gap >= 2 * step), 1))
 
-    def _rounded_up(self, ms: int) -> int:
-        # A deadline of 23:59:59 must not be shown on the next day.
+    def rounded_up(self, ms: int) -> int:
+        """Round up to a step, but never into the next day: 23:59:59 stays as it is."""
         for step in _STEPS[_STEPS.index(self.step) :]:
             rounded = ms + -ms % step
             if rounded == ms or _is_same_day(ms, rounded, self.zone):
@@ -95,15 +97,21 @@ def exact_span(ms: int) -> str:
     for size, unit in _UNITS:
         count, ms = divmod(ms, size)
         if count:
-            parts.append(counted(count, unit) if size == DAY else f"{count} {unit}")
+            parts.append(f"{count} {unit}{'s' if size == DAY and count > 1 else ''}")
     if ms or not parts:
         parts.append(f"{ms / SECOND:g} s")
     return " ".join(parts)
 
 
+def out_of_order(spelling: Spelling, early: tuple[str, int], late: tuple[str, int]) -> str:
+    """Spell `the deadline (…) is before the release (…)`, given each name with its time."""
+    fine = spelling.telling_apart(early[1], late[1])
+    return f"{early[0]} ({fine.time(early[1])}) is before {late[0]} ({fine.time(late[1])})"
+
+
 def counted(count: int, noun: str) -> str:
     """Spell `1 order` or `2 orders`."""
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Sequence[str], total: int = 0) -> str:

@@ -7,7 +7,7 @@ from decimal import ROUND_FLOOR, Decimal
 
 from taktd.errors import InputError
 from taktd.formats.dates import DateOrder, parse_date
-from taktd.formats.durations import DAY, MINUTE, SECOND, parse_duration
+from taktd.formats.durations import DAY, MINUTE, parse_duration
 from taktd.formats.quoting import quote
 
 # Within these years no count of seconds is also a plausible count of milliseconds.
@@ -75,17 +75,6 @@ def format_time(ms: int) -> str:
     return (
         f"{day}{_MINUTES[rest // MINUTE]}{_SECONDS[rest // 1000 % 60]}{_THOUSANDTHS[rest % 1000]}"
     )
-
-
-def local_time(ms: int, zone: tzinfo) -> str:
-    """Spell an instant for a person, as `Mon 1 Mar 2027 08:00`.
-
-    Seconds, milliseconds and the offset are added only where it takes them to read it back.
-    """
-    moment = to_datetime(ms, zone)
-    timespec = "milliseconds" if ms % SECOND else "seconds" if ms % MINUTE else "minutes"
-    text = f"{moment:%a} {moment.day} {moment:%b %Y} {moment.time().isoformat(timespec)}"
-    return text if twin_of(moment) is None else f"{text} {moment:%z}"
 
 
 def twin_of(moment: datetime) -> datetime | None:

@@ -9,8 +9,9 @@ from taktd.core import requests
 from taktd.core.events import Refusal
 from taktd.core.records import CalendarEntry
 from taktd.core.requests import Request
+from taktd.formats.durations import MINUTE
 from taktd.formats.quoting import quote
-from taktd.formats.times import format_time
+from taktd.formats.spelling import Spelling, out_of_order
 from taktd.protocol import payloads
 from taktd.protocol.documents import PayloadError, read_document
 from taktd.protocol.fields import RefusedError, emptied, validate
@@ -52,7 +53,7 @@ def parse(
 
 def _orders(kind: str, document: Any, context: Context) -> tuple[Request | None, list[Refusal]]:
     if document == []:
-        raise PayloadError("bad_request", "the array holds no tasks")
+        raise PayloadError("bad_request", "the array holds no orders")
     many = isinstance(document, list)
     tasks, orders, records, refusals = [], [], [], []
     for position, element in enumerate(document if many else [document], 1):
@@ -109,20 +110,22 @@ def _get(document: Any, context: Context) -> Request:
 
 def _calendar(document: Any, context: Context) -> Request:
     change, fields = validate(payloads.CalendarPayload, document, context)
-    entry = None if change.remove else _entry(change, fields)
+    entry = None if change.remove else _entry(change, fields, context)
     content = ("id", "kind", "start", "end", "machine", "note", "remove")
     key = once("calendar", change, fields, context.now, content)
     return _as_asked(requests.ChangeCalendar(change.id, entry, change.request_id, key), change)
 
 
-def _entry(change: payloads.CalendarPayload, fields: dict[str, Any]) -> CalendarEntry:
+def _entry(
+    change: payloads.CalendarPayload, fields: dict[str, Any], context: Context
+) -> CalendarEntry:
     kind, start, end = change.kind, change.start, change.end
     if not (kind and start and end):
         problem = "; ".join(
             f"{key} is missing" for key in ("kind", "from", "to") if key not in fields
         )
     elif end < start:
-        problem = f"to ({format_time(end)}) is before from ({format_time(start)})"
+        problem = out_of_order(Spelling(context.zone, MINUTE), ("to", end), ("from", start))
     elif end == start:
         problem = (
             "to is the same as from. A date alone is 00:00, so a whole day ends on the next date"

@@ -36,6 +36,11 @@ class Words(NamedTuple):
     """The facts by which a planner can check it."""
 
 
+def status_word(status: str) -> str:
+    """People know one word for an order whose date is after its deadline, under any policy."""
+    return "late" if status == "deferred" else status
+
+
 def word_reason(task: Task, spelling: Spelling, *, bare_date: bool = False) -> Words:
     """`bare_date` says that it is late only because its deadline was read as a day's start."""
     reason = task.reason

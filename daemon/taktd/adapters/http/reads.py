@@ -20,7 +20,8 @@ from taktd.adapters.tables.line_export import line_as_csv
 from taktd.core.events import Summary, WholePlan
 from taktd.core.line import Line
 from taktd.errors import InputError, RunError
-from taktd.formats.times import format_time, parse_time
+from taktd.formats.spelling import out_of_order
+from taktd.formats.times import parse_time
 from taktd.protocol.encode import Encoder
 from taktd.protocol.openapi import describe
 from taktd.runtime.clock import Clock
@@ -127,7 +128,8 @@ class Reads:
         zone = ZoneInfo(self._config.lines[name].timezone)
         start, end = (_time_in_query(request, key, zone, now) for key in ("from", "to"))
         if start and end and end < start:
-            message = f"to ({format_time(end)}) is before from ({format_time(start)})"
+            spelling = self._config.settings(name).spelling
+            message = out_of_order(spelling, ("to", end), ("from", start))
             raise RequestError("bad_request", message)
         async with self._stats_pace.turn(_PATIENCE_SECONDS):
             return _json(await _off_loop(self._stats_pace, partial(self._count, name, start, end)))

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 from taktd.adapters.mqtt.packing import encode, pack, size_hint
 from taktd.adapters.mqtt.patience import Patience
 from taktd.config.model import Config
+from taktd.formats.durations import MINUTE, SECOND
+from taktd.formats.spelling import exact_span
 from taktd.protocol.topics import Inbound, Outbound, Topics
 
 Json: TypeAlias = dict[str, Any]
@@ -140,7 +142,9 @@ class Exchange:
         self.patience.see_daemon(now, online=at_work)
 
     def describe_timeout(self, now: float) -> str:
-        span = f"{max(self.patience.seconds, int(now - self.patience.heard)):g} s"
+        span = exact_span(
+            round(max(self.patience.seconds, int(now - self.patience.heard)) * SECOND)
+        )
         if self._refusal:
             return (
                 f"no answer came within {span}, but the daemon refused a whole message on "
@@ -148,8 +152,8 @@ class Exchange:
             )
         dropped = f"check that this login may write to {self._topic}.{size_hint(self._last_sent)}"
         if now < self.patience.silence_ends:
-            minutes = (now - self.patience.served) / 60
-            return f"for {minutes:.0f} minutes the daemon has answered only others; {dropped}"
+            span = exact_span(round((now - self.patience.served) / 60) * MINUTE)
+            return f"for {span} the daemon has answered only others; {dropped}"
         if self.patience.online:
             return (
                 f"the daemon is online, but has answered nothing for {span}. If it is in a long "

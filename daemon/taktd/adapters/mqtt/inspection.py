@@ -13,7 +13,7 @@ from taktd.adapters.mqtt.presence import ask_presence
 from taktd.adapters.mqtt.terms import NO_RETAIN, Terms
 from taktd.adapters.mqtt.watchdog import Watchdog
 from taktd.config.model import Config
-from taktd.formats.durations import format_duration
+from taktd.formats.spelling import exact_span
 from taktd.protocol.probes import probe
 from taktd.protocol.topics import PROBE, Outbound, Topics, quote_topic
 
@@ -35,7 +35,7 @@ async def inspect_broker(config: Config, *, has_run: bool) -> str:
     if terms.largest_packet:
         found.append(f"it takes up to {terms.largest_packet:,} bytes")
     if terms.session_seconds is not None:
-        span = format_duration(terms.session_seconds * 1000)
+        span = exact_span(terms.session_seconds * 1000)
         found.append(f"it queues requests for an absent daemon for {span}")
     return "; ".join(found)
 

@@ -40,7 +40,7 @@ def pack(requests: Sequence[object], limits: Limits, *, whole: bool) -> list[ran
     if whole:
         if len(sizes) > limits.array_length or sum(sizes) >= limits.payload_bytes:
             raise InputError(
-                f"{len(sizes):,} tasks are too much for one message (limits.payload_bytes, "
+                f"{len(sizes):,} orders are too much for one message (limits.payload_bytes, "
                 "array_length), and the answers of a quote or a dry run hold together only in one"
             )
         return [range(len(sizes))]

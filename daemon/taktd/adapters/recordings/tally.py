@@ -9,7 +9,8 @@ from taktd.core.events import Assignments, Decision, Refusal
 from taktd.core.records import Placement
 from taktd.core.settings import Settings
 from taktd.core.timekeeper import Timekeeper
-from taktd.formats.durations import MINUTE, format_duration
+from taktd.formats.spelling import Spelling, counted
+from taktd.protocol.wording import status_word
 from taktd.runtime.batch import Outcome
 
 _ANSWERS = dict.fromkeys(("defer", "reject"), ("promised", "deferred", "rejected"))
@@ -114,23 +115,23 @@ def summary_rows(tally: Tally, still_open: int) -> list[tuple[str, str]]:
     rows = [
         (
             "Submitted",
-            f"{answers.total():,}: " + ", ".join(f"{n:,} {s}" for s, n in answers.items()),
+            f"{answers.total():,}: "
+            + ", ".join(f"{n:,} {status_word(s)}" for s, n in answers.items()),
         ),
         ("Cancelled", f"{tally.cancelled:,}"),
         ("Done", done),
         *([("Parts made", f"{tally.parts:,}, with {tally.pieces:,} pieces")] * bool(tally.parts)),
         ("Lateness", _lateness(tally)),
         ("Promises", f"{tally.broken:,} broken{_own_doing(tally)}, {tally.restored:,} restored"),
-        *_date_rows(tally.dates),
+        *_date_rows(tally.dates, tally.settings.spelling),
         ("Moved", f"{tally.moved:,} times a listed task changed machine"),
     ]
     if still_open:
         rows.append(("Still open", f"{still_open:,}, waiting for a machine or for its report"))
     if tally.errors:
         rows.append(("Errors", ", ".join(f"{n:,} {code}" for code, n in tally.errors.items())))
-    unit = "cycles" if tally.parts else "tasks"
     for machine in tally.settings.machines:
-        use = f"{tally.use(machine):.0%} busy, {tally.tasks_on[machine]:,} {unit}"
+        use = f"{tally.use(machine):.0%} busy, {counted(tally.tasks_on[machine], 'cycle')}"
         rows.append((f"Use of {machine}", use))
     return rows
 
@@ -141,7 +142,7 @@ def _own_doing(tally: Tally) -> str:
     return f" ({', '.join(counts)})" if counts else ""
 
 
-def _date_rows(dates: Dates) -> list[tuple[str, str]]:
+def _date_rows(dates: Dates, spelling: Spelling) -> list[tuple[str, str]]:
     if not dates.given and not dates.first.total:
         return []
     changes = f"{dates.later + dates.earlier:,}: {dates.later:,} later, {dates.earlier:,} earlier"
@@ -149,16 +150,17 @@ def _date_rows(dates: Dates) -> list[tuple[str, str]]:
     return [
         ("First dates kept", str(dates.first)),
         ("Own dates kept", str(dates.own)),
-        ("Changes of date", changes),
-        ("Mean margin", format_duration(margin if margin < MINUTE else round(margin, -3))),
+        ("Dates changed", changes),
+        ("Mean margin", spelling.span(margin)),
     ]
 
 
 def _lateness(tally: Tally) -> str:
     if not tally.late:
         return "none"
-    mean = format_duration(tally.total_lateness // tally.late // 1000 * 1000 or 1)
+    span = tally.settings.spelling.span
+    mean = span(tally.total_lateness // tally.late)
     return (
-        f"{format_duration(tally.total_lateness)} in all, about {mean} a late task, "
-        f"{format_duration(tally.worst_lateness)} at worst"
+        f"{span(tally.total_lateness)} in all, about {mean} a late order, "
+        f"{span(tally.worst_lateness)} at worst"
     )

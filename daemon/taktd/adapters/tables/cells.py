@@ -31,7 +31,7 @@ def read_id(cell: object, *, may_be_guarded: bool) -> str:
     """A guard is the apostrophe that keeps a spreadsheet from running the cell as a formula."""
     match cell:
         case None:
-            raise InputError("is empty; give the task an id")
+            raise InputError("is empty; give the order an id")
         case str() if not cell.isascii() and re.search("[\ud800-\udfff]", cell):
             raise InputError(f"{quote(cell)} holds half of a Unicode character; retype it")
         case str():

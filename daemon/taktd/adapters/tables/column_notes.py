@@ -32,7 +32,7 @@ def column_notes(grid: Grid, columns: Columns, options: ReadOptions) -> Iterator
         yield "There is no id column (--id-column): the rows are numbered from 1."
     durations = [i for i in columns.unused if DURATION.rank(header[i]) is not None]
     if durations:
-        yield f"Column {quote(header[durations[0]])} is ignored: all tasks take the same time."
+        yield f"Column {quote(header[durations[0]])} is ignored: all orders take the same time."
     yield from _unread_amounts([header[index] for index in columns.unused], options)
     dates = [column_name(grid, index) for index in columns.unused_dates]
     if dates:

@@ -85,7 +85,7 @@ class ColumnFinder:
 
     def _choose(self, table: Survey) -> Columns:
         if not table.lines and self._candidates[DEADLINE]:
-            raise InputError("there are no tasks under the header")
+            raise InputError("there are no orders under the header")
         clocks = self._clocks(table)
         empty_clocks = [
             index
@@ -234,7 +234,7 @@ class ColumnFinder:
                 continue
             if name != "data" and any(self._nests_tasks(cell) for cell in table.sample(index)):
                 raise InputError(
-                    f"are the tasks inside {quote(name)}? If so, put them all in one array; "
+                    f"are the orders inside {quote(name)}? If so, put them all in one array; "
                     f"if not, pass --deadline-column {quote(deadline)}"
                 )
 

@@ -196,10 +196,10 @@ def _instance(
     ]
     start_notes = []
     if missing := releases.count(None):
-        timespec = "milliseconds" if origin % SECOND else "seconds"
+        spelling = scale.spelling(duration)
         start_notes.append(
-            f"Tasks without a release ({missing:,} of {len(releases):,}) may start "
-            f"at {scale.time(origin, timespec)} (--start)."
+            f"Orders without a release ({missing:,} of {len(releases):,}) may start "
+            f"at {spelling.end(origin) if spelling else scale.number(origin)} (--start)."
         )
     return Instance(
         table.source,

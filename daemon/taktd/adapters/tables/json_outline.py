@@ -111,7 +111,7 @@ class Outline:
 def check_item_size(characters: int) -> None:
     if characters > LONGEST_LINE:
         raise InputError(
-            f"one JSON value is longer than {LONGEST_LINE:,} characters; give an array of tasks"
+            f"one JSON value is longer than {LONGEST_LINE:,} characters; give an array of orders"
         )
 
 

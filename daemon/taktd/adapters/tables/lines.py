@@ -26,7 +26,7 @@ def split_lines(text: str, progress: Progress | None = None) -> Iterator[str]:
         if end - start > _CHUNK + LONGEST_LINE:
             raise InputError(
                 f"line {count_lines(text[: start + _CHUNK]):,} is longer than "
-                f"{LONGEST_LINE:,} characters; give each task a line of its own"
+                f"{LONGEST_LINE:,} characters; give each order a line of its own"
             )
         yield from io.StringIO(text[start:end], newline="")
         start = end

@@ -137,5 +137,5 @@ def check_row_count(count: int) -> None:
 def check_column_count(count: int) -> None:
     if count > MOST_COLUMNS:
         raise InputError(
-            f"there are more than {MOST_COLUMNS:,} columns or keys; give each task a row of its own"
+            f"there are more than {MOST_COLUMNS:,} columns or keys; give each order its own row"
         )

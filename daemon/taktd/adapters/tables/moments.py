@@ -19,6 +19,7 @@ from taktd.formats import dates
 from taktd.formats.dates import AmbiguousDateError, DateOrder
 from taktd.formats.durations import DAY, SECOND
 from taktd.formats.quoting import quote
+from taktd.formats.spelling import Spelling
 from taktd.formats.times import is_relative, parse_time, to_datetime, to_milliseconds
 
 _SERIAL_ZERO = datetime.combine(date(1899, 12, 30), time())
@@ -226,7 +227,7 @@ class MomentReader:
             ) from None
         if Fraction(number) not in (ms, Fraction(ms, 1000)):
             self._note_dropped_digits()
-        spelled = f"{to_datetime(ms):%Y-%m-%d %H:%M:%S} UTC"
+        spelled = Spelling(self._options.zone).time(ms)
         self._check_is_date(cell, spelled)
         self._note_digits(f"epoch {'milli' * (int(number) == ms)}seconds", cell, spelled)
         return ms

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from taktd.adapters.tables.model import BadRow
 from taktd.adapters.tables.workshop import Workshop
-from taktd.formats.durations import format_duration
+from taktd.formats.spelling import Spelling, exact_span, step_for
 from taktd.formats.times import to_datetime
 
 
@@ -29,10 +29,13 @@ class Scale:
         return text.rstrip("0").rstrip(".") if "." in text else text
 
     def length(self, ticks: int) -> str:
-        return self.number(ticks) if self.zone is None else format_duration(ticks)
+        return self.number(ticks) if self.zone is None else exact_span(ticks)
+
+    def spelling(self, duration: int) -> Spelling | None:
+        return Spelling(self.zone, step_for(duration)) if self.zone else None
 
     def time(self, ticks: int, timespec: str = "milliseconds") -> str:
-        """Spell a time as the wall clock shows it, with an offset where that shows it twice."""
+        """Spell a time for a column, in digits that line up. A repeated hour gets its offset."""
         if self.zone is None:
             return self.number(ticks)
         local = to_datetime(ticks, self.zone)
@@ -105,6 +108,11 @@ class SolvedPlan:
     def value_is_length(self) -> bool:
         """Tell whether `value` and `bound` are lengths of time rather than counts."""
         return self.objective in ("tardiness", "max-lateness")
+
+    def measured(self, ticks: int, *, down: bool = False) -> str:
+        """Spell a length that the plan gave, as fine as its cycle needs."""
+        spelling = self.scale.spelling(self.duration)
+        return spelling.span(ticks, down=down) if spelling else self.scale.number(ticks)
 
     def by_start(self) -> list[PlacedTask]:
         return sorted(self.tasks, key=lambda task: task.parts[0][:2])

@@ -58,7 +58,7 @@ def _task_array(outline: Outline, options: ReadOptions) -> Array:
     )
     if len(arrays) > 1:
         names = " or ".join(_name(array) for array in arrays[:5])
-        raise InputError(f"the tasks may be under {names}; name their key 'tasks'")
+        raise InputError(f"the orders may be under {names}; name their key 'tasks'")
     return arrays[0] if arrays else Array((), [outline.start], dict.fromkeys(outline.keys))
 
 
@@ -80,7 +80,7 @@ def _envelope_notes(outline: Outline, tasks: Array) -> tuple[str, ...]:
         return ()
     others = [quote(key) for key in outline.keys if key != tasks.path[0]]
     unused = f" Not used: {', '.join(others[:20])}{', ...' * (len(others) > 20)}." if others else ""
-    return (f"The tasks are read from {_name(tasks)}.{unused}",)
+    return (f"The orders are read from {_name(tasks)}.{unused}",)
 
 
 def _name(array: Array) -> str:
@@ -144,7 +144,7 @@ def _tabulate(
     rows = (_row(line, item, positions) for line, item in items)
     if not header:
         first = next(rows, None)
-        raise InputError(f"line {first.line}: {first.fault or 'no keys'}" if first else "no tasks")
+        raise InputError(f"line {first.line}: {first.fault or 'no keys'}" if first else "no orders")
     return Grid(header, rows, notes=notes, is_json=True)
 
 
@@ -152,7 +152,7 @@ def _row(line: int, item: object, positions: dict[str, int]) -> Row:
     if isinstance(item, InputError):
         return Row(line, {}, fault=str(item))
     if not isinstance(item, JsonObject):
-        fault = f'{quote(item)} is not a task; write {{"id": ..., "deadline": ...}}'
+        fault = f'{quote(item)} is not an order; write {{"id": ..., "deadline": ...}}'
         return Row(line, {}, fault=fault)
     cells = dict(zip(map(positions.__getitem__, item), item.values(), strict=True))
     repeated = item.repeated

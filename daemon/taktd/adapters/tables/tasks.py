@@ -157,7 +157,7 @@ class _TaskFile(Generic[Time]):
             if row in table.faults:
                 self._reject(row, None, table.faults[row])
             elif number == len(rows) > 1 and not self._is_plan and _is_total(labels[row]):
-                self._reject(row, None, "looks like a total, not a task; delete it")
+                self._reject(row, None, "looks like a total, not an order; delete it")
             elif task := self._task(row, number, read_time):
                 tasks.append(task)
         if self._bad and not (self._options.skip_bad_rows and tasks):
@@ -168,7 +168,7 @@ class _TaskFile(Generic[Time]):
                 f"{describe_bad_rows(self._bad)}"
             )
         if not tasks:
-            raise InputError("there are no tasks under the header")
+            raise InputError("there are no orders under the header")
         if self._has_parts:
             tasks = _join_parts(tasks)
         notes = [
@@ -191,7 +191,7 @@ class _TaskFile(Generic[Time]):
         else:
             release = self._try(row, roles[RELEASE], read_time, RELEASE, row)
         if self.cells[DEADLINE][row] is None or self.cells[DEADLINE][row] is False:
-            self._reject(row, roles[DEADLINE], "is empty; every task needs a deadline")
+            self._reject(row, roles[DEADLINE], "is empty; every order needs a deadline")
         else:
             deadline = self._try(row, roles[DEADLINE], read_time, DEADLINE, row)
         if (

@@ -102,5 +102,5 @@ def _sheet_with_tasks(headers: dict[Any, Row], options: ReadOptions) -> Any:
     sheets = [sheet for sheet, rank in ranks.items() if not DEADLINE.is_guess(rank)] or list(ranks)
     if len(sheets) > 1:
         names = ", ".join(quote(sheet.title) for sheet in sheets)
-        raise InputError(f"sheets {names} all hold tasks; pass --sheet")
+        raise InputError(f"sheets {names} all hold orders; pass --sheet")
     return (sheets or list(headers))[0]

@@ -3,7 +3,7 @@
 import asyncio
 import random
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from itertools import count
 
 from taktd.adapters.mqtt.bus import Bus, Json
@@ -15,6 +15,7 @@ from taktd.commands.describe import describe_answer, describe_entry
 from taktd.core.requests import Report
 from taktd.core.settings import Settings
 from taktd.formats.durations import SECOND
+from taktd.formats.spelling import Spelling
 from taktd.runtime.clock import SystemClock
 
 LINE, OVENS, SECONDS = "oven", ("oven-1", "oven-2", "oven-3"), 3
@@ -30,10 +31,12 @@ _FIRST_BREAKDOWN = 7 * SECOND
 _UNRELIABLE = replace(
     _STEADY, breakdown_every=180 * SECOND, breakdown_lasts=REPAIR_SECONDS * SECOND
 )
+# The commentary goes by this computer's clock.
+_SPELLING = Spelling(datetime.now().astimezone().tzinfo or UTC, SECOND)
 _PRODUCTS = ("rye", "baguette", "brioche", "spelt", "ciabatta")
 _NEWS = {
     "down": "breaks down. Its load starts over; margins are spent before a promise breaks.",
-    "up": "is repaired. Deferred orders get their dates back where they fit.",
+    "up": "is repaired. Late orders get their dates back where they fit.",
 }
 
 
@@ -63,9 +66,9 @@ class Bakery:
         def listen(topic: str, fields: Json) -> None:
             if "entries" in fields:
                 for entry in fields["entries"][-1:] if "request_id" in fields else ():
-                    say(describe_entry(entry, None))
+                    say(describe_entry(entry, _SPELLING))
             elif fields and fields.get("status") != "done":
-                say(describe_answer(fields, None, brief=True))
+                say(describe_answer(fields, _SPELLING, brief=True))
             elif topic == bus.topics.out(LINE, "decision"):
                 self._count(fields)
 

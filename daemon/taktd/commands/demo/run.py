@@ -15,6 +15,7 @@ from taktd.commands.demo import bakery
 from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import RunError
+from taktd.protocol.wording import status_word
 
 _CONFIG = """\
 [broker]
@@ -42,7 +43,7 @@ taktd demo: three ovens and a test bench, on a broker of its own. Ctrl-C stops i
 
   Board:  http://127.0.0.1:{http_port}/
 
-  Send a task of your own from another terminal, with either of:
+  Send an order of your own from another terminal, with either of:
     {program} submit --config {path} --line oven --id MINE-1 --deadline +20s
     mosquitto_pub -p {broker_port} -q 1 -t taktd/oven/in/submit -m '{{"id": "MINE-2", "deadline": "+20s"}}'
 """  # noqa: E501
@@ -105,7 +106,7 @@ async def _run(config: Config, seconds: float | None, welcome: str) -> None:
         raise RunError(f"the simulated floor stopped: {failure!r}")
     for name, queue in service.plant.queues.items():
         if summary := queue.endpoint.line.summary:
-            counts = ", ".join(f"{n} {status}" for status, n in summary.counts.items() if n)
+            counts = ", ".join(f"{n} {status_word(s)}" for s, n in summary.counts.items() if n)
             print(f"{name}: {counts}")
     if plant.first_dates.total:
         print(f"{bakery.LINE}: first dates kept: {plant.first_dates}")

@@ -23,9 +23,10 @@ def submit_one(shop: Shop, order: Order) -> None:
         if repeats or (known.status not in ENDED and stands_as(shop, known, order)):
             return shop.output.answer(known, "submit", request_id, duplicate=True)
         if known.status != "rejected":
+            state = known.status if known.status in ENDED else "open"
             message = (
-                f"task {task_id!r} is already {known.status}, with other content; choose another "
-                "id, or change a task that is still open on the topic in/amend"
+                f"order {task_id!r} is already {state}, with other content; choose another "
+                "id, or amend an order that is still open"
             )
             return shop.output.refuse("duplicate_id", message, task_id, request_id)
     capacity = shop.settings.capacity

@@ -4,7 +4,7 @@ from taktd.core.lots import MOST_PARTS
 from taktd.core.records import Task
 from taktd.core.requests import Amend, Deadline, Order, RequestId
 from taktd.core.shop import Shop
-from taktd.formats.times import format_time
+from taktd.formats.spelling import out_of_order
 
 
 def dates_refused(
@@ -12,7 +12,9 @@ def dates_refused(
 ) -> bool:
     if release is None or deadline == "asap" or release <= deadline:
         return False
-    message = f"the deadline {format_time(deadline)} is before the release {format_time(release)}"
+    message = out_of_order(
+        shop.settings.spelling, ("the deadline", deadline), ("the release", release)
+    )
     shop.output.refuse("deadline_before_release", message, asked.id, asked.request_id)
     return True
 
@@ -28,7 +30,7 @@ def parts_refused(shop: Shop, more: int, asked: Order | Amend) -> bool:
     count, limit = shop.orders.open_parts, shop.settings.max_open
     if more <= 0 or (count + more <= limit and more <= MOST_PARTS):
         return False
-    message = f"the line already has {count} open tasks (limits.open_tasks)"
+    message = f"the line already has {count} cycles of open work (limits.open_tasks)"
     if more > 1:
         message = (
             f"quantity: {asked.quantity} needs {more} more cycles of {shop.settings.capacity}, but "
@@ -41,13 +43,13 @@ def parts_refused(shop: Shop, more: int, asked: Order | Amend) -> bool:
 def refuse_fixed(shop: Shop, task: Task, request_id: RequestId, hint: str = "") -> None:
     run = shop.machines.last_fixed(task)
     assert run
-    where = f"{shop.machines.fixed_on[run.id]} from {format_time(run.start)}"
-    message = f"task {task.id!r} is fixed on {where}, and can no longer be moved"
+    where = f"{shop.machines.fixed_on[run.id]} from {shop.settings.spelling.time(run.start)}"
+    message = f"order {task.id!r} is fixed on {where}, and can no longer be moved"
     shop.output.refuse("already_fixed", message + hint, task.id, request_id)
 
 
 def refuse_ended(shop: Shop, task: Task, request_id: RequestId) -> None:
-    message = f"task {task.id!r} is already {task.status}"
+    message = f"order {task.id!r} is already {task.status}"
     shop.output.refuse(
         "already_fixed" if task.status == "done" else "not_open", message, task.id, request_id
     )

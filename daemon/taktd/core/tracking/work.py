@@ -8,7 +8,6 @@ from taktd.core.requests import Report
 from taktd.core.settings import Settings
 from taktd.core.shop import Shop
 from taktd.core.tracking.naming import NEARLY_DONE, has_nearly_ended, is_nearly_done, part_meant
-from taktd.formats.times import format_time
 
 
 def start(shop: Shop, report: Report, at: int) -> None:
@@ -115,7 +114,7 @@ def _reported(shop: Shop, report: Report, at: int, obvious: Run | None) -> Part 
         return parts.find(shop, name) if name else None
     if obvious:
         return parts.find(shop, obvious.id)
-    message = f"{report.machine} reports {report.event}, but of which task? Add 'task'"
+    message = f"{report.machine} reports {report.event}, but of which order? Give its id as 'task'"
     shop.output.refuse("unknown_task", message, None, report.request_id)
     return None
 
@@ -276,9 +275,10 @@ def _running_elsewhere(shop: Shop, report: Report, part: Part) -> Machine | None
 
 
 def _refuse_second_machine(shop: Shop, report: Report, part: Part, first: Machine) -> None:
+    since = shop.settings.spelling.time(first.began)
     message = (
-        f"{report.machine} reports {report.event} for task {part.task.id!r}, but {first.name} "
-        f"has been running it since {format_time(first.began)}. If that is wrong, report it as "
+        f"{report.machine} reports {report.event} for order {part.task.id!r}, but {first.name} "
+        f"has been running it since {since}. If that is wrong, report it as "
         f"failed on {first.name}, and send this again, under a new request_id if it had one"
     )
     shop.output.refuse("already_fixed", message, part.task.id, report.request_id)
@@ -286,7 +286,7 @@ def _refuse_second_machine(shop: Shop, report: Report, part: Part, first: Machin
 
 def _refuse_ended(shop: Shop, report: Report, part: Part) -> None:
     task = part.task
-    what = f"a task that is {task.status}"
+    what = f"an order that is {task.status}"
     if task.status not in ("cancelled", "rejected"):
         what = f"part {part.number}, which {task.id!r} does not have"
     message = f"{report.machine} reports {report.event} for {what}"
