@@ -147,4 +147,4 @@ def test_a_leap_of_years_is_pointed_out(tmp_path):
         for at in ("2027-03-01", "2027-09-01", "2072-09-01")
     ]
     (warning,) = replay(tmp_path, lines).stderr.splitlines()
-    assert "line 3 leaps from 2027-09-01T00:00:00.000Z to 2072-09-01" in warning
+    assert "line 3 leaps from Wed 1 Sep 2027 to Thu 1 Sep 2072" in warning
