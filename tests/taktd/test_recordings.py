@@ -94,6 +94,11 @@ def test_a_recording_is_a_regression_test(replay, tmp_path):
     assert changed.exit_code == 1
     assert 'status: expected "deferred", got "rejected"' in changed.stdout
     assert replay(STREAM.splitlines()[0], "--expect", old).exit_code == 1
+    recorded = gzip.decompress(old.read_bytes()).decode()
+    assert "so this will be ready" in recorded
+    reworded = recorded.replace("so this will be ready", "as an earlier release put it")
+    old.write_bytes(gzip.compress(reworded.encode()))
+    assert replay(STREAM, "--expect", old).exit_code == 0
 
 
 def test_any_payload_survives_a_stream_byte_for_byte(tmp_path):

@@ -5,7 +5,7 @@ A field for programs has `format_time` instead.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, date, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -34,16 +34,16 @@ class Spelling:
         return _spell_time(self.rounded_up(ms), self.zone)
 
     def day(self, ms: int) -> str:
-        return _day(to_datetime(ms, self.zone))
+        return _wall_clock(ms, self.zone)[0]
 
     def period(self, start: int, end: int) -> str:
         """Spell `on Mon 1 Mar 2027 from 08:00 to 12:00`, or `from … to …` with both days."""
         fine = self.telling_apart(start, end)
-        first = to_datetime(start - start % fine.step, self.zone)
-        last = to_datetime(fine.rounded_up(end), self.zone)
-        if first.date() != last.date():
+        day, first, _ = _wall_clock(start - start % fine.step, self.zone)
+        last_day, last, note = _wall_clock(fine.rounded_up(end), self.zone)
+        if day != last_day:
             return f"from {fine.time(start)} to {fine.end(end)}"
-        return f"on {_day(first)} from {_clock(first)} to {_clock(last)}{_zone_note(last)}"
+        return f"on {day} from {first} to {last}{note}"
 
     def span(self, ms: int, *, down: bool = False) -> str:
         """Spell a measured length in at most two units: rounded up, or `down`, but never to 0."""
@@ -71,7 +71,8 @@ class Spelling:
         """Round up to a step, but never into the next day: 23:59:59 stays as it is."""
         for step in _STEPS[_STEPS.index(self.step) :]:
             rounded = ms + -ms % step
-            if rounded == ms or _is_same_day(ms, rounded, self.zone):
+            # In every zone a day starts on a quarter of an hour.
+            if rounded == ms or rounded % (15 * MINUTE) or self.day(rounded) == self.day(ms):
                 return rounded
         return ms
 
@@ -120,27 +121,23 @@ def listed(names: Sequence[str], total: int = 0) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-@lru_cache(maxsize=8192)
 def _spell_time(ms: int, zone: tzinfo) -> str:
+    day, clock, note = _wall_clock(ms, zone)
+    return f"{day} {clock}{note}"
+
+
+@lru_cache(maxsize=8192)
+def _wall_clock(ms: int, zone: tzinfo) -> tuple[str, str, str]:
+    """Return the day, the time of day, and what follows them."""
     moment = to_datetime(ms, zone)
-    return f"{_day(moment)} {_clock(moment)}{_zone_note(moment)}"
-
-
-def _day(moment: datetime) -> str:
-    return f"{moment:%a} {moment.day} {moment:%b %Y}"
-
-
-def _clock(moment: datetime) -> str:
-    """The offset tells which is meant of two times that a clock change makes look alike."""
     digits = "milliseconds" if moment.microsecond else "seconds" if moment.second else "minutes"
     clock = moment.time().isoformat(digits)
-    return clock if twin_of(moment) is None else f"{clock} {moment:%z}"
+    if twin_of(moment):
+        clock += f" {moment:%z}"  # A clock change shows this time twice.
+    # A line is in UTC until it is given a zone, and then its people's clocks show another time.
+    return _spell_day(moment.date()), clock, " UTC" if moment.tzname() == "UTC" else ""
 
 
-def _zone_note(moment: datetime) -> str:
-    """A line is in UTC until it is given a zone, and then its people's clocks show another time."""
-    return " UTC" if moment.tzname() == "UTC" else ""
-
-
-def _is_same_day(one: int, other: int, zone: tzinfo) -> bool:
-    return to_datetime(one, zone).date() == to_datetime(other, zone).date()
+@lru_cache(maxsize=1024)
+def _spell_day(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b %Y}"
