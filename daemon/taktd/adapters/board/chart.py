@@ -38,7 +38,7 @@ def live_chart(name: str, orders: Orders, past: Past) -> Chart:
     state = orders.state
     rows = {machine.name: row for row, machine in enumerate(state.machines)}
     bars = list(_bars(state, orders.places, past))
-    stops = [(*outage, "down") for outage in past.outages]
+    stops = list(past.stops(state.now))
     stops += [
         (m.name, m.stop.since if m.stop else state.now, m.back or 0, "down" if m.down else "paused")
         for m in state.machines

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import deque
+from contextlib import suppress
 from time import monotonic, thread_time
 from typing import NamedTuple
 
@@ -9,10 +10,12 @@ import orjson
 
 from taktd.adapters.board.chart import live_chart
 from taktd.adapters.board.orders import Orders
-from taktd.adapters.board.past import Past
+from taktd.adapters.board.past import Past, StoredPast, read_past
+from taktd.adapters.stores import read_archive
 from taktd.core.events import Decision
 from taktd.core.line import Line
-from taktd.core.records import Task
+from taktd.core.records import State, Task
+from taktd.errors import RunError
 from taktd.formats.durations import HOUR
 from taktd.runtime.clock import Clock
 from taktd.runtime.plant import Commit
@@ -42,7 +45,9 @@ class Charts:
 
     def observe(self, commit: Commit) -> None:
         for outcome, outgoing in commit.batch.outcomes:
-            if outcome.line in self.pasts and (outgoing or outcome.step.machines):
+            if outcome.line in self.pasts and (
+                outgoing or outcome.step.machines or outcome.step.logbook
+            ):
                 self.pasts[outcome.line].add(outcome)
                 self._rejected[outcome.line] += (
                     event.task
@@ -59,6 +64,7 @@ class Charts:
     async def get(self, name: str) -> Built | None:
         """Return the latest that there is. Before the line has resumed, it has no plan to draw."""
         async with self._building:
+            await self._restore(name)
             built, version = self._built.get(name), self.version(name)
             is_old = not built or built.version != version
             line = self._service.plant.queues[name].endpoint.line
@@ -70,6 +76,19 @@ class Charts:
                 rest = max(_LEAST_REST_SECONDS, cost * _REST_PER_BUILD)
                 self._rest_until[name] = monotonic() + rest
             return built
+
+    async def _restore(self, name: str) -> None:
+        """Only at the first look, so that a restart is no slower for it."""
+        past, line = self.pasts[name], self._service.plant.queues[name].endpoint.line
+        if not past.is_restored and line.summary and self._service.is_settled(name):
+            # If the store cannot be read, the chart does without until the next look.
+            with suppress(RunError):
+                past.restore(await asyncio.to_thread(self._read_past, name, line.state()))
+                self._changes[name] += 1
+
+    def _read_past(self, name: str, state: State) -> StoredPast:
+        with read_archive(self._service.plant.config.store, name) as archive:
+            return read_past(archive, name, state, _DONE_SHOWN)
 
 
 def _build(
