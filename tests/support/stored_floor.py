@@ -25,11 +25,14 @@ class StoredFloor(Floor):
         entry = {"id": name, "kind": kind, "from": self.at(start), "to": self.at(end)}
         return self.ask("calendar", entry | {"machine": machine})
 
-    def archive(self):
+    def commit(self):
         if self.unstored:
             with owned_store(self.store_config) as store:
                 store.commit(Batch([(outcome, []) for outcome in self.unstored]))
         self.unstored = []
+
+    def archive(self):
+        self.commit()
         return read_archive(self.store_config, "oven")
 
     def stats(self, start=None, end=None):

@@ -64,12 +64,12 @@ def _read_period(
     start: str | None, end: str | None, spelling: Spelling, now: int
 ) -> tuple[int | None, int | None]:
     with naming_flag("--from"):
-        first = None if start is None else _read_time(start, spelling.zone, now)
+        first = None if start is None else read_time(start, spelling.zone, now)
     if end is None:
         return first, None
     with naming_flag("--to"):
-        last = _read_time(end, spelling.zone, now)
-        names_a_day = last != _read_time(end, spelling.zone, now, day_ends=True)
+        last = read_time(end, spelling.zone, now)
+        names_a_day = last != read_time(end, spelling.zone, now, day_ends=True)
     if first and last < first:
         raise InputError(f"--to ({spelling.time(last)}) is before --from ({spelling.time(first)})")
     if names_a_day:
@@ -77,7 +77,7 @@ def _read_period(
     return first, last
 
 
-def _read_time(text: str, zone: tzinfo, now: int, *, day_ends: bool = False) -> int:
+def read_time(text: str, zone: tzinfo, now: int, *, day_ends: bool = False) -> int:
     """Only the past has figures, so a span with no plus sign counts back from now."""
     words = text.strip().lower()
     if words == "now":

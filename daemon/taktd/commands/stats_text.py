@@ -1,13 +1,13 @@
-"""A period's figures in words and tables. The board's `manager.js` shows the same."""
+"""A period's figures in words and tables. The board's tab Statistics shows the same."""
 
 from collections.abc import Iterator
 from datetime import UTC, date
 from typing import Any
 
 from taktd.commands.columns import align
-from taktd.formats.durations import MINUTE, SECOND
+from taktd.formats.durations import HOUR, MINUTE, SECOND
 from taktd.formats.quoting import printable
-from taktd.formats.spelling import Spelling, listed
+from taktd.formats.spelling import Spelling
 from taktd.formats.times import parse_time
 
 _Figures = dict[str, Any]
@@ -85,13 +85,18 @@ def _stops(stops: list[_Figures]) -> str:
             f"{stop['count']:,}" + (f" + {n:,} earlier" if (n := stop["carried_over"]) else ""),
             _hours(stop["stopped_ms"]),
             stop["kind"],
-            printable(listed(stop["machines"][:_MACHINES_NAMED], len(stop["machines"]))),
+            _names(stop["machines"]),
             printable(stop.get("reason", "(none given)")),
         ]
         for stop in stops
     ]
     header = ["Stops", "Time", "Kind", "Machines", "Reason"]
     return align(header, rows, right=(0, 1)) if rows else "No stops."
+
+
+def _names(machines: list[str]) -> str:
+    few = len(machines) <= _MACHINES_NAMED
+    return printable(", ".join(machines)) if few else f"{len(machines):,} machines"
 
 
 def _days(days: list[_Figures]) -> str:
@@ -124,5 +129,6 @@ def _hours(ms: int) -> str:
     """Never in days: a machine's day may have 8 hours or 24."""
     if 0 < ms < MINUTE:
         return f"{max(1, ms // SECOND)} s"
-    hours, minutes = divmod((ms + MINUTE // 2) // MINUTE, 60)
-    return f"{hours:,} h {minutes:02} min" if hours else f"{minutes} min"
+    if ms < HOUR:
+        return f"{(ms + MINUTE // 2) // MINUTE} min"
+    return f"{(10 * ms + HOUR // 2) // HOUR / 10:,.1f} h"

@@ -20,7 +20,7 @@ function DayPlots({days}) {
   // The four steps of the scale are round, and reach the tallest column.
   function stepFor(tallest) {
     const power = 10 ** Math.max(0, Math.floor(Math.log10(tallest / 4)));
-    return [1, 2, 3, 4, 5, 6, 8, 10].map(n => n * power).find(step => 4 * step >= tallest);
+    return [1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10].map(n => n * power).find(step => Number.isInteger(step) && 4 * step >= tallest);
   }
 
   function onKeyDown(event) {

@@ -16,9 +16,10 @@ const figures = {
 
   // Never in days: a machine's day may have 8 hours or 24.
   hours(length) {
-    if (length > 0 && length < MINUTE) return `${Math.max(1, Math.floor(length / SECOND))} s`;
-    const minutes = Math.round(length / MINUTE), hours = Math.floor(minutes / 60);
-    return hours ? `${number(hours)} h ${String(minutes % 60).padStart(2, "0")} min` : `${minutes} min`;
+    if (length > 0 && length < MINUTE) return `${Math.max(1, Math.floor(length / SECOND))}\u00a0s`;
+    if (length < HOUR) return `${Math.round(length / MINUTE)}\u00a0min`;
+    const tenths = Math.round(10 * length / HOUR);
+    return `${number(Math.floor(tenths / 10))}.${tenths % 10}\u00a0h`;
   },
 
   outOf: (part, whole) => `${number(part)} of ${number(whole)}`,

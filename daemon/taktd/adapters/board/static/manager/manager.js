@@ -1,7 +1,7 @@
 // The manager's view: the figures of /api/v1/lines/{line}/stats, for whole days of the line's zone.
 {
   const {SPENT, share, hours, outOf, addDays, Key} = figures;
-  const REASONS_SHOWN = 8, MACHINES_NAMED = 4;
+  const REASONS_SHOWN = 8, MACHINES_NAMED = 3;
   // To count a month is work for the daemon, so the figures are renewed only this often.
   const RENEW = MINUTE;
 
@@ -92,11 +92,11 @@
     const isMet = ownKept / own >= confidence, target = `${+(100 * confidence).toFixed(4)}%`;
     const stops = stats.stops.reduce((sum, stop) => sum + stop.count + stop.carried_over, 0);
     return h("dl", {id: "totals"},
-      total("Orders done", number(stats.done), [joined(`${number(stats.cancelled)} cancelled`, `${number(stats.rejected)} rejected`)]),
+      total("Orders done", number(stats.done), [`${number(stats.cancelled)} cancelled`, `${number(stats.rejected)} rejected`]),
       total("On time", share(stats.on_time, stats.done), [`${outOf(stats.on_time, stats.done)} by their deadline`]),
       dated > 0 && total("First dates kept", share(kept, dated), [`${outOf(kept, dated)} by the date first promised`]),
-      (own > 0 || confidence) && total("taktd's own dates kept", share(ownKept, own),
-        [outOf(ownKept, own), confidence && (own ? `${isMet ? "Meets" : "Below"} the target of ${target}` : `The target is ${target}`)],
+      (own > 0 || confidence) && total("Own dates kept", share(ownKept, own),
+        [`${outOf(ownKept, own)} that taktd chose`, confidence && (own ? `${isMet ? "Meets" : "Below"} the target of ${target}` : `The target is ${target}`)],
         confidence && own > 0 && (isMet ? "good" : "late")),
       total("Machine use", share(stats.working_ms, stats.open_ms), [stats.open_ms ? `${hours(stats.working_ms)} of ${hours(stats.open_ms)} open` : "No open time on record"]),
       stats.open_ms > 0 && total("Stopped", share(stats.down_ms + stats.paused_ms, stats.open_ms), [`${hours(stats.down_ms + stats.paused_ms)} in ${counted(stops, "stop")}`]));
@@ -125,7 +125,7 @@
     const names = all => all.length > MACHINES_NAMED ? counted(all.length, "machine") : all.join(", ");
     const row = stop => h("tr", {key: `${stop.kind}/${stop.reason}`},
       h("td", {class: "named wide"},
-        h("div", null, h("span", null, stop.reason ? h("b", null, stop.reason) : h("em", null, "No reason given"), " ", h("small", null, names(stop.machines))), h(Badge, {word: stop.kind})),
+        h("p", null, stop.reason ? h("b", null, stop.reason) : h("em", null, "No reason given"), " ", h("small", null, `${stop.kind}: ${names(stop.machines)}`)),
         h(Bar, {parts: [[`is-${stop.kind}`, stop.stopped_ms]], whole: stops[0].stopped_ms})),
       cell("Stops", [number(stop.count), stop.carried_over > 0 && h("small", null, ` + ${number(stop.carried_over)} earlier`)]),
       cell("Time", hours(stop.stopped_ms)));
