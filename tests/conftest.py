@@ -1,6 +1,6 @@
 import gc
 import os
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -53,6 +53,18 @@ def _postgres_server():
 @pytest.fixture
 def postgres(_postgres_server):
     return _postgres_server.ensure_running()
+
+
+@pytest.fixture
+def url(postgres):
+    """That of a new database."""
+    return postgres.url(postgres.new_database())
+
+
+@pytest.fixture
+def cleanup():
+    with ExitStack() as stack:
+        yield stack
 
 
 def pytest_generate_tests(metafunc):

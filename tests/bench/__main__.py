@@ -20,6 +20,7 @@ from bench import (
     overload,
     quality,
     recovery,
+    stores,
 )
 from bench.markdown import row, table
 from bench.workloads import MIXED, D, backlog, rolling, saturated, staircase
@@ -107,6 +108,8 @@ SECTIONS = {
     "broker": live.over_the_broker,
     "http": http_floods.section,
     "restart": live.restarts,
+    "stores": stores.beside_sqlite,
+    "takeovers": stores.takeovers,
     "exactness": exactness,
     "calm": calm,
     "dates": dates.section,

@@ -57,10 +57,11 @@ def processor_seconds(process):
 
 
 @contextmanager
-def service(workload, origin, extras, echo_answers=None):
+def service(workload, origin, extras, echo_answers=None, postgres=None):
     """Yield taktd holding the workload or, given its answers per request, the echo; and a peer."""
     # Not /tmp, which is often memory: a commit must reach a disk.
-    with TemporaryDirectory(dir=".", prefix=".bench-") as name, Rig(Path(name).resolve()) as rig:
+    folder = TemporaryDirectory(dir=".", prefix=".bench-")
+    with folder as name, Rig(Path(name).resolve(), postgres) as rig:
         port, peer = rig.start_broker().port, rig.peer()
         if echo_answers:
             arguments = map(str, [port, rig.folder / "echo.db", echo_answers])
@@ -73,6 +74,8 @@ def service(workload, origin, extras, echo_answers=None):
                 make_config(**line).settings("oven"),
             )
             fill_store(process.store, workload.state(origin)._replace(settings=settings))
+            if postgres:
+                process.run("restore", process.store).check_returncode()
         process.start()
         peer.expect("status", state="online")
         yield process, peer
@@ -95,11 +98,11 @@ def script(workload, arrivals, origin, extras):
     return messages
 
 
-def drive(workload, arrivals, *, one_by_one, extras, echo_answers=None):
+def drive(workload, arrivals, *, one_by_one, extras, echo_answers=None, postgres=None):
     # A little ahead, so that starting the daemon makes no task late.
     origin = int(time.time()) * 1000 + 20_000
     messages = script(workload, arrivals, origin, extras)
-    with service(workload, origin, extras, echo_answers) as (process, peer):
+    with service(workload, origin, extras, echo_answers, postgres) as (process, peer):
         answered, heard, waits = threading.Semaphore(0), [], []
 
         def on_message(_client, _data, message):

@@ -1,6 +1,7 @@
 """Two daemons with one configuration, each with links of its own that can be cut."""
 
 import signal
+import time
 from contextlib import contextmanager
 
 from support.cable import Cable
@@ -14,7 +15,7 @@ class Pair:
         for name in ("first", "second"):
             to_broker, to_database = Cable(broker.port), Cable(postgres.port)
             url = postgres.url(self.database, to_database.port)
-            store = {"url": url, "takeover_after": takeover_after}
+            store = {"url": url} | ({"takeover_after": takeover_after} if takeover_after else {})
             daemon = rig.daemon(name, to_broker.port, store=store, **options)
             daemon.cables = {"broker": to_broker, "database": to_database}
             for cable in daemon.cables.values():
@@ -61,3 +62,12 @@ def fault(kind, daemon):
         daemon.cables[kind].cut()
         yield
         daemon.cables[kind].mend()
+
+
+def seconds_to_answer(peer, standby, began):
+    """Ask once, and wait until the standby has answered that and all before it."""
+    eventually(lambda: standby.get("/readyz")[0] == 200, "the takeover")
+    mark, heard = f"after-{began}", len(peer.messages)
+    peer.send("quote", {"deadline": "+4000d", "request_id": mark})
+    eventually(lambda: any(m.get("request_id") == mark for _, m in peer.messages[heard:]))
+    return time.monotonic() - began

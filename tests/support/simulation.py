@@ -30,7 +30,7 @@ class CrashError(Exception):
 
 
 class World:
-    def __init__(self, seed, *, acknowledge_early=False):
+    def __init__(self, seed, *, acknowledge_early=False, new_store=scratch_store):
         self.rng, self.acknowledge_early = random.Random(seed), acknowledge_early
         self.keep = self.rng.choice(["30d", "2h"])
         self.has_orders = seed % 4 >= 2
@@ -40,7 +40,7 @@ class World:
         )
         self.has_next = cycle([[False], [False], [True], [True, True, False]][seed // 4 % 4])
         self.lines = {name: self.random_line() for name in ("oven", "kiln")[: 1 + seed % 2]}
-        self.now, self.stepped, self.store = T0, 0, scratch_store()
+        self.now, self.stepped, self.store = T0, 0, new_store()
         self.calm, self.offsets = False, {0}
         self.broker, self.seconds, self.probes = ModelBroker(self.rng), 0, count()
         self.published, self.decided, self.submitted = [], Counter(), set()

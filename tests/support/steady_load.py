@@ -20,6 +20,7 @@ class SteadyLoad:
     def __init__(self, peer, pause=0.004, most_open=10**9):
         self.peer, self._pause, self._most_open = peer, pause, most_open
         self.expected, self._open, self._outages = Counter(), {}, 0
+        self._release = int(time.time()) + 86_400
         self._stop, self._thread = threading.Event(), threading.Thread(target=self._publish)
 
     def __enter__(self):
@@ -29,6 +30,12 @@ class SteadyLoad:
     def __exit__(self, *_):
         self._stop.set()
         self._thread.join()
+
+    def fill(self, count):
+        """Send at full speed until this many tasks are open."""
+        while len(self._open) < count:
+            self._send_next()
+        self.peer.ask("quote", {"deadline": "+4000d"})
 
     def count(self):
         """Wait for every answer. Return how many decisions or tasks were lost, and doubled."""
@@ -62,22 +69,24 @@ class SteadyLoad:
         return found
 
     def _publish(self):
-        send, release = self.peer.send, int(time.time()) + 86_400
         while not self._stop.wait(self._pause):
-            number = len(self.expected)
-            name = str(number)
-            send("submit", {"id": name, "deadline": "+3000d", "release": release})
-            self.expected[name], self._open[name] = 1, None
-            if number % 4 == 0:
-                for days in (3001, 3002):
-                    send("amend", {"id": name, "deadline": f"+{days}d"})
-                self.expected[name] += 2
-            if number % 5 == 0 or len(self._open) > self._most_open:
-                gone = name if number % 5 == 0 else next(iter(self._open))
-                send("cancel", {"id": gone})
-                self.expected[gone] += 1
-                del self._open[gone]
-            if number % 100 == 0:
-                self._outages += 1
-                for event in ("down", "up"):
-                    send("report/m2", {"event": event})
+            self._send_next()
+
+    def _send_next(self):
+        send, number = self.peer.send, len(self.expected)
+        name = str(number)
+        send("submit", {"id": name, "deadline": "+3000d", "release": self._release})
+        self.expected[name], self._open[name] = 1, None
+        if number % 4 == 0:
+            for days in (3001, 3002):
+                send("amend", {"id": name, "deadline": f"+{days}d"})
+            self.expected[name] += 2
+        if number % 5 == 0 or len(self._open) > self._most_open:
+            gone = name if number % 5 == 0 else next(iter(self._open))
+            send("cancel", {"id": gone})
+            self.expected[gone] += 1
+            del self._open[gone]
+        if number % 100 == 0:
+            self._outages += 1
+            for event in ("down", "up"):
+                send("report/m2", {"event": event})

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import pytest
 
-from support.pair import Pair, fault
+from support.pair import Pair, fault, seconds_to_answer
 from support.processes import eventually
 from support.steady_load import OVEN, SteadyLoad
 
@@ -29,15 +29,6 @@ class Result(NamedTuple):
     """Takeovers after which the broker held another status or list than the active daemon's."""
 
 
-def seconds_to_answer(peer, standby, began):
-    """Ask once, and wait until the standby has answered that and all before it."""
-    eventually(lambda: standby.get("/readyz")[0] == 200, "the takeover")
-    mark, heard = f"after-{began}", len(peer.messages)
-    peer.send("quote", {"deadline": "+4000d", "request_id": mark})
-    eventually(lambda: any(m.get("request_id") == mark for _, m in peer.messages[heard:]))
-    return time.monotonic() - began
-
-
 def holds_stale_state(rig, peer):
     latest = {m: peer.on(f"assignments/{m}")[-1]["seq"] for m in OVEN["machines"]}
     late = rig.peer("taktd/status", "taktd/oven/out/assignments/+")
@@ -47,12 +38,14 @@ def holds_stale_state(rig, peer):
     return stale
 
 
-def take_over(rig, postgres, faults, *, most_open=2000, **options):
+def take_over(rig, postgres, faults, *, at_start=0, **options):
     """`restart` and `crash` are of PostgreSQL. Return the result, and the seconds by fault."""
     pair = Pair(rig, postgres, lines={"oven": OVEN}, **options)
     peer, rng, stale, seconds = rig.peer(), random.Random(len(faults)), 0, defaultdict(list)
     active, standby = pair.start()
-    with SteadyLoad(peer, pause=0.01, most_open=most_open) as load:
+    load = SteadyLoad(peer, pause=0.01, most_open=max(at_start, 2000))
+    load.fill(at_start)
+    with load:
         for kind in faults:
             time.sleep(rng.uniform(0, 0.2))
             began = time.monotonic()
@@ -81,6 +74,14 @@ def test_two_hundred_takeovers(rig, postgres):
     print(result)
     for kind, times in seconds.items():
         print(f"{len(times)} by {kind}: median {median(times):.1f} s, longest {max(times):.1f} s")
+    assert result[1:] == (0, 0, 0, 0)
+
+
+@pytest.mark.soak
+def test_takeovers_with_ten_thousand_open(rig, postgres):
+    """The tests time nothing, so this only prints the seconds. `make bench` has more of them."""
+    result, seconds = take_over(rig, postgres, ["kill"] * 10, at_start=10_000)
+    print(f"{result}; seconds to an answer: {' '.join(f'{s:.1f}' for s in seconds['kill'])}")
     assert result[1:] == (0, 0, 0, 0)
 
 

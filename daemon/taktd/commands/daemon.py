@@ -12,7 +12,7 @@ from taktd.adapters.http.server import HttpServer
 from taktd.adapters.http.web import Site
 from taktd.adapters.mqtt.link import Link
 from taktd.adapters.mqtt.security import tls_context
-from taktd.adapters.sql.tables import damaged
+from taktd.adapters.sql.tables import DamagedError
 from taktd.adapters.stores import owned_store
 from taktd.commands.logs import LongNextWarning, log_commit
 from taktd.config.model import Config
@@ -37,7 +37,7 @@ async def daemon(config: Config, *, force: bool = False) -> AsyncIterator[Servic
         try:
             plant = load_plant(config, store, clock, force=force)
         except StoreError as error:
-            raise damaged(config.store.name, error) from None
+            raise DamagedError(config.store.name, error) from None
         service = Service(plant, clock, partial(Link, plant), log_observers(config))
         # If nobody asked for this port, its being taken must not stop the scheduling.
         needs_port = "listen" in config.http.model_fields_set
@@ -61,7 +61,7 @@ def load_plant(config: Config, store: Store, clock: Clock, *, force: bool) -> Pl
     except InputError:
         raise
     except (ValueError, TypeError, KeyError) as error:
-        raise damaged(config.store.name, error) from None
+        raise DamagedError(config.store.name, error) from None
 
 
 def log_observers(config: Config) -> list[Observer]:

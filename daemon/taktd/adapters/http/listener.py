@@ -59,8 +59,18 @@ class Listener(web.BaseSite):
         while True:
             async with self._pace.turn():
                 self._pace.charge(_SECONDS_PER_ACCEPT)
+            # Not `sock_accept`: cancelled, it can leave a client accepted and never answered.
+            await _readable(listening)
             try:
-                client, _ = await loop.sock_accept(listening)
-                await loop.connect_accepted_socket(self._connect, client)
+                await loop.connect_accepted_socket(self._connect, listening.accept()[0])
             except OSError:  # The client is gone already, or the process has no files to spare.
                 await asyncio.sleep(_RETRY_SECONDS)
+
+
+async def _readable(listening: socket.socket) -> None:
+    loop, has_client = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(listening, has_client.set)
+    try:
+        await has_client.wait()
+    finally:
+        loop.remove_reader(listening)

@@ -31,7 +31,7 @@ class Reach:
                     self.connected = False
                     raise BrokerError(connection.lost.result())
             except (BrokerError, InputError) as error:
-                if str(error) != self.problem:
+                if not self.problem:
                     log.error("this standby does not reach the broker", cause=str(error))
                 self.problem = str(error)
             finally:

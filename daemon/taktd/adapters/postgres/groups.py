@@ -62,7 +62,7 @@ def holders(lock: Lock) -> str:
 
 
 def read_groups(db: Session | HeldWrites) -> list[Group]:
-    if not db.read("SELECT to_regclass('taktd.groups')")[0][0]:
+    if not _has_registry(db):
         return []
     columns = ", ".join(Group._fields)
     return [Group(*row) for row in db.read(f"SELECT {columns} FROM taktd.groups ORDER BY id")]
@@ -147,8 +147,15 @@ def upgrade(db: HeldWrites, group: Group) -> Group:
     return group._replace(format=FORMAT_VERSION)
 
 
+def _has_registry(db: Session | HeldWrites) -> bool:
+    """`to_regclass` could answer from a cache, which a wait for a lock leaves out of date."""
+    return bool(
+        db.read("SELECT 1 FROM pg_tables WHERE schemaname = 'taktd' AND tablename = 'groups'")
+    )
+
+
 def _create(db: HeldWrites, wanted: Group) -> Group:
-    if not db.read("SELECT to_regclass('taktd.groups')")[0][0]:
+    if not _has_registry(db):
         schema.create_registry(db)
     ((number,),) = db.read(
         "INSERT INTO taktd.groups (lines, prefix, client_id, format) VALUES (?, ?, ?, 0)"

@@ -55,6 +55,8 @@ def _fields(record: Record | None) -> dict[str, Any]:
     for key in ("tasks", "decisions", "entries"):
         if isinstance(payload.get(key), list):
             payload |= {f"{key}[{index}]": one for index, one in enumerate(payload.pop(key))}
+    if "topic" in payload:
+        payload["request's topic"] = payload["topic"]
     return payload | {"topic": record.topic, "sent": format_time(record.at)}
 
 

@@ -50,7 +50,10 @@ def refuse_newer(store: object, version: int) -> None:
         )
 
 
-def damaged(store: object, cause: object) -> RunError:
-    return RunError(
-        f"{store}: the store is damaged ({cause}); it was left untouched. Restore it from a backup"
-    )
+class DamagedError(RunError):
+    def __init__(self, store: object, cause: object) -> None:
+        super().__init__(
+            f"{store}: the store is damaged ({cause}); it was left untouched. Restore it from a "
+            "backup, with `taktd restore FILE --force`"
+        )
+        self.cause = cause

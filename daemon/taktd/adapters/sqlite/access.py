@@ -11,10 +11,11 @@ from pathlib import Path
 from taktd.adapters.sql.copying import copy_store, holds_work, open_tasks, store_in_use
 from taktd.adapters.sql.database import Snapshot
 from taktd.adapters.sql.store import SqlStore
+from taktd.adapters.sql.tables import DamagedError
 from taktd.adapters.sqlite import file
 from taktd.adapters.sqlite.database import SqliteDatabase, SqliteSnapshot
 from taktd.config.model import Config
-from taktd.errors import RunError
+from taktd.errors import InputError, RunError
 from taktd.runtime.store import StoreError
 
 
@@ -63,10 +64,16 @@ def write_file(source: Snapshot, destination: Path) -> None:
 def converted_copy(backup: Path) -> Iterator[SqliteDatabase]:
     """Yield a temporary copy in the present format. The backup itself is only read."""
     with closing(sqlite3.connect("", isolation_level=None)) as copy:
-        with _connection(backup) as original:
-            file.check_integrity(original, backup)
-            original.backup(copy)
-            file.migrate(copy)
+        try:
+            with _connection(backup) as original:
+                file.check_integrity(original, backup)
+                original.backup(copy)
+                file.migrate(copy)
+        except DamagedError as error:
+            raise InputError(
+                f"{backup} is not a backup that `taktd backup` made, or it is damaged "
+                f"({error.cause}). Nothing was changed"
+            ) from None
         yield SqliteDatabase(copy)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from taktd.adapters.sql.tables import FORMAT_VERSION, damaged, refuse_newer
+from taktd.adapters.sql.tables import FORMAT_VERSION, DamagedError, refuse_newer
 from taktd.errors import RunError
 
 _APPLICATION_ID = int.from_bytes(b"TAKT")
@@ -170,7 +170,7 @@ def open_for_reading(path: Path, *, may_be_blank: bool = False) -> sqlite3.Conne
     except sqlite3.OperationalError as error:
         raise RunError(f"{path}: the store cannot be read: {error}") from None
     except sqlite3.Error as error:
-        raise damaged(path, error) from None
+        raise DamagedError(path, error) from None
     if application != _APPLICATION_ID and not (blank and may_be_blank):
         connection.close()
         raise RunError(f"{path}: this database is not a taktd store; it was left untouched")
@@ -184,9 +184,9 @@ def check_integrity(connection: sqlite3.Connection, path: Path) -> None:
     try:
         (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
     except sqlite3.Error as error:
-        raise damaged(path, error) from None
+        raise DamagedError(path, error) from None
     if verdict != "ok":
-        raise damaged(path, " ".join(verdict.split()))
+        raise DamagedError(path, " ".join(verdict.split()))
 
 
 def _is_blank(connection: sqlite3.Connection) -> bool:
