@@ -7,6 +7,7 @@ import pytest
 from support.processes import require
 
 _QUIET = ["--disable-background-networking", "--disable-component-update"]
+HOSTILE = "</script><img src=x onerror=alert(1)>"
 PHONE, TABLET, WIDE = (390, 844), (1024, 768), (1920, 1080)
 
 
@@ -56,3 +57,11 @@ def open_board(page, daemon, fragment="", token=None):
     page.goto(f"http://{daemon.http}/#{'&'.join(filter(None, values))}")
     page.locator("#health", has_text="Live").wait_for()
     return page
+
+
+def overflows(page):
+    """Tell whether anything sticks out at the side, of the page or of a dialog."""
+    return page.evaluate(
+        "[document.documentElement, ...document.querySelectorAll('dialog, aside')]"
+        ".some(node => node.scrollWidth > node.clientWidth)"
+    )

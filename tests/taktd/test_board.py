@@ -4,10 +4,8 @@ import json
 
 from playwright.sync_api import expect
 
-from support.browser import open_board
+from support.browser import HOSTILE, open_board
 from support.processes import taktd
-
-HOSTILE = "</script><img src=x onerror=alert(1)>"
 
 
 def test_the_live_board(rig, page):
@@ -26,7 +24,7 @@ def test_the_live_board(rig, page):
     expect(page.locator("#details .reason")).not_to_be_empty()
     assert page.locator("img").count() == 0
     page.fill("#wanted", "dated")
-    expect(page.locator("#details")).to_contain_text("Thu 1 Jan 2099 05:30:00")
+    expect(page.locator("#details")).to_contain_text("Thu 1 Jan 2099 05:30")
     page.click("#follow")
     span = page.evaluate("gantt.span")
     page.click("#out")

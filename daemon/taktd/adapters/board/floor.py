@@ -71,6 +71,7 @@ class Floor:
                 _task(task) | {"fields": shortened(labelled(task.data), _DATA_IN_A_LIST)}
                 for task in post.tasks
             ],
+            "now": now,
             "opens": self._time.on(name).opening(now),
             "entries": [
                 {"id": e.id, "kind": e.kind, "from": e.start, "to": e.end, "note": e.note}

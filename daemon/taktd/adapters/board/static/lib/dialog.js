@@ -38,7 +38,7 @@ const Tick = ({label, ...input}) => h("label", {class: "tick"}, h("input", {type
 
 // The text is a time on the line's clock, whatever the browser's zone.
 const TimeInput = ({time, ...input}) => h("input", {
-  type: "datetime-local", min: "2000-01-01T00:00", max: "2100-12-31T23:59", step: board.times.step / SECOND,
+  type: "datetime-local", min: "2000-01-01T00:00", max: "2100-12-31T23:59", step: board.times.inputStep / SECOND,
   defaultValue: time ? board.times.toInput(time) : "", ...input,
 });
 

@@ -14,6 +14,7 @@ const roundDown = (time, step) => time - modulo(time, step);
 
 function zonedTimes(zone, cycle) {
   const step = [MINUTE, SECOND].find(step => cycle >= 10 * step) ?? 1;
+  const inputStep = cycle >= MINUTE ? MINUTE : SECOND;
   const numeric = Object.fromEntries(["year", "month", "day", "hour", "minute", "second"].map(unit => [unit, "numeric"]));
   const reader = new Intl.DateTimeFormat("en-GB", {timeZone: zone, hourCycle: "h23", ...numeric});
   const namer = new Intl.DateTimeFormat("en-GB", {timeZone: zone, timeZoneName: "short"});
@@ -39,7 +40,8 @@ function zonedTimes(zone, cycle) {
   const zoneName = time => namer.format(time).split(" ").pop();
   const day = (time, shown = wall(time)) => `${WEEKDAYS[shown.getUTCDay()]} ${shown.getUTCDate()} ${MONTHS[shown.getUTCMonth()]}`;
   const dayAndYear = time => `${day(time)} ${wall(time).getUTCFullYear()}`;
-  const clock = (time, fine = step) => isoOf(time, fine).slice(11) + (instantsOf(+wall(time)).length > 1 ? ` ${zoneName(time)}` : "");
+  const finestUsed = time => [MINUTE, SECOND, 1].find(fine => fine <= step || !modulo(roundDown(time, step), fine));
+  const clock = (time, fine = finestUsed(time)) => isoOf(time, fine).slice(11) + (instantsOf(+wall(time)).length > 1 ? ` ${zoneName(time)}` : "");
   const isThisYear = time => !board.report && wall(time).getUTCFullYear() === wall(now()).getUTCFullYear();
   const full = (time, fine) => `${(isThisYear(time) ? day : dayAndYear)(time)} ${clock(time, fine)}`;
 
@@ -70,7 +72,7 @@ function zonedTimes(zone, cycle) {
     period: (from, to) => `${full(from)} to ${isSameDay(from, to) ? clock(to) : full(to)}`,
     span: length => spellSpan(length, step),
     // As in an input of the type datetime-local.
-    toInput: time => isoOf(time, step),
+    inputStep, toInput: time => isoOf(time, inputStep),
     fromInput: text => instantsOf(Date.parse(`${text}Z`)),
   };
 }

@@ -9,6 +9,8 @@ const joined = (...words) => words.filter(Boolean).join(" · ");
 // The protocol's statuses, as the board calls them.
 const standingOf = status => ({promised: "on time", planned: "on time", deferred: "late"})[status] ?? status;
 
+const givesPromises = () => ["defer", "reject"].includes(board.line.policy);
+
 // The lists of `orders.py`, each with what it holds.
 const LISTS = {
   "open": {title: "Open orders", holds: "Every order that is still to be finished."},

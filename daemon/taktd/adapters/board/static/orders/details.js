@@ -30,7 +30,7 @@ function OrderDetails({id, chart}) {
       ["running", "paused"].map(state => states.has(state) && h(Badge, {word: state})),
       order.lateBy > 0 && h("span", {class: "toned late"}, `${spanBetween(order.deadline, order.deadline + order.lateBy)} after its deadline`)),
     (order.reason || order.proved === false) && h(Reason, order),
-    null,
+    board.rights.plan && known && h(OrderActions, {order: known}),
     h(Facts, {rows: [
       ["Deadline", when(order.deadline, due)], ["Promised", when(order.promised, due)],
       ["First promised", order.first !== order.promised && when(order.first, due)], ["Earliest date", when(order.earliest, due)],
@@ -51,4 +51,4 @@ const EntryDetails = ({entry}) => h(Fragment, null,
     ["Machine", entry.machine ?? "The whole line"], ["From", board.times.full(entry.from)], ["To", board.times.full(entry.to)],
     ["Note", entry.note], ["Id", entry.id],
   ]}),
-  null);
+  board.rights.plan && entry.to > now() && h(EntryActions, {entry}));

@@ -21,9 +21,9 @@ const COLUMNS = {
 };
 const WRAPPING_COLUMNS = ["id", "machine", "data"];
 
-// For each list: how it is sorted at first, and its own columns. Under some policies nothing is promised.
+// For each list: how it is sorted at first, and its own columns.
 function layoutOf(list) {
-  const date = ["defer", "reject"].includes(board.line.policy) ? "promised" : "end";
+  const date = givesPromises() ? "promised" : "end";
   return {
     "late": ["-late", "deadline", date, "late"],
     "at-risk": ["margin", "promised", "end", "margin"],
@@ -58,7 +58,8 @@ addView({name: "orders", title: "Orders", place: 20, View() {
   const save = () => download(boardPath("orders.csv", query), `${board.line.name}-${list}.csv`)
     .then(() => setProblem(null), error => setProblem(`No download: ${error.message}.`));
 
-  const isOffered = name => name === list || counts[name] > 0 || (name !== "waiting" && (name !== "at-risk" || board.line.hasMargin));
+  const isUsual = {"waiting": false, "at-risk": board.line.hasMargin, "changed": givesPromises()};
+  const isOffered = name => name === list || counts[name] > 0 || (isUsual[name] ?? true);
   const isFiltered = query.search || query.machine;
   return h(WithDetails, null, h("section", {id: "orders", class: "card stack"},
     h("nav", {class: "row tools", "aria-label": "Lists"}, Object.keys(LISTS).filter(isOffered).map(name =>
@@ -70,7 +71,7 @@ addView({name: "orders", title: "Orders", place: 20, View() {
       h("span", {class: "grow"}),
       h(Button, {onClick: save, isOff: !found}, "Download CSV"),
       h(Button, {onClick: () => { setMost(null); setWantsPrint(true); }, isOff: !found}, "Print"),
-      null),
+      board.rights.plan && h(NewOrderButton)),
     !board.rights.plan && h(ReadOnlyNote, {to: "submit and change orders"}),
     h(Problem, null, problem),
     h("h1", {class: "print-only"}, joined(board.line.name, LISTS[list].title, query.machine, query.search, board.times.full(now()))),

@@ -44,7 +44,7 @@ function drawBar(pen, theme, bar, state, x, y, width, height) {
   Object.assign(pen, {strokeStyle: edge, lineWidth: state === "fixed" || state === "paused" ? 2.2 : 1.2, fillStyle: ink});
   pen.stroke(shape);
 
-  const size = Math.min(.8 * theme.rem, height - 2), right = x + width - 4;
+  const size = Math.min(.8 * theme.rem, height - 2), right = Math.min(x + width, pen.room) - 4;
   const marks = [state, bar.late ? "late" : bar.standing === "at risk" && state !== "done" && "at-risk", bar.priority > 0 && "priority"];
   let left = Math.max(x, 0) + 5;
   for (const mark of marks.filter(Boolean)) {
@@ -86,7 +86,7 @@ function drawEntry(pen, theme, entry, x, y, width, height) {
     const left = Math.max(x, 0) + 6;
     // Work covers overtime, so its note goes into the strip above the bars.
     Object.assign(pen, {fillStyle: theme.booked, font: fontOf(theme, isClosed ? .85 : .62)});
-    pen.fillText(fitted(pen, label, x + width - left - 4), left, y + (isClosed ? height / 2 + 1 : .36 * theme.rem));
+    pen.fillText(fitted(pen, label, Math.min(x + width, pen.room) - left - 4), left, y + (isClosed ? height / 2 + 1 : .36 * theme.rem));
   }
   pen.restore();
 }
@@ -112,5 +112,5 @@ function sizedPen(canvas, width, height) {
   canvas.style.height = `${height}px`;
   const pen = canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
-  return Object.assign(pen, {textBaseline: "middle"});
+  return Object.assign(pen, {textBaseline: "middle", room: width});
 }

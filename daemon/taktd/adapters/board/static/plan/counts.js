@@ -20,7 +20,7 @@ function Counts({counts}) {
     note: `of ${counted(machines.length, "machine")}`, href: route.to("machines", {only}),
   });
   return h("nav", {id: "counts", "aria-label": "Counts"},
-    orders("open"), orders("late"), (hasMargin || counts["at-risk"] > 0) && orders("at-risk"), orders("changed"),
+    orders("open"), orders("late"), (hasMargin || counts["at-risk"] > 0) && orders("at-risk"), givesPromises() && orders("changed"),
     counts.waiting > 0 && orders("waiting"), floor("stopped"), tracking === "reports" && floor("silent"),
     refused && h(Tile, {key: "refused", title: "Refused", count: refused.count, tone: hasUnseenRefusals() && "bad", href: route.to("refused")}));
 }

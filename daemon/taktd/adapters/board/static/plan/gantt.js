@@ -54,8 +54,8 @@ class Gantt {
     if (!chart || !width) return;
     if (this.following) {
       // Outside the shifts nothing happens at the present, so it shows the next shift.
-      const opens = closureAt(chart, time)?.[1] ?? time;
-      this.from = Math.max(time - this.span * .22, opens - this.span * .08);
+      const opens = closureAt(chart, time)?.[1] ?? -Infinity;
+      this.from = Math.max(time - this.span * .18, opens - this.span * .08);
     }
     // The rows share what the window has left, so that every machine is in sight.
     const room = innerHeight - (canvas.getBoundingClientRect().top + scrollY) - BELOW_CHART * theme.rem;
@@ -82,7 +82,6 @@ class Gantt {
     }
     this.drawBars(pen, x, time);
     this.drawChosen(pen, x);
-    // Under the bars' labels it would hide them, so it is thin, and the axis has its arrow.
     if (time !== null) Object.assign(pen, {fillStyle: theme.bad}).fillRect(x(time) - .75, 0, 1.5, height);
   }
 

@@ -73,7 +73,7 @@ function ChartCard({chart, lag}) {
         h(Button, {id: "in", "aria-label": "Zoom in", onClick: () => gantt.zoom(.6)}, "+"),
         h(Button, {id: "all", onClick: () => gantt.showAll()}, "All"),
         !board.report && h(Button, {id: "follow", "aria-pressed": isFollowing, onClick: () => gantt.follow()}, opens ? "Next shift" : "Now")),
-      null),
+      board.rights.plan && h(NewOrderButton)),
     h("div", {class: "chart"},
       h("div", {class: "corner"}), h("canvas", {ref: axis, class: "axis", "aria-hidden": true}),
       h("div", {id: "machines"}, chart.machines.map(name => h(MachineLabel, {key: name, name}))),

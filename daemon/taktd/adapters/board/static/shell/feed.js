@@ -49,6 +49,7 @@ async function followDaemon() {
   });
   document.addEventListener("visibilitychange", poll);
   await takeTokenFromAddress();
+  resumeTaps();
   for (;; await sleep(document.hidden ? 10 * POLL : POLL)) await poll();
 }
 

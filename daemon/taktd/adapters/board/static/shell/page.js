@@ -1,10 +1,10 @@
 // The frame around a view: lines, tabs, the clock, and whether the page is live.
 
-const MOST_LINE_TABS = 4;
+const MOST_LINE_TABS = 4, WIDE_HEADER = 1360;
 
 function Page() {
   const shown = board.line ? views.filter(view => view.isShown()) : [];
-  const wanted = route.get("view") ?? (route.get("machine") && "machines");
+  const wanted = route.get("view") ?? ((route.get("machine") || roleName() === "Operator") && "machines");
   const view = shown.find(view => view.name === wanted) ?? shown[0];
   const title = board.report?.title ?? joined(route.get("machine") ?? view?.title, board.line?.name, "taktd");
   useLayoutEffect(() => { document.title = title; }, [title]);
@@ -26,7 +26,7 @@ function Page() {
 
 function Lines({view}) {
   const current = board.line?.name, addressOf = line => route.to(view?.name, {line});
-  if (board.lines.length > MOST_LINE_TABS) {
+  if (board.lines.length > (innerWidth < WIDE_HEADER ? 1 : MOST_LINE_TABS)) {
     return h("select", {"aria-label": "Line", onChange: event => { location.hash = addressOf(event.target.value); }},
       board.lines.map(line => h("option", {key: line, value: line, selected: line === (route.get("line") ?? current)}, line)));
   }
@@ -35,10 +35,11 @@ function Lines({view}) {
 }
 
 function Status() {
-  const {full, zoneName, step, zone} = board.times, time = board.problem ? board.heard : now();
-  const shown = full(time, Math.max(step, SECOND)), name = zoneName(time);
+  const {day, clock, zoneName, step, zone} = board.times, time = board.problem ? board.heard : now();
+  const shown = clock(time, SECOND < step ? MINUTE : SECOND), name = zoneName(time);
   return h("div", {class: "status"},
-    h("span", {id: "clock", title: `All times are in the line's zone, ${zone}`}, shown, !shown.endsWith(name) && h("small", null, ` ${name}`)),
+    h("span", {id: "clock", title: `All times are in the line's zone, ${zone}`},
+      h("span", {class: "day"}, `${day(time)} `), shown, !shown.endsWith(name) && h("small", null, ` ${name}`)),
     h("span", {id: "health", class: classes("toned", board.problem ? "bad" : "good")}, board.problem ? "Not live" : "Live"),
     h(Button, {id: "role", onClick: () => openDialog(SignInDialog)}, board.rights.report ? roleName() : "Sign in"));
 }

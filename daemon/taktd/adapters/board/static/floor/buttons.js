@@ -1,0 +1,45 @@
+// The operator's buttons. Each keeps its place, so that a second tap finds the same one, switched off.
+
+// After a tap, or a change of the task, for long enough to outlast a double tap in gloves.
+const REST = 1200;
+
+// Returns whether taps are off for now.
+function useRest(tap, situation) {
+  const last = useRef({situation, at: -Infinity}).current, [, update] = useState();
+  if (last.situation !== situation) Object.assign(last, {situation, at: performance.now()});
+  const until = Math.max(last.at, tap?.settled ?? -Infinity) + REST;
+  useEffect(() => {
+    const timer = setTimeout(() => update({}), until - performance.now() + 5);
+    return () => clearTimeout(timer);
+  }, [until]);
+  return isUnderWay(tap) || performance.now() < until;
+}
+
+function askFailed(machine, task) {
+  openDialog(AskDialog, {
+    title: `Has ${joined(task.id, partLabel(task))} failed?`, yes: "Yes, it failed", tone: "bad", onYes: () => makeTap(machine, "failed", task),
+    text: task.wasMade ? "It was reported as done. It will be opened, and made again." : "It counts as not made, and will be made again from the start.",
+  });
+}
+
+function tapFinish(machine, task) {
+  const ran = now() - task.began, onYes = () => makeTap(machine, "finished", task);
+  if (ran * 3 >= board.line.duration) return onYes();
+  const text = `It started only ${spellSpan(Math.max(ran, SECOND), ran < MINUTE ? SECOND : MINUTE)} ago, and a cycle takes ${spellSpan(board.line.duration, 1)}.`;
+  openDialog(AskDialog, {title: `Is ${joined(task.id, partLabel(task))} finished already?`, text, yes: "Yes, it is finished", tone: "good", onYes});
+}
+
+function OperatorButtons({machine, running, isResting}) {
+  const {stop, first} = machine, isReported = board.line.tracking !== "clock";
+  const key = (name, label, icon, tone, isPossible, onClick) =>
+    h(Button, {key: name, id: name, class: `key ${tone}`, isOff: isResting || !isPossible, onClick}, h(Icon, {name: icon}), label);
+  const report = (event, task) => () => makeTap(machine, event, task);
+  return h("div", {class: classes("keys", isReported && "with-work"), role: "group", "aria-label": "Report"},
+    isReported && key("start", "Start", "running", "accent", first && !running && !stop, report("started", first)),
+    isReported && key("finish", "Finish", "done", "good", running && stop !== "down", () => tapFinish(machine, running)),
+    stop === "paused" ? key("pause", "Resume", "running", "paused", true, report("resumed"))
+      : key("pause", "Pause", "paused", "paused quiet", !stop, report("paused")),
+    key("failed", "Failed", "failed", "late quiet", running, () => askFailed(machine, running)),
+    stop === "down" ? key("down", "Up", "up", "good", true, report("up"))
+      : key("down", "Down", "down", "bad quiet", true, () => openDialog(StopDialog, {machine, event: "down", running})));
+}

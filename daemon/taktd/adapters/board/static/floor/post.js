@@ -1,0 +1,79 @@
+// One machine's screen: what to make now, the buttons, and the whole list.
+
+function Post({name}) {
+  const known = board.line.machines.find(machine => machine.name === name);
+  // Its closed times pass without any message.
+  const machine = useFetched(known && boardPath("machine", {machine: name}), `${known?.version}/${roundDown(now(), MINUTE)}`).value;
+  const running = machine && runningOn(machine, board.line.tracking, now()), tap = taps.get(tapKey(board.line.name, name));
+  const isResting = useRest(tap, machine && JSON.stringify([machine.stop, machine.first?.id, machine.first?.part, Boolean(running)]));
+  if (!known) return h("p", {class: "empty"}, board.line.machines.length ? `This line has no machine ${name}.` : "Waiting for the plan…");
+  if (!machine) return h("p", {class: "empty"}, "Loading…");
+
+  const mayTap = board.rights.report, doing = doingOf(machine), {tasks, made} = machine;
+  const mayStart = mayTap && board.line.tracking !== "clock" && !running && !machine.stop;
+  return h("div", {id: "post", class: "post stack"},
+    h("div", {class: "row"}, h("h1", null, name), h(Badge, {word: doing}), h("span", {class: "grow"}),
+      h("span", {class: "print-only"}, joined(board.line.name, `as of ${board.times.full(now())} ${board.times.zoneName(now())}`)),
+      h(Button, {class: "screen-only", onClick: () => print()}, "Print the list")),
+    h("div", {class: classes("at-hand", mayTap && "with-keys")},
+      mayTap && h("div", {class: "stack screen-only"}, h(OperatorButtons, {machine, running, isResting}), h(TapStatus, {tap})),
+      h("div", {class: "stack"}, h(Notices, {machine, mayTap, isResting}), h(TaskAtHand, {machine, running}))),
+    !mayTap && h(ReadOnlyNote, {to: "report work"}),
+    made && h("section", {id: "made", class: "card row screen-only"},
+      h("p", {class: "grow"}, h("span", {class: "soft"}, "Last done: "), h("b", null, joined(made.id, partLabel(made))), ` at ${board.times.brief(made.end)}`),
+      mayTap && h(Button, {isOff: isResting, onClick: () => askFailed(machine, {...made, began: made.start, wasMade: true})}, "It failed")),
+    tasks.length > 0 && h("section", {id: "list", class: "card stack"},
+      h("h2", null, `The list: ${counted(tasks.length, "task")}`),
+      h("ol", null, tasks.map((task, place) => h(ListedTask, {key: `${task.id}/${task.part}`, task, doing: !place && running && (machine.stop ? "paused" : "running")},
+        mayStart && place > 0 && h(Button, {class: "screen-only", isOff: isResting, "aria-label": `Start ${joined(task.id, partLabel(task))} first`,
+          onClick: () => askStart(machine, task)}, "Start first")))),
+      tasks.length >= board.line.window && h("p", {class: "soft"}, "Later work joins the list as this gets done. ",
+        board.rights.read && h("a", {class: "link screen-only", href: route.to("orders", {on: name, sort: "end"})}, "See all that is planned here"))));
+}
+
+const askStart = (machine, task) => openDialog(AskDialog, {
+  title: `Start ${joined(task.id, partLabel(task))} out of turn?`, yes: "Yes, start it", tone: "accent",
+  text: `${machine.first.id} is next on the list. Starting another may make orders late.`, onYes: () => makeTap(machine, "started", task),
+});
+
+function Notices({machine, mayTap, isResting}) {
+  const {stop, since, until, reason, silent, opens, entries} = machine, {brief, full, period} = board.times;
+  return h(Fragment, null,
+    stop && h("div", {id: "stop", class: `note row ${stop}`},
+      h("p", {class: "grow"}, h("b", null, capital(stop), reason && `: ${reason}`), h("br"),
+        joined(since && `Since ${brief(since)}`, until ? `back at ${brief(until)}` : "return not known")),
+      mayTap && h(Button, {class: "screen-only", isOff: isResting, onClick: () => openDialog(StopDialog, {machine, event: stop})}, "Reason and return…")),
+    silent && h("div", {id: "silent", class: "note row silent"},
+      h("p", {class: "grow"}, h("b", null, "Silent."), " Its work was not started, so taktd no longer counts on this machine."),
+      mayTap && h(Button, {class: "screen-only", isOff: isResting, onClick: () => makeTap(machine, "up")}, "I am here")),
+    opens > Math.max(now(), machine.now) && h("p", {class: "note plain"}, h("b", null, "Closed now."), ` Opens ${full(opens)}.`),
+    entries.map(entry => h("p", {key: entry.id, class: "note booked"},
+      h("b", null, entryKind(entry)), ` ${period(entry.from, entry.to)}`, entry.note && `: ${entry.note}`)));
+}
+
+function TaskAtHand({machine, running}) {
+  const task = machine.tasks[0], {brief, due, span} = board.times, time = now();
+  if (!task) return h("section", {id: "at-hand", class: "card task idle screen-only"}, h("p", {class: "empty"}, "Nothing to do."));
+  const state = !running ? "next" : machine.stop ? "paused" : "running";
+  const isDue = !running && !machine.stop && task.start <= time;
+  const heading = running ? `${state === "paused" ? "Paused" : "Running"} · started ${brief(running.began)}`
+    : isDue ? "Due now · not started" : `Next · ${board.line.tracking === "reports" ? "start at" : "starts at"} ${brief(task.start)}`;
+  const left = Math.max(task.end - time, 0), share = running && 1 - Math.min(left / board.line.duration, 1);
+  return h("section", {id: "at-hand", class: `card task ${state} screen-only`, "data-state": state},
+    h("h2", null, running && h(Icon, {name: state}), ` ${heading}`),
+    h("p", {class: classes("name", task.id.length > 16 && "long")}, task.id),
+    partAndPieces(task) && h("p", {class: "amount"}, capital(partAndPieces(task))),
+    state === "running" && h("progress", {value: share, "aria-label": "Time gone"}),
+    state !== "paused" && h("p", null, `Should end ${brief(task.end)}`, state === "running" && left > 0 && `, in ${span(left)}`),
+    h("p", null, `Deadline ${due(task.deadline)}`, task.end > task.deadline && [" ", h(Badge, {word: "late"})]),
+    h(Fields, {fields: task.fields}));
+}
+
+function ListedTask({task, doing, children}) {
+  const {period, due} = board.times;
+  return h("li", {class: classes("listed-task", doing)},
+    h("div", null, h("b", null, task.id), " ", doing && h(Badge, {word: doing}), " ", task.end > task.deadline && h(Badge, {word: "late"}),
+      partAndPieces(task) && h("p", null, capital(partAndPieces(task)))),
+    h("div", null, period(task.start, task.end), h("p", {class: "soft"}, `Deadline ${due(task.deadline)}`)),
+    h("div", null, h(Fields, {fields: task.fields, class: "inline"})), children);
+}

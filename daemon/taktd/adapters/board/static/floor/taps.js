@@ -1,0 +1,98 @@
+// Carries an operator's tap to the line, so that it takes effect once or not at all.
+//
+// - The browser keeps the tap until the line has answered. A machine has one such tap at a time.
+// - First the machine is looked at afresh. A tap on a screen that was already out of date is not sent.
+// - The report names its task, its part and the time of the tap, so it means the same whenever it arrives.
+// - Its request_id comes from the machine's last change. So a retry has the same one, and so has the
+//   same tap on a second tablet.
+
+const TAP_PATIENCE = 4 * SECOND, TAP_RETRY = SECOND;
+// A tablet that was off for the weekend must not stop a machine on Monday unasked.
+const ASKS_AFTER = HOUR;
+
+// By machine, the latest tap. Its `state` is sending, waiting, old, taken, refused or stale.
+const taps = new Map();
+const tapKey = (line, machine) => `${line}/${machine}`;
+const isUnderWay = tap => ["sending", "waiting", "old"].includes(tap?.state);
+
+function setTap(tap, state, problem) {
+  const key = tapKey(tap.line, tap.machine), all = kept.get("taps") ?? {};
+  taps.set(key, Object.assign(tap, {state, problem, settled: performance.now()}));
+  if (isUnderWay(tap)) all[key] = tap; else delete all[key];
+  kept.set("taps", all);
+  redraw();
+}
+
+// `machine` is as the screen showed it. `extra` is a stop's `reason` and `until`.
+function makeTap(machine, event, task, extra) {
+  const {name: line, tracking} = board.line;
+  if (isUnderWay(taps.get(tapKey(line, machine.name)))) return;
+  const named = task && {id: task.id, part: task.part, began: task.began, wasMade: task.wasMade};
+  const tap = {line, tracking, machine: machine.name, stop: machine.stop, since: machine.since, event, task: named, extra, at: now()};
+  // By the daemon's clock it cannot come before what the screen has shown.
+  tap.at = Math.max(tap.at, machine.changed);
+  setTap(tap, "sending");
+  deliver(tap);
+}
+
+function resumeTaps() {
+  for (const tap of Object.values(kept.get("taps") ?? {})) {
+    setTap(Object.assign(tap, {hasWaited: true}), "waiting", NO_ANSWER);
+    deliver(tap);
+  }
+}
+
+async function deliver(tap) {
+  for (;;) {
+    try {
+      return setTap(tap, ...await tryToDeliver(tap));
+    } catch (error) {
+      if (!error.isOpen) return setTap(tap, "refused", error.message);
+      setTap(Object.assign(tap, {hasWaited: true}), "waiting", error.message);
+    } finally {
+      poll();
+    }
+    await sleep(TAP_RETRY);
+  }
+}
+
+// Returns the tap's new state, and what is wrong.
+async function tryToDeliver(tap) {
+  const look = () => call(`board/machine?${queryOf({line: tap.line, machine: tap.machine})}`, {patience: TAP_PATIENCE});
+  const machine = await look(), isRepeat = Boolean(tap.report);
+  if (!machine) throw new ServerError(503, "the line is starting");
+  if (machine.now - tap.at > ASKS_AFTER && !tap.isInsisted) return ["old"];
+  if (!isRepeat) {
+    // What changed only after the tap does not undo it: the line puts late reports in their order.
+    const wasTrueThen = tap.hasWaited && machine.changed > tap.at;
+    if (!fitsStill(tap, machine) && !wasTrueThen) return ["stale"];
+    const {event, task, at, extra} = tap;
+    tap.report = {event, task: task?.id, part: task?.part, at, ...extra, request_id: `board-${machine.changed.toString(36)}`};
+    setTap(tap, tap.state, tap.problem);
+  }
+  await send(tap.line, ["report", tap.machine], tap.report, TAP_PATIENCE);
+  // A repeat is answered with 200 even if the report itself was refused.
+  const refusal = isRepeat && (await look())?.refused.find(row => row.request === tap.report.request_id);
+  return refusal ? ["refused", refusal.message] : ["taken"];
+}
+
+const TAP_WORDS = {started: "started", finished: "finished", failed: "failed", paused: "paused", resumed: "resumed", down: "is down", up: "is up"};
+
+function TapStatus({tap}) {
+  if (!tap) return h("div", {id: "tap", class: "tap plain", role: "status"}, h("p", null, "Each tap is answered here."));
+  const what = `${tap.task ? [tap.task.id, partLabel(tap.task)].filter(Boolean).join(", ") : tap.machine} ${TAP_WORDS[tap.event]}`;
+  const insist = () => { setTap(Object.assign(tap, {isInsisted: true}), "sending"); deliver(tap); };
+  const [tone, word, more] = {
+    sending: ["accent", "Sending"],
+    waiting: ["late", "Waiting", `Not taken yet: ${tap.problem}. It is kept, and will be sent. Do not tap again.`],
+    old: ["late", "Waiting", "This tap is over an hour old. Is it still to be sent?"],
+    taken: ["good", "Taken"],
+    refused: ["bad", "Refused", tap.problem && sentence(tap.problem)],
+    stale: ["bad", "Not sent", "The screen was out of date. Look at it again, and tap again if need be."],
+    dropped: ["plain", "Dropped"],
+  }[tap.state];
+  return h("div", {id: "tap", class: `tap ${tone}`, role: "status", "data-state": tap.state},
+    h("p", null, h("b", null, tap.state === "taken" && h(Icon, {name: "done"}), ` ${word}: `), what, h("span", {class: "soft"}, ` at ${board.times.brief(tap.at)}`)),
+    more && h("p", {class: "more"}, more),
+    tap.state === "old" && h("p", {class: "row"}, h(Button, {onClick: insist}, "Send it"), h(Button, {onClick: () => setTap(tap, "dropped")}, "Drop it")));
+}
