@@ -44,7 +44,7 @@ def test_the_live_board(rig, page):
     rig.broker.kill()
     expect(page.locator("#alarm")).to_contain_text("broker")
     daemon.kill()
-    expect(page.locator("#alarm")).to_contain_text("the daemon does not answer")
+    expect(page.locator("#alarm")).to_contain_text("taktd does not answer")
     assert page.locator("main.stale").count() == 1
     assert all(url.startswith(f"http://{daemon.http}/") for url in page.requested)
 

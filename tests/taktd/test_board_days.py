@@ -201,7 +201,7 @@ def test_a_stale_screen_sends_nothing_and_a_refusal_outlives_its_lost_answer(dae
     lose_answers(page, "**/report/m2", 1, only=lambda _: line.send("cancel", cancel))
     press(page, "Start")
     answered(page, f"Refused: {first} started")
-    answered(page, "cancelled")
+    answered(page, "was not open")
 
 
 def test_by_the_clock_there_is_nothing_to_start_or_finish(daemon, page):
@@ -261,7 +261,7 @@ def test_a_planner_quotes_submits_rushes_amends_and_cancels(daemon, page):
     assert line.order("A")["status"] == "promised"
     # Before the planner confirms, the order in the way is another one.
     line.send("amend", {"id": "A", "deadline": "+9d"})
-    line.send("amend", {"id": "RUSH", "deadline": "+30m"})
+    line.send("amend", {"id": "RUSH", "deadline": "+9d"})
     line.send("submit", {"id": "B", "deadline": "+130m"})
     line.send("amend", {"id": "RUSH", "deadline": deadline.isoformat()})
     press(page, "Rush it, and let 1 order slip")

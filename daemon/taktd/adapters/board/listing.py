@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 from taktd.adapters.board.fields import editable, labelled
 from taktd.adapters.board.orders import Order, Orders
 from taktd.adapters.board.past import promise_of
-from taktd.adapters.tables.export import as_text, csv_time, rows_as_csv
-from taktd.adapters.tables.plan import Scale
+from taktd.adapters.tables.export import as_text, rows_as_csv
+from taktd.formats.durations import MINUTE, SECOND
+from taktd.formats.spelling import Spelling
+from taktd.formats.times import to_datetime, twin_of
 
 _DATA_IN_A_ROW = 200
 _ALL_DATA = 1 << 30
@@ -105,7 +107,7 @@ def as_csv(orders: Orders, found: list[Order]) -> bytes:
 
 def _csv_rows(orders: Orders, found: list[Order]) -> Iterator[Sequence[object]]:
     """The commonest fields of the data get a column each, and any others share the last."""
-    scale, data = Scale(orders.zone), [dict(labelled(order.task.data)) for order in found]
+    spelling, data = orders.spelling, [dict(labelled(order.task.data)) for order in found]
     uses = Counter(label for fields in data for label in fields)
     labels = [label for label, _ in uses.most_common(_MOST_DATA_COLUMNS)]
     has_more = len(uses) > len(labels)
@@ -114,13 +116,21 @@ def _csv_rows(orders: Orders, found: list[Order]) -> Iterator[Sequence[object]]:
     for order, fields in zip(found, data, strict=True):
         task = order.task
         dates = None if task.asap else task.deadline, promise_of(task), task.first_promised
-        times = [csv_time(time, scale) if time else "" for time in (*dates, order.start, order.end)]
+        shown = [date and spelling.rounded_up(date) for date in dates] + [order.start, order.end]
+        times = [_wall_clock(time, spelling) if time else "" for time in shown]
         texts = [orders.sentence(task) or "", *(fields.pop(label, "") for label in labels)]
         texts += ["; ".join(f"{label}: {text}" for label, text in fields.items())] * has_more
         yield [
             as_text(task.id), order.standing, *times[:3], as_text(", ".join(order.machines)),
             *times[3:], task.lot and task.lot.quantity, task.priority, *map(as_text, texts),
         ]  # fmt: skip
+
+
+def _wall_clock(time: int, spelling: Spelling) -> str:
+    """As on the screen, in a form that a spreadsheet takes for a date."""
+    moment = to_datetime(time, spelling.zone)
+    digits = {MINUTE: "minutes", SECOND: "seconds"}.get(spelling.step, "milliseconds")
+    return (moment if twin_of(moment) else moment.replace(tzinfo=None)).isoformat(" ", digits)
 
 
 def _data_text(order: Order) -> str:

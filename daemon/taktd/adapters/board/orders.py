@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, NamedTuple
-from zoneinfo import ZoneInfo
 
 from taktd.adapters.board.fields import labelled, shortened
 from taktd.adapters.board.past import promise_of
@@ -67,7 +66,7 @@ class Orders:
     def __init__(self, line: Line, ended: Iterable[Task] = ()) -> None:
         """`ended` may name an order several times, and its last state counts."""
         self.state, self.places = line.state(), line.part_places()
-        self.zone = ZoneInfo(self.state.settings.timezone)
+        self.spelling = self.state.settings.spelling
         self._time = Timekeeper(self.state.settings, self.state.now, self.state.calendar)
         placed: dict[str, list[Placement]] = {}
         for part, place in self.places.items():
@@ -85,13 +84,13 @@ class Orders:
 
     def sentence(self, task: Task) -> str | None:
         """Return why it is not on time."""
-        return task.reason and word_reason(task, self.state.settings.spelling).message
+        return task.reason and word_reason(task, self.spelling).message
 
     def notes(self, task: Task, room: int) -> dict[str, Any]:
         """Return an order's reason, as on the bus, and `room` characters of its data."""
         notes: dict[str, Any] = {"fields": shortened(labelled(task.data), room)}
         if reason := task.reason:
-            notes["reason"] = word_reason(task, self.state.settings.spelling)._asdict()
+            notes["reason"] = word_reason(task, self.spelling)._asdict()
             notes["fits"] = reason.fits if task.status in ("deferred", "rejected") else None
         return notes if task.proved else notes | {"proved": False}
 

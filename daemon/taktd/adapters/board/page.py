@@ -56,6 +56,12 @@ def _hash(text: str) -> str:
 
 
 @cache
+def edition() -> str:
+    """It differs after an upgrade, and a page that has hung on a wall since before then reloads."""
+    return hashlib.sha256((_script() + _style()).encode()).hexdigest()[:8]
+
+
+@cache
 def security_policy(*, live: bool) -> str:
     return (
         f"default-src 'none'; script-src {_hash(_script())}; "

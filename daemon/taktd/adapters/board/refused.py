@@ -31,22 +31,14 @@ class Refused:
         for message in outcome.answers:
             if kind_of(message.topic) == "error":
                 error = orjson.loads(message.payload)
-                if (asked := error.get("request_id")) != _TRIAL:
+                if error.get("request_id") != _TRIAL and not error.get("duplicate"):
                     cause = error["topic"], error["code"], error["message"], error.get("id")
-                    self.note(outcome.at, *cause, request_id=asked)
+                    self.note(outcome.at, *cause)
 
-    def note(
-        self,
-        at: int,
-        source: str,
-        code: str,
-        message: str,
-        task: str | None = None,
-        request_id: str | int | None = None,
-    ) -> None:
+    def note(self, at: int, source: str, code: str, message: str, task: str | None = None) -> None:
         cause = _Cause(source, code, message, task)
         row = self._rows.pop(cause, None) or cause._asdict() | {"first": at, "times": 0}
-        self._rows[cause] = row | {"at": at, "times": row["times"] + 1, "request": request_id}
+        self._rows[cause] = row | {"at": at, "times": row["times"] + 1}
         if len(self._rows) > _MOST_KEPT:
             del self._rows[next(iter(self._rows))]
         self.version += 1

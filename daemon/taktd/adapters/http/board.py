@@ -12,7 +12,7 @@ from aiohttp import web
 from taktd.adapters.board import listing
 from taktd.adapters.board.floor import Floor
 from taktd.adapters.board.orders import Orders
-from taktd.adapters.board.page import render_page
+from taktd.adapters.board.page import edition, render_page
 from taktd.adapters.board.refused import Refused
 from taktd.adapters.http.access import Access
 from taktd.adapters.http.charts import Built, Charts
@@ -102,16 +102,13 @@ class Board:
                 "at": rows[0]["at"] if rows else 0,
                 "version": self._refused[name].version,
             }
-        status = {"run": self._run, "now": now, "problem": self._service.problem}
+        status = {"run": self._run, "page": edition(), "now": now, "problem": self._service.problem}
         return _json(status | {"rights": rights, "lines": names, "line": line})
 
     async def _machine(self, request: web.Request) -> web.Response:
         self._access.check_reading(request, is_for_operators=True)
-        line, name, now = self._line(request), request.query.get("machine", ""), self._clock().now
-        if machine := self._floors[line].machine(name, now):
-            topic = self._service.plant.topics.into(line, f"report/{name}")
-            machine["refused"] = [r for r in self._refused[line].rows(now) if r["source"] == topic]
-        return _json(machine)
+        floor = self._floors[self._line(request)]
+        return _json(floor.machine(request.query.get("machine", ""), self._clock().now))
 
     async def _chart(self, request: web.Request) -> web.Response:
         built = await self._snapshot(request)

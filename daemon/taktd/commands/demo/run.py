@@ -1,21 +1,25 @@
 """Starts the embedded broker, the daemon and the simulated floor."""
 
 import asyncio
+import os
+import secrets
 import shlex
 import socket
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from zoneinfo import available_timezones
 
 from taktd.adapters.mqtt.bus import open_bus
 from taktd.commands.daemon import daemon, on_stop_signals
-from taktd.commands.demo import bakery
+from taktd.commands.demo import bakery, workshop
 from taktd.config.load import load_config
 from taktd.config.model import Config
 from taktd.errors import RunError
 from taktd.protocol.wording import status_word
+from taktd.runtime.service import Service
 
 _CONFIG = """\
 [broker]
@@ -23,8 +27,10 @@ url = "mqtt://127.0.0.1:{broker_port}"
 
 [http]
 listen = "127.0.0.1:{http_port}"
+write_token = "{token}"
 
 [lines.{bakery.LINE}]
+timezone = "{zone}"
 duration = "{bakery.SECONDS}s"
 machines = {ovens}
 tracking = "reports"
@@ -35,13 +41,27 @@ capacity = {bakery.CAPACITY}
 rush = true
 
 [lines.{bakery.TEST_LINE}]
+timezone = "{zone}"
 duration = "5s"
 machines = ["bench"]
+
+[lines.{workshop.LINE}]
+timezone = "{zone}"
+duration = "{workshop.MINUTES}m"
+machines = {lathes}
+tracking = "reports"
+margin = "15m"
+capacity = {workshop.CAPACITY}
+rush = true
 """
 _WELCOME = """\
-taktd demo: three ovens and a test bench, on a broker of its own. Ctrl-C stops it.
+taktd demo: three ovens, a test bench and a workshop, on a broker of its own. Ctrl-C stops it.
 
-  Board:  http://127.0.0.1:{http_port}/
+  Board:  http://127.0.0.1:{http_port}/#token={token}
+
+  The ovens run by themselves. The workshop waits for you, as its planner and its operator:
+    http://127.0.0.1:{http_port}/#line={workshop.LINE}&token={token}
+    http://127.0.0.1:{http_port}/#line={workshop.LINE}&machine={workshop.LATHES[0]}&token={token}
 
   Send an order of your own from another terminal, with either of:
     {program} submit --config {path} --line oven --id MINE-1 --deadline +20s
@@ -73,16 +93,25 @@ def embedded_broker(port: int) -> Iterator[None]:
         yield
 
 
+def _local_zone() -> str:
+    """Return this computer's zone, so that the board's times are those of the clock on the wall."""
+    named = os.environ.get("TZ") or str(Path("/etc/localtime").resolve())
+    name = named.rpartition("zoneinfo/")[2].removeprefix(":")
+    return name if name in available_timezones() else "UTC"
+
+
 def run_demo(seconds: float | None) -> None:
     ports = {"broker_port": free_port(), "http_port": free_port(8080)}
     with TemporaryDirectory(prefix="taktd-demo-") as folder, embedded_broker(ports["broker_port"]):
         path = Path(folder) / "taktd.toml"
-        ovens, repair = list(bakery.OVENS), 2 * bakery.REPAIR_SECONDS
-        path.write_text(_CONFIG.format(bakery=bakery, ovens=ovens, repair=repair, **ports))
+        shared = {"bakery": bakery, "workshop": workshop, "token": secrets.token_hex(8), **ports}
+        machines = {"ovens": list(bakery.OVENS), "lathes": list(workshop.LATHES)}
+        repair = 2 * bakery.REPAIR_SECONDS
+        path.write_text(_CONFIG.format(repair=repair, zone=_local_zone(), **machines, **shared))
         # The environment may point at a real plant, which the demo must never touch.
         config = load_config(path, environment={})
         program = shlex.quote(str(Path(sys.argv[0]).absolute()))
-        welcome = _WELCOME.format(program=program, path=shlex.quote(str(path)), **ports)
+        welcome = _WELCOME.format(program=program, path=shlex.quote(str(path)), **shared)
         asyncio.run(_run(config, seconds, welcome))
 
 
@@ -93,7 +122,7 @@ async def _run(config: Config, seconds: float | None, welcome: str) -> None:
     async with daemon(config) as service:
         serving = asyncio.create_task(service.run())
         print(welcome, flush=True)
-        working = asyncio.create_task(_work(config, plant, lambda: service.problem))
+        working = asyncio.create_task(_work(config, plant, service))
         working.add_done_callback(lambda _: stop.set())
         with suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), seconds)
@@ -112,8 +141,9 @@ async def _run(config: Config, seconds: float | None, welcome: str) -> None:
         print(f"{bakery.LINE}: first dates kept: {plant.first_dates}")
 
 
-async def _work(config: Config, plant: bakery.Bakery, problem: Callable[[], str | None]) -> None:
-    while problem():  # noqa: ASYNC110
+async def _work(config: Config, plant: bakery.Bakery, service: Service) -> None:
+    while service.problem:  # noqa: ASYNC110
         await asyncio.sleep(0.02)
+    await workshop.take_orders(service)
     async with open_bus(config) as bus:
         await plant.run(bus)

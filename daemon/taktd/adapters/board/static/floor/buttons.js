@@ -3,7 +3,7 @@
 // After a tap, or a change of the task, for long enough to outlast a double tap in gloves.
 const REST = 1200;
 
-// Returns whether taps are off for now.
+// Returns whether a tap or a change of `situation` is too recent for another tap.
 function useRest(tap, situation) {
   const last = useRef({situation, at: -Infinity}).current, [, update] = useState();
   if (last.situation !== situation) Object.assign(last, {situation, at: performance.now()});
@@ -29,17 +29,19 @@ function tapFinish(machine, task) {
   openDialog(AskDialog, {title: `Is ${joined(task.id, partLabel(task))} finished already?`, text, yes: "Yes, it is finished", tone: "good", onYes});
 }
 
-function OperatorButtons({machine, running, isResting}) {
+function OperatorButtons({machine, running, isResting, isTaskNew}) {
   const {stop, first} = machine, isReported = board.line.tracking !== "clock";
-  const key = (name, label, icon, tone, isPossible, onClick) =>
-    h(Button, {key: name, id: name, class: `key ${tone}`, isOff: isResting || !isPossible, onClick}, h(Icon, {name: icon}), label);
+  const key = (name, label, icon, tone, isPossible, onClick, task) =>
+    h(Button, {key: name, id: name, class: `key ${tone}`, "aria-label": label, isOff: isResting || !isPossible, onClick},
+      h(Icon, {name: icon}), label, task && h("small", null, joined(task.id, partLabel(task))));
+  const next = !running && !stop && first, unfinished = stop !== "down" && running;
   const report = (event, task) => () => makeTap(machine, event, task);
   return h("div", {class: classes("keys", isReported && "with-work"), role: "group", "aria-label": "Report"},
-    isReported && key("start", "Start", "running", "accent", first && !running && !stop, report("started", first)),
-    isReported && key("finish", "Finish", "done", "good", running && stop !== "down", () => tapFinish(machine, running)),
+    isReported && key("start", "Start", "running", "accent", next && !isTaskNew, report("started", next), next),
+    isReported && key("finish", "Finish", "done", "good", unfinished && !isTaskNew, () => tapFinish(machine, running), unfinished),
     stop === "paused" ? key("pause", "Resume", "running", "paused", true, report("resumed"))
       : key("pause", "Pause", "paused", "paused quiet", !stop, report("paused")),
-    key("failed", "Failed", "failed", "late quiet", running, () => askFailed(machine, running)),
+    key("failed", "Failed", "failed", "late quiet", running && !isTaskNew, () => askFailed(machine, running)),
     stop === "down" ? key("down", "Up", "up", "good", true, report("up"))
       : key("down", "Down", "down", "bad quiet", true, () => openDialog(StopDialog, {machine, event: "down", running})));
 }

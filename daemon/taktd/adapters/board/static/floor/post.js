@@ -5,7 +5,9 @@ function Post({name}) {
   // Its closed times pass without any message.
   const machine = useFetched(known && boardPath("machine", {machine: name}), `${known?.version}/${roundDown(now(), MINUTE)}`).value;
   const running = machine && runningOn(machine, board.line.tracking, now()), tap = taps.get(tapKey(board.line.name, name));
-  const isResting = useRest(tap, machine && JSON.stringify([machine.stop, machine.first?.id, machine.first?.part, Boolean(running)]));
+  // Apart, or a machine with very short cycles could never be reported down.
+  const isResting = useRest(tap, machine?.stop ?? null);
+  const isTaskNew = useRest(tap, JSON.stringify([machine?.first?.id, machine?.first?.part, Boolean(running), machine?.made?.end]));
   if (!known) return h("p", {class: "empty"}, board.line.machines.length ? `This line has no machine ${name}.` : "Waiting for the plan…");
   if (!machine) return h("p", {class: "empty"}, "Loading…");
 
@@ -16,16 +18,16 @@ function Post({name}) {
       h("span", {class: "print-only"}, joined(board.line.name, `as of ${board.times.full(now())} ${board.times.zoneName(now())}`)),
       h(Button, {class: "screen-only", onClick: () => print()}, "Print the list")),
     h("div", {class: classes("at-hand", mayTap && "with-keys")},
-      mayTap && h("div", {class: "stack screen-only"}, h(OperatorButtons, {machine, running, isResting}), h(TapStatus, {tap})),
+      mayTap && h("div", {class: "stack screen-only"}, h(OperatorButtons, {machine, running, isResting, isTaskNew}), h(TapStatus, {tap})),
       h("div", {class: "stack"}, h(Notices, {machine, mayTap, isResting}), h(TaskAtHand, {machine, running}))),
     !mayTap && h(ReadOnlyNote, {to: "report work"}),
     made && h("section", {id: "made", class: "card row screen-only"},
       h("p", {class: "grow"}, h("span", {class: "soft"}, "Last done: "), h("b", null, joined(made.id, partLabel(made))), ` at ${board.times.brief(made.end)}`),
-      mayTap && h(Button, {isOff: isResting, onClick: () => askFailed(machine, {...made, began: made.start, wasMade: true})}, "It failed")),
+      mayTap && h(Button, {isOff: isTaskNew, onClick: () => askFailed(machine, {...made, began: made.start, wasMade: true})}, "It failed")),
     tasks.length > 0 && h("section", {id: "list", class: "card stack"},
-      h("h2", null, `The list: ${counted(tasks.length, "task")}`),
+      h("h2", null, "Work list ", h("span", {class: "badge plain"}, tasks.length)),
       h("ol", null, tasks.map((task, place) => h(ListedTask, {key: `${task.id}/${task.part}`, task, doing: !place && running && (machine.stop ? "paused" : "running")},
-        mayStart && place > 0 && h(Button, {class: "screen-only", isOff: isResting, "aria-label": `Start ${joined(task.id, partLabel(task))} first`,
+        mayStart && place > 0 && h(Button, {class: "screen-only", isOff: isTaskNew, "aria-label": `Start ${joined(task.id, partLabel(task))} first`,
           onClick: () => askStart(machine, task)}, "Start first")))),
       tasks.length >= board.line.window && h("p", {class: "soft"}, "Later work joins the list as this gets done. ",
         board.rights.read && h("a", {class: "link screen-only", href: route.to("orders", {on: name, sort: "end"})}, "See all that is planned here"))));

@@ -47,7 +47,7 @@ async function deliver(tap) {
     try {
       return setTap(tap, ...await tryToDeliver(tap));
     } catch (error) {
-      if (!error.isOpen) return setTap(tap, "refused", error.message);
+      if (!error.isOpen) return setTap(tap, "refused", error.status === 401 ? UNKNOWN_TOKEN : error.message);
       setTap(Object.assign(tap, {hasWaited: true}), "waiting", error.message);
     } finally {
       poll();
@@ -58,11 +58,10 @@ async function deliver(tap) {
 
 // Returns the tap's new state, and what is wrong.
 async function tryToDeliver(tap) {
-  const look = () => call(`board/machine?${queryOf({line: tap.line, machine: tap.machine})}`, {patience: TAP_PATIENCE});
-  const machine = await look(), isRepeat = Boolean(tap.report);
+  const machine = await call(`board/machine?${queryOf({line: tap.line, machine: tap.machine})}`, {patience: TAP_PATIENCE});
   if (!machine) throw new ServerError(503, "the line is starting");
   if (machine.now - tap.at > ASKS_AFTER && !tap.isInsisted) return ["old"];
-  if (!isRepeat) {
+  if (!tap.report) {
     // What changed only after the tap does not undo it: the line puts late reports in their order.
     const wasTrueThen = tap.hasWaited && machine.changed > tap.at;
     if (!fitsStill(tap, machine) && !wasTrueThen) return ["stale"];
@@ -70,13 +69,15 @@ async function tryToDeliver(tap) {
     tap.report = {event, task: task?.id, part: task?.part, at, ...extra, request_id: `board-${machine.changed.toString(36)}`};
     setTap(tap, tap.state, tap.problem);
   }
-  await send(tap.line, ["report", tap.machine], tap.report, TAP_PATIENCE);
-  // A repeat is answered with 200 even if the report itself was refused.
-  const refusal = isRepeat && (await look())?.refused.find(row => row.request === tap.report.request_id);
+  // The repeat of a report that was refused is a 200, with the error as its answer.
+  const [refusal] = await send(tap.line, ["report", tap.machine], tap.report, TAP_PATIENCE);
   return refusal ? ["refused", refusal.message] : ["taken"];
 }
 
 const TAP_WORDS = {started: "started", finished: "finished", failed: "failed", paused: "paused", resumed: "resumed", down: "is down", up: "is up"};
+
+// The line's advice on what to send next is for programs.
+const withoutAdvice = message => message.replace(/\. (To try again|If that is wrong),.*request_id.*$/, "");
 
 function TapStatus({tap}) {
   if (!tap) return h("div", {id: "tap", class: "tap plain", role: "status"}, h("p", null, "Each tap is answered here."));
@@ -87,7 +88,7 @@ function TapStatus({tap}) {
     waiting: ["late", "Waiting", `Not taken yet: ${tap.problem}. It is kept, and will be sent. Do not tap again.`],
     old: ["late", "Waiting", "This tap is over an hour old. Is it still to be sent?"],
     taken: ["good", "Taken"],
-    refused: ["bad", "Refused", tap.problem && sentence(tap.problem)],
+    refused: ["bad", "Refused", tap.problem && sentence(withoutAdvice(tap.problem))],
     stale: ["bad", "Not sent", "The screen was out of date. Look at it again, and tap again if need be."],
     dropped: ["plain", "Dropped"],
   }[tap.state];

@@ -1,7 +1,7 @@
 // Talks to the daemon. Paths are relative, so the board also works below a proxy's prefix.
 
 const RETRY = 500;
-const NO_ANSWER = "the daemon does not answer";
+const NO_ANSWER = "taktd does not answer", UNKNOWN_TOKEN = "taktd no longer knows your token. Sign in again";
 
 class ServerError extends Error {
   // `status` is 0 if no answer came.

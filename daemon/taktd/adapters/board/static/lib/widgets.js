@@ -25,10 +25,11 @@ const Facts = ({rows}) => h("dl", {class: "facts"},
 const Fields = ({fields, class: look}) => fields?.length > 0 && h("dl", {class: classes("fields", look)},
   fields.map(([label, text]) => h("div", null, h("dt", null, label), h("dd", null, text))));
 
-// Unlike `disabled`, `isOff` lets a button keep the focus.
+// Unlike `disabled`, `isOff` lets a button keep the focus. A key that is held down presses it once.
 const Button = ({isOff, onClick, ...rest}) => h("button", {
   type: "button", ...rest, "aria-disabled": isOff ? "true" : null,
   onClick: event => isOff ? event.preventDefault() : onClick?.(event),
+  onKeyDown: event => event.repeat && event.key === "Enter" && event.preventDefault(),
 });
 
 const Problem = ({children}) => children && h("p", {class: "note bad", role: "alert"}, children);

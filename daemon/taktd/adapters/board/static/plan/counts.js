@@ -9,7 +9,7 @@ const MACHINE_LISTS = {
 
 function Tile({title, count, tone, href, note}) {
   return h("a", {class: classes("tile card", count > 0 && tone && `alert ${tone}`), href},
-    h("span", null, title), h("span", null, h("b", null, number(count)), note && h("small", null, ` ${note}`)));
+    h("span", null, title), h("span", null, h("b", null, number(count)), note && h("small", null, " ", note)));
 }
 
 function Counts({counts}) {
@@ -17,7 +17,7 @@ function Counts({counts}) {
   const orders = list => h(Tile, {key: list, ...LISTS[list], count: counts[list], href: route.to("orders", {list})});
   const floor = only => h(Tile, {
     key: only, title: MACHINE_LISTS[only].title, tone: "bad", count: machines.filter(MACHINE_LISTS[only].holds).length,
-    note: `of ${counted(machines.length, "machine")}`, href: route.to("machines", {only}),
+    note: [`of ${machines.length}`, h("span", {class: "unit"}, machines.length === 1 ? " machine" : " machines")], href: route.to("machines", {only}),
   });
   return h("nav", {id: "counts", "aria-label": "Counts"},
     orders("open"), orders("late"), (hasMargin || counts["at-risk"] > 0) && orders("at-risk"), givesPromises() && orders("changed"),

@@ -18,7 +18,7 @@ class Gantt {
     this.draw();
   }
   follow() {
-    const bars = Math.max(4, this.canvas.clientWidth / (7.5 * this.theme.rem));
+    const bars = Math.max(3, this.canvas.clientWidth / (7.5 * this.theme.rem));
     this.frame(0, this.chart.duration * bars, true);
   }
   showAll() {

@@ -78,7 +78,7 @@ function ChartCard({chart, lag}) {
       h("div", {class: "corner"}), h("canvas", {ref: axis, class: "axis", "aria-hidden": true}),
       h("div", {id: "machines"}, chart.machines.map(name => h(MachineLabel, {key: name, name}))),
       h("canvas", {ref: canvas, id: "gantt", tabindex: 0, role: "application",
-        "aria-label": "Gantt chart. Arrow keys choose a task. Page up and down move in time. Plus and minus zoom."})),
+        "aria-label": "Gantt chart. Arrow keys choose a bar. Page up and down move in time. Plus and minus zoom."})),
     h(Legend, {theme}));
 }
 

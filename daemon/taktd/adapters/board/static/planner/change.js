@@ -4,6 +4,7 @@
 // if that does any harm that the planner has not seen.
 
 const CHANGE_RETRY = 2 * SECOND;
+const PLAN_CHANGED = "The plan has changed since you looked. This is what it would do now.";
 
 // `changeOf` makes a change of the form's values, or throws. With no `children` there is no form.
 function ChangeDialog({title, tryLabel = "Check", confirmLabel, doneLabel, changeOf, onDone, children}) {
@@ -35,27 +36,27 @@ function ChangeDialog({title, tryLabel = "Check", confirmLabel, doneLabel, chang
   const begin = make => alone(async () => {
     try {
       own.requestId = `board-${randomId(10)}`;
-      return {stage: "trial", trial: await tryChange(own.line, make())};
+      return {stage: "trial", trial: await withCustomers(own.line, await tryChange(own.line, make()))};
     } catch (error) {
       return {stage: children ? "form" : "trial", problem: `${sentence(plainError(error))}${error.isOpen ? " Nothing was changed." : ""}`};
     }
   });
 
   const confirm = () => alone(async () => {
-    for (let wasSent = false; !own.isClosed; await sleep(CHANGE_RETRY)) {
+    for (let done = null; !own.isClosed; await sleep(CHANGE_RETRY)) {
       try {
-        const fresh = await tryChange(own.line, trial.change, wasSent ? own.requestId : TRIAL_ID);
-        if (isWorse(fresh, trial)) return {stage: "trial", trial: fresh, notice: "The plan has changed since you looked. This is what it would do now."};
-        const done = wasSent ? own.sent : own.sent = fresh;
-        wasSent = true;
+        const fresh = await tryChange(own.line, trial.change, done ? own.requestId : TRIAL_ID);
+        if (isWorse(fresh, trial)) return {stage: "trial", trial: await withCustomers(own.line, fresh), notice: PLAN_CHANGED};
+        // Once it has been taken, a trial no longer shows what it did.
+        done ??= {...fresh, before: trial.before};
         const [answer] = await sendChange(own.line, done.change, {request_id: own.requestId});
         const taken = answer.status && readDecision(answer);
-        if (taken?.standing === "rejected") return {stage: "trial", trial: {...done, own: taken, slips: [], gains: []}, notice: "The plan changed at the last moment."};
+        if (taken?.standing === "rejected") return {stage: "trial", trial: {...done, own: taken, slips: [], gains: []}, notice: PLAN_CHANGED};
         onDone?.(done.change);
         poll();
         return {stage: "done", trial: {...done, own: taken}};
       } catch (error) {
-        if (!(error.isOpen && wasSent)) return {stage: "trial", trial, problem: `${sentence(plainError(error))}${wasSent ? "" : " Nothing was changed."}`};
+        if (!(error.isOpen && done)) return {stage: "trial", trial, problem: `${sentence(plainError(error))}${done ? "" : " Nothing was changed."}`};
         setState({stage: "trial", trial, isBusy: true, isInDoubt: error.message});
       }
     }
@@ -99,5 +100,5 @@ function NextStep({trial, isBusy, confirmLabel, confirm, tryInstead}) {
 // The line's own messages speak to programmers of topics and keys.
 const plainError = error => ({
   duplicate_id: "There is already an order with this id. Choose another id, or amend that order",
-  bad_token: "taktd no longer knows your token. Sign in again",
+  bad_token: UNKNOWN_TOKEN,
 })[error.code] ?? error.message;

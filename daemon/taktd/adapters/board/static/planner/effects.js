@@ -13,7 +13,7 @@ function Effects({trial, isDone}) {
 }
 
 function OwnDate({own, isDone}) {
-  const {due, period} = board.times, word = own.promised ? "Promised for" : "Planned to end";
+  const {due, period} = board.times, word = (isDone ? "It is " : "It would be ") + (own.promised ? "promised for" : "planned to end");
   const [tone, text] = {
     "on time": () => ["good", `On time. ${word} ${due(own.date)}.`],
     "late": () => ["late", `Late by ${spanBetween(own.deadline, own.date)}. ${word} ${due(own.date)}.`],

@@ -38,11 +38,15 @@ async function tryChange(line, change, requestId = TRIAL_ID) {
   const others = [...new Map(decisions.filter(one => !isOwn(one)).map(one => [one.id, one])).values()];
   const slips = others.filter(one => SETBACKS.includes(one.cause) || one.status === "late");
   const gains = others.filter(one => !slips.includes(one) && one.status !== "done");
-  const before = await ordersNamed(line, slips.slice(0, MOST_SLIPS_SHOWN).map(one => one.id));
-  return {change, own: decisions.findLast(isOwn), slips, gains, before, running: preview.running ?? []};
+  return {change, own: decisions.findLast(isOwn), slips, gains, running: preview.running ?? []};
 }
 
-// By id, each as it stands now. The planner needs its data to know whom to phone.
+// Adds the orders that would slip as they stand now, since their data tells whom to phone.
+async function withCustomers(line, trial) {
+  const ids = trial.slips.slice(0, MOST_SLIPS_SHOWN).map(slip => slip.id);
+  return {...trial, before: await ordersNamed(line, ids).catch(() => new Map())};
+}
+
 async function ordersNamed(line, ids, more = {}) {
   const found = new Map();
   for (const left = [...ids]; left.length;) {

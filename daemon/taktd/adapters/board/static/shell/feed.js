@@ -1,7 +1,7 @@
 // Feeds `board`: from the daemon by polling, or from the report that the page was saved with.
 
 const POLL = 500, STALE_AFTER = 3000;
-let needsToken = false, pollsSent = 0, pollShown = 0;
+let needsToken = false, pollsSent = 0, pollShown = 0, edition = null;
 
 function showLine(line) {
   const zone = line.timezone ?? line.zone, same = ["name", "timezone", "duration"].every(key => board.line?.[key] === line[key]);
@@ -16,6 +16,7 @@ async function poll() {
   try {
     const status = await call(`board/status?${queryOf({line: route.get("line")})}`);
     if (turn < pollShown) return;
+    if (status.page !== (edition ??= status.page) && !shownDialog) return location.reload();
     Object.assign(board, {lines: status.lines, rights: status.rights, run: status.run, clockOffset: status.now - Date.now()});
     if (!status.problem || !board.heard) board.heard = status.now;
     showLine(status.line);

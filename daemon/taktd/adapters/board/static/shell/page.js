@@ -20,8 +20,16 @@ function Page() {
       !board.report && board.line && h(Status)),
     board.problem && h("p", {id: "alarm", role: "alert"},
       `Not live: ${board.problem}.`, board.heard && ` This is how things stood at ${board.times.brief(board.heard)}.`),
-    h("main", {class: classes(board.problem && "stale")}, view && h(view.View, {key: `${view.name}/${board.line.name}`})),
+    h("main", {class: classes(board.problem && "stale")}, view && h(ViewOfLine, {view})),
     shownDialog);
+}
+
+// A bookmark of a line that is gone must not show another line's machine of the same name.
+function ViewOfLine({view}) {
+  const {name} = board.line, wanted = route.get("line") ?? name;
+  if (wanted === name) return h(view.View, {key: `${view.name}/${name}`});
+  return h("p", {class: "empty"}, board.lines.includes(wanted) ? "Loading…" : `There is no line ${wanted}. `,
+    !board.lines.includes(wanted) && h("a", {class: "link", href: route.to(view.name)}, `Open ${name}`));
 }
 
 function Lines({view}) {

@@ -61,7 +61,7 @@ function SignInDialog() {
 
 const SignInPage = () => h("main", null, h("section", {class: "card stack sign-in"},
   h("h1", null, "This board needs a token"),
-  h("p", null, "Whoever runs taktd can give you one, and this browser remembers it."), h(SignInForm)));
+  h("p", null, "Whoever runs taktd can give you one, and this browser remembers it."), h(SignInForm, {onDone: closeDialog})));
 
 // For a view whose buttons the token does not allow.
 const ReadOnlyNote = ({to}) => h("p", {class: "soft screen-only"}, "Read-only. ",
