@@ -275,7 +275,7 @@ def test_a_planner_quotes_submits_rushes_amends_and_cancels(daemon, page):
     assert sent[0] == sent[1]
     assert [line.order(name)["status"] for name in ("RUSH", "B")] == ["promised", "deferred"]
     page.get_by_role("link", name="Open Dates changed").click()
-    expect(page.locator("#orders tbody .of-id")).to_have_text(["B"])
+    expect(page.locator("#orders tbody .of-id")).to_have_text(["B", "RUSH"])
 
     page.get_by_role("link", name="Open orders").click()
     page.get_by_label("Search ids and data").fill("muller")
