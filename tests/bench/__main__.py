@@ -20,6 +20,7 @@ from bench import (
     overload,
     quality,
     recovery,
+    stats,
     stores,
 )
 from bench.markdown import row, table
@@ -107,6 +108,7 @@ SECTIONS = {
     "cp-sat": beside_cp_sat,
     "broker": live.over_the_broker,
     "http": http_floods.section,
+    "stats": stats.section,
     "restart": live.restarts,
     "stores": stores.beside_sqlite,
     "takeovers": stores.takeovers,

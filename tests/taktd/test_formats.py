@@ -5,11 +5,11 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from support.floor import T0
+from support.floor import MINUTE, T0
 from taktd.adapters.recordings.format import StreamReader
 from taktd.adapters.recordings.replay import Replay
 from taktd.adapters.sql.tables import FORMAT_VERSION
-from taktd.adapters.stores import owned_store
+from taktd.adapters.stores import owned_store, read_archive
 from taktd.config.load import load_config
 from taktd.config.model import Limits, StoreConfig
 from taktd.protocol.parse import parse
@@ -17,10 +17,12 @@ from taktd.protocol.topics import Inbound
 from taktd.protocol.wording import word_reason
 from taktd.runtime.clock import Reading
 from taktd.runtime.plant import Plant
+from taktd.runtime.stats import line_stats
 
 VERSION_1 = Path(__file__).parent / "formats" / "1"
 VERSION_2 = VERSION_1.with_name("2")
 VERSION_3 = VERSION_1.with_name("3")
+VERSION_4 = VERSION_1.with_name("4")
 STANDINGS = {"a": "promised", "b": "deferred", "c": "deferred", "d": "promised"}
 
 
@@ -28,10 +30,20 @@ def standings(line):
     return {decision.task.id: decision.task.status for decision in line.whole_plan()}
 
 
-def open_sample(version, folder):
+def copy_sample(version, folder):
     with closing(sqlite3.connect(folder / "db")) as database:
         database.executescript((version / "store.sql").read_text())
-    return owned_store(StoreConfig(path=folder / "db"))
+    return StoreConfig(path=folder / "db")
+
+
+def open_sample(version, folder):
+    return owned_store(copy_sample(version, folder))
+
+
+def stats_of(version, folder, now):
+    settings = load_config(version / "taktd.toml").settings("oven")
+    with read_archive(StoreConfig(path=folder / "db"), "oven") as archive:
+        return line_stats(archive, "oven", settings, None, None, now)
 
 
 def test_a_store_of_version_1(tmp_path):
@@ -102,6 +114,36 @@ def test_a_store_and_an_export_of_version_3(tmp_path):
     (held,) = (queued.message for queued in plant.queues["oven"].requests)
     assert held.topic == "taktd/oven/in/report/m2"
     assert json.loads(held.payload) == {"event": "down", "at": T0 + 5000}
+
+
+def test_a_store_and_an_export_of_version_4(tmp_path):
+    replay = Replay(load_config(VERSION_4 / "taktd.toml"))
+    assert list(replay.run(StreamReader(VERSION_4 / "export.jsonl", print)))
+    with open_sample(VERSION_4, tmp_path) as store:
+        for state in (store.state("oven"), replay.endpoints["oven"].line.state()):
+            (task,) = state.tasks
+            assert (task.id, task.own_date, task.reason.fault) == ("a", True, "breakdown")
+    figures = stats_of(VERSION_4, tmp_path, T0 + 20 * MINUTE)
+    times = ("open_ms", "working_ms", "lost_work_ms", "down_ms", "paused_ms")
+    spent = [[machine[key] / MINUTE for key in times] for machine in figures["machines"]]
+    assert spent == [[20, 0, 10, 7, 0], [15, 10, 0, 0, 2]]
+    assert [stop["reason"] for stop in figures["stops"]] == ["belt", "door"]
+
+
+def test_an_older_store_shows_its_orders_and_its_machines_from_the_upgrade(tmp_path):
+    upgraded_at = T0 + 60 * MINUTE
+    config = copy_sample(VERSION_2, tmp_path)
+    before = stats_of(VERSION_2, tmp_path, upgraded_at)
+    assert (before["done"], before["machines"], "machines_since" in before) == (1, [], False)
+    with owned_store(config) as store:
+        plant = Plant(load_config(VERSION_2 / "taktd.toml"), store, lambda: Reading(upgraded_at))
+        plant.go_online({})
+        plant.queues["oven"].work(lambda: False)
+        store.commit(plant.prepare().batch)
+    after = stats_of(VERSION_2, tmp_path, upgraded_at + MINUTE)
+    assert (after["done"], after["machines_since"]) == (1, "2027-03-01T09:00:00.000Z")
+    assert [machine["open_ms"] for machine in after["machines"]] == [MINUTE] * 3
+    assert [(stop["reason"], stop["stopped_ms"]) for stop in after["stops"]] == [("belt", MINUTE)]
 
 
 def test_a_request_has_the_digest_that_stores_hold_of_it():
