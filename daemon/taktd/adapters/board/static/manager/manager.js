@@ -23,11 +23,14 @@
     return {name, first: days[0], last: days[1]};
   }
 
+  // A very busy month takes longer than other answers.
+  const count = async (path, version) => [await call(path, {patience: 2 * MINUTE}), version];
+
   function Manager() {
     const period = chosenPeriod(), isInOrder = period.first <= period.last;
     const query = queryOf({from: period.first, to: addDays(period.last, 1)});
     const path = isInOrder && `api/v1/lines/${encodeURIComponent(board.line.name)}/stats?${query}`;
-    const {value, error, path: shown} = useFetched(path, useRenewals());
+    const {value, error, path: shown} = useAnswers(path, `${board.run}/${useRenewals()}`, count);
     const problem = !isInOrder ? "The last day is before the first." : error && !board.problem && `The figures cannot be renewed: ${error.message}.`;
     return h("div", {id: "manager", class: "stack"},
       h("section", {class: "card stack"},
