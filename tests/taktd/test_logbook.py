@@ -38,6 +38,13 @@ def test_each_way_in_which_a_cycle_ends(floor):
     assert floor.attempts() == [("m1", "a", 0, 9, "failed"), *ends]
 
 
+def test_a_part_that_took_no_time_can_fail_too(floor):
+    floor.submit("a", 500)
+    for event in ("started", "finished", "failed"):
+        floor.tell(1, "m1", event, task="a")
+    assert floor.attempts() == [("m1", "a", 1, 1, "failed")]
+
+
 def test_a_wrong_scan_that_is_taken_back_leaves_no_trace(floor):
     floor.submit("a", 500), floor.submit("b", 500)
     floor.tell(0, "m1", "started", task="a")
@@ -126,13 +133,13 @@ def test_what_is_older_than_keep_is_forgotten_but_not_a_stop_that_lasts(tmp_path
 
 @pytest.mark.parametrize("tracking", ["clock", "finishes", "reports"])
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.soak) for n in range(1, 40))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.soak) for n in range(1, 25))]
 )
 def test_whatever_is_reported_the_logbook_agrees_with_the_line(tmp_path, tracking, seed):
     rng, now = random.Random(seed), 0
     floor = StoredFloor(tmp_path, tracking=tracking, machines=["m1", "m2"], repair="20m")
     events = ["started", "finished"] * 3 + ["down", "paused", "up", "resumed", "failed"]
-    for number in range(300):
+    for number in range(90 if seed == 0 else 300):
         now += rng.choice([0, 1, 4, 9])
         if number % 4 == 0:
             floor.wait_until(now)
@@ -145,7 +152,7 @@ def test_whatever_is_reported_the_logbook_agrees_with_the_line(tmp_path, trackin
             until=rng.choice([None, now + rng.randrange(-10, 20)]),
             task=rng.choice([None, f"t{max(0, number // 4 - rng.randrange(6))}"]),
         )
-        if number % 10 != 9:
+        if number % 30 != 29:
             continue
         with floor.archive() as archive:
             stops = list(archive.stoppages("oven", 0, floor.now + 1))

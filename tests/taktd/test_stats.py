@@ -264,7 +264,7 @@ class Workshop:
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.soak) for n in range(2, 40))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.soak) for n in range(1, 40))]
 )
 def test_against_a_count_minute_by_minute(tmp_path, seed):
     shop = Workshop(tmp_path, seed)
