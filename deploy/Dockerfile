@@ -4,7 +4,7 @@ WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY engine engine
 COPY daemon daemon
-RUN python -m venv /opt/taktd && /opt/taktd/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/taktd && /opt/taktd/bin/pip install --no-cache-dir '.[postgres]'
 
 FROM python:3.12-slim
 COPY --from=build /opt/taktd /opt/taktd

@@ -35,7 +35,7 @@ def fork_server():
 @pytest.fixture(autouse=True)
 def _choose_how_taktd_starts(request, fork_server):
     """It is forked, unless the test has the mark `fresh_starts` or `soak`."""
-    marks = {mark.name for mark in request.node.iter_markers()}
+    marks = {mark.name for mark in request.node.iter_markers() if not mark.kwargs.get("forks")}
     is_fresh = request.config.getoption("--fresh-starts") or marks & {"fresh_starts", "soak"}
     processes.fork_server = None if is_fresh else fork_server
     yield
@@ -71,7 +71,7 @@ def pytest_generate_tests(metafunc):
     """A test of the daemon runs on both stores. Most do so on PostgreSQL only in the soak."""
     marks = {mark.name for mark in metafunc.definition.iter_markers()}
     if "rig" in metafunc.fixturenames and "postgres" not in metafunc.fixturenames:
-        later = () if "both_stores" in marks else pytest.mark.soak
+        later = () if "both_stores" in marks else pytest.mark.soak(forks=True)
         kinds = [] if "sqlite_only" in marks else [pytest.param("postgres", marks=later)]
         metafunc.parametrize("rig", ["sqlite", *kinds], indirect=True)
 

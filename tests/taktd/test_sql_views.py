@@ -24,14 +24,17 @@ def shift(cleanup, url, tmp_path):
     floor = StoredFloor(tmp_path, origin=origin, machines=["m1", "m2", "m3"], tracking="reports")
     floor.tell(0, "m2", "down", reason=ODD + "\0")
     floor.tell(0, "m3", "down", until=600)
-    floor.submit(ODD, 15, data={"customer": "Müller", "odd": "\0"})
+    floor.submit(ODD, 20, data={"customer": "Müller", "odd": "\0"})
     floor.ask("submit", {"id": "lot", "deadline": "asap", "quantity": 2, "priority": 3})
     floor.submit("gone", 500)
     floor.submit("open", 900, release=800)
     floor.ask("cancel", {"id": "gone"})
-    for start, end, task in [(0, 20, ODD), (20, 25, "lot"), (25, 29, "lot")]:
+    for start, end, task in [(0, 10, ODD), (10, 25, "lot"), (25, 29, "lot")]:
         floor.tell(start, "m1", "started", task=task)
         floor.tell(end, "m1", "finished", task=task)
+    floor.tell(30, "m1", "failed", task="lot", part=2)
+    floor.tell(30, "m1", "started", task="lot")
+    floor.tell(35, "m1", "finished", task="lot", request_id=1)
     floor.tell(40, "m1", "paused", reason="lunch")
     floor.tell(70, "m1", "resumed")
     join(cleanup, url, "kiln")
@@ -52,26 +55,26 @@ def shift(cleanup, url, tmp_path):
 
 
 def test_finished_orders(shift):
-    gone, late, lot = shift("SELECT * FROM taktd.finished_orders ORDER BY ended_at")
-    assert late == {
+    gone, plain, lot = shift("SELECT * FROM taktd.finished_orders ORDER BY ended_at")
+    assert plain == {
         "line": "oven",
         "id": ODD,
         "status": "done",
         "arrived_at": 0,
-        "ended_at": 20,
+        "ended_at": 10,
         "machine": "m1",
-        "deadline": 15,
-        "first_promised": 15,
-        "promised": late["promised"],
-        "on_time": False,
-        "first_promise_kept": False,
+        "deadline": 20,
+        "first_promised": 20,
+        "promised": 20,
+        "on_time": True,
+        "first_promise_kept": True,
         "date_chosen_by": "customer",
         "quantity": None,
         "parts": 1,
         "priority": 0,
         "data": {"customer": "Müller", "odd": "\ufffd"},
     }
-    wanted = {"ended_at": 29, "deadline": 30, "on_time": True, "first_promise_kept": True}
+    wanted = {"ended_at": 35, "deadline": 30, "on_time": False, "first_promise_kept": False}
     wanted |= {"date_chosen_by": "taktd", "quantity": 2, "parts": 2, "priority": 3, "data": None}
     assert lot | wanted == lot
     assert gone | {"id": "gone", "status": "cancelled", "on_time": None, "machine": None} == gone
@@ -81,26 +84,17 @@ def test_cycles_and_stops(shift):
     assert [
         tuple(row.values()) for row in shift("SELECT * FROM taktd.cycles ORDER BY ended_at")
     ] == [
-        ("oven", "m1", ODD, 1, 0, 20, "made", None),
-        ("oven", "m1", "lot", 1, 20, 25, "made", 1),
-        ("oven", "m1", "lot", 2, 25, 29, "made", 1),
+        ("oven", "m1", ODD, 1, 0, 10, "made", None),
+        ("oven", "m1", "lot", 1, 10, 25, "made", 1),
+        ("oven", "m1", "lot", 2, 25, 30, "failed", None),
+        ("oven", "m1", "lot", 2, 30, 35, "made", 1),
     ]
     lasting = pytest.approx(3 * 3600, abs=120)
     assert [tuple(row.values()) for row in shift("SELECT * FROM taktd.stops ORDER BY machine")] == [
         ("oven", "m1", "paused", "lunch", 40, 70, None, 1800),
-        (
-            "oven",
-            "m2",
-            "down",
-            shift("SELECT max(reason) FROM taktd.stops")[0]["max"],
-            0,
-            None,
-            None,
-            lasting,
-        ),
+        ("oven", "m2", "down", ODD + "\ufffd", 0, None, None, lasting),
         ("oven", "m3", "down", None, 0, None, 600, lasting),
     ]
-    assert shift("SELECT reason FROM taktd.stops WHERE machine = 'm2'")[0]["reason"].startswith(ODD)
 
 
 def test_the_page_names_every_column_and_its_queries_run(shift):

@@ -1,8 +1,11 @@
 """What an integrator sees of a pair: roles, health, and a database that goes away."""
 
 import json
+import re
 import signal
 import time
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -10,7 +13,9 @@ from support import web
 from support.pair import Pair, fault
 from support.postgres import PASSWORD
 from support.processes import eventually, free_port
+from taktd.config.load import load_config
 
+DEPLOY = Path(__file__).parents[2] / "deploy" / "pair"
 FAR = {"release": "+1d", "deadline": "+3000d"}
 
 
@@ -34,6 +39,14 @@ def test_a_standby_says_what_it_is_and_leaves_the_bus_alone(rig, postgres):
     eventually(lambda: "taktd_standbys 0.0" in active.get("/metrics")[1])
     assert peer.on("status")[-1:] == [rig.retained("taktd/status")] == [{"state": "online"}]
     assert "taktd_broker_connects_total 1.0" in active.get("/metrics")[1]
+
+
+def test_the_shipped_pair_has_a_valid_configuration_and_names_real_metrics(rig, postgres, url):
+    assert load_config(DEPLOY / "taktd.toml").store.name.endswith("db2.plant.example/taktd")
+    daemon, _ = rig.running(store={"url": url})
+    named = set(re.findall(r"taktd_\w+", (DEPLOY / "alerts.yml").read_text()))
+    assert len(named) == 5
+    assert named <= set(re.findall(r"^taktd_\w+", daemon.get("/metrics")[1], re.MULTILINE))
 
 
 def test_the_same_file_twice_on_one_computer(rig, postgres, url):
@@ -101,6 +114,9 @@ def test_a_daemon_that_wakes_up_says_nothing_and_disturbs_nobody(rig, postgres):
         standby.ready()
         peer.ask("cancel", {"id": 0})
         heard = len(peer.messages)
+        asking = web.connect(active, b"GET /readyz HTTP/1.1\r\nHost: localhost\r\n\r\n")
+    with asking, suppress(ConnectionError):  # It may be changing to a standby's routes.
+        assert web.reply_on(asking).status == 503
     assert pair.settled() == (standby, active)
     assert len(peer.ask("get", {})["tasks"]) == 9
     said = {topic for topic, _ in peer.messages[heard:]}

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from taktd.adapters import stores
 from taktd.adapters.http.server import HttpServer
-from taktd.adapters.http.standby import GroupMetrics, StandbySite
+from taktd.adapters.http.standby import StandbySite
 from taktd.adapters.http.web import Site
 from taktd.adapters.mqtt.link import Link
 from taktd.adapters.mqtt.reach import Reach
@@ -71,7 +71,7 @@ class _GroupDaemon:
         link = partial(Link, plant, holds_lease=member.holds_lease)
         service = member.service = Service(plant, clock, link, log_observers(config))
         if config.http.listen:
-            await self._server.serve(Site(service, config.http, clock, [GroupMetrics(member)]))
+            await self._server.serve(Site(service, config.http, clock, member))
         await serve_until(self._stopped, service)
 
 

@@ -13,6 +13,7 @@ import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from math import inf
 from time import monotonic
 from typing import Protocol, TypeVar
 
@@ -65,6 +66,12 @@ class Member:
         self.store_problem: str | None = "not yet connected to the database"
         self.standbys = self.takeovers = 0
         self._said_standby = self._has_had_lease = False
+        self._renewed_at = -inf
+
+    @property
+    def is_active(self) -> bool:
+        """A daemon that has just woken from a freeze does not know yet, and must not say yes."""
+        return bool(self.lease) and monotonic() - self._renewed_at < self._takeover_seconds
 
     async def stand_by(self, reaches_broker: Callable[[], bool]) -> Lease:
         """Wait for the lease, for ever."""
@@ -105,6 +112,7 @@ class Member:
     async def holds_lease(self) -> bool:
         """Ask the database. If the lease is lost, the service stops."""
         assert self.lease
+        asked_at = monotonic()
         try:
             self.standbys = await self._call(self.lease.renew)
         except StoreError as error:
@@ -112,6 +120,7 @@ class Member:
             if self.service:
                 self.service.abandon(error)
             return False
+        self._renewed_at = asked_at
         return True
 
     async def step_down(self) -> None:

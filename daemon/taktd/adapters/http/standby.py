@@ -10,31 +10,18 @@ from prometheus_client import (
     ProcessCollector,
     generate_latest,
 )
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from taktd.adapters.http.access import Access
 from taktd.adapters.http.connection import Connection, Connections
 from taktd.adapters.http.failures import RequestError
+from taktd.adapters.http.group_metrics import GroupMetrics
 from taktd.adapters.http.web import add_headers
 from taktd.adapters.mqtt.reach import Reach
 from taktd.config.model import HttpConfig
 from taktd.runtime.clock import Clock
 from taktd.runtime.group import Member
-
-
-class GroupMetrics(Collector):
-    """Active or not, a member of a group gives these."""
-
-    def __init__(self, member: Member) -> None:
-        self._member = member
-
-    def collect(self) -> Iterator[Metric]:
-        member = self._member
-        yield GaugeMetricFamily("taktd_active", "1 while it has the lease.", bool(member.lease))
-        yield CounterMetricFamily("taktd_takeovers", "Leases taken over.", member.takeovers)
-        if member.lease:
-            yield GaugeMetricFamily("taktd_standbys", "That reach the broker.", member.standbys)
 
 
 class StandbySite(Collector):

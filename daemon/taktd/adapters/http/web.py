@@ -1,15 +1,14 @@
 """Puts the routes together behind their guards."""
 
-from collections.abc import Iterable
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
-from prometheus_client.registry import Collector
 
 from taktd.adapters.board.page import security_policy
 from taktd.adapters.http.access import Access
 from taktd.adapters.http.board import Board
 from taktd.adapters.http.connection import Connections
+from taktd.adapters.http.group_metrics import GroupMetrics
 from taktd.adapters.http.guard import Guard
 from taktd.adapters.http.metrics import Metrics
 from taktd.adapters.http.pacing import Pace
@@ -17,6 +16,7 @@ from taktd.adapters.http.reads import Reads
 from taktd.adapters.http.writes import Writes
 from taktd.config.model import HttpConfig
 from taktd.runtime.clock import Clock
+from taktd.runtime.group import Member
 from taktd.runtime.service import Service
 
 _SCRAPE_PATIENCE_SECONDS = 2
@@ -24,11 +24,11 @@ _SCRAPE_PATIENCE_SECONDS = 2
 
 class Site:
     def __init__(
-        self, service: Service, config: HttpConfig, clock: Clock, more: Iterable[Collector] = ()
+        self, service: Service, config: HttpConfig, clock: Clock, member: Member | None = None
     ) -> None:
-        self._service, self._metrics = service, Metrics(service)
-        for collector in more:
-            self._metrics.registry.register(collector)
+        self._service, self._member, self._metrics = service, member, Metrics(service)
+        if member:
+            self._metrics.registry.register(GroupMetrics(member))
         self._scrapes = Pace(share=0.02, burst=0.25)
         service.observers.append(self._metrics.observe)
         access = Access(config)
@@ -60,6 +60,8 @@ class Site:
 
     async def _readiness(self, request: web.Request) -> web.Response:
         problem = self._service.problem
+        if not problem and self._member and not self._member.is_active:
+            problem = "the database has not confirmed that this daemon is still the active one"
         return web.Response(status=503 if problem else 200, text=f"{problem or 'ready'}\n")
 
 

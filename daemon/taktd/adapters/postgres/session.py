@@ -93,6 +93,8 @@ class Session:
             "idle_in_transaction_session_timeout": silence,
             # For a client that falls silent while the server is sending to it.
             "tcp_user_timeout": silence,
+            # The other sessions of a host that is gone must not keep their slots for hours.
+            "tcp_keepalives_idle": 60,
             "lock_timeout": limit // 4,
             "statement_timeout": 0,
             "default_transaction_isolation": "read committed",

@@ -61,7 +61,7 @@ class PostgresStore(SqlStore):
         Thread(target=self._fill, args=[self._keys], name="history keys", daemon=True).start()
 
     def _fill(self, keys: KeyFilter) -> None:
-        with suppress(StoreError), closing(Session(self._config)) as session:
+        with suppress(StoreError), closing(Session(self._config, ends_if_silent=True)) as session:
             self._group.enter(session)
             snapshot = PostgresSnapshot(session, self._group.format)
             for line, key in snapshot.rows("SELECT line, key FROM memories"):

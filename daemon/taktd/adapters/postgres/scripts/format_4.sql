@@ -69,7 +69,8 @@ SELECT
     to_timestamp(promised / 1000.0) AS promised,
     made_at <= deadline AS on_time,
     made_at <= first_promised AS first_promise_kept,
-    CASE WHEN forecast IS NULL THEN 'customer' ELSE 'taktd' END AS date_chosen_by,
+    CASE WHEN forecast IS NOT NULL OR had_forecast THEN 'taktd' ELSE 'customer' END
+        AS date_chosen_by,
     (lot ->> 'quantity')::bigint AS quantity,
     coalesce((lot ->> 'parts')::bigint, 1) AS parts,
     coalesce(priority, 0) AS priority,
@@ -79,7 +80,8 @@ FROM
     -- PostgreSQL reads no JSON with a NUL in it.
     json_to_record(replace(convert_from(task, 'UTF8'), E'\\u0000', E'\\ufffd')::json) AS record (
         id text, status text, arrived bigint, deadline bigint, promised bigint, ran json,
-        first_promised bigint, forecast json, lot json, priority bigint, data text
+        first_promised bigint, forecast json, had_forecast boolean, lot json, priority bigint,
+        data text
     ),
     LATERAL (SELECT CASE WHEN status = 'done' THEN (ran ->> 'end')::bigint END AS made_at) AS made
 WHERE
