@@ -45,11 +45,9 @@ class Meddler(Relay):
 
     def __init__(self, target_port, to_broker=None, to_client=None):
         self.to_broker, self.to_client = to_broker, to_client
+        self.connections = 0
+        """Those with the daemon's session. A standby has one more, as a command does."""
         super().__init__(target_port)
-
-    @property
-    def connections(self):
-        return len(self._sockets)
 
     def _carry(self, source, sink):
         from_client = any(source is client for client, _ in self._sockets)
@@ -60,6 +58,7 @@ class Meddler(Relay):
                 while (byte := stream.read(1)[0]) & 0x80:
                     length, shift = length | (byte & 0x7F) << shift, shift + 7
                 packet = Packet(header, stream.read(length | byte << shift))
+                self.connections += packet.kind == CONNECT and b"taktd-client-" not in packet.body
                 if habit := self.to_broker if from_client else self.to_client:
                     packet = habit(packet, lambda reply: source.sendall(bytes(reply)))
                 if packet:

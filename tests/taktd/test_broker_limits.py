@@ -81,6 +81,7 @@ def test_a_list_keeps_its_tasks_and_the_first_ones_data(rig):
     assert [len(task["data"]) for task in listed] == [60_000, 1]
 
 
+@pytest.mark.sqlite_only
 def test_a_store_that_is_stuck_recovers(rig):
     daemon, peer = rig.running("mosquitto", OPEN + "max_packet_size 131072")
     daemon.stop()

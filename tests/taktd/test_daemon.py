@@ -30,6 +30,7 @@ LIST = "taktd/oven/out/assignments/m1"
         pytest.param("rabbitmq", "3.1.1", marks=pytest.mark.soak),
     ],
 )
+@pytest.mark.both_stores
 def test_the_papers_schedule_survives_a_kill(rig, kind, protocol):
     daemon, peer = rig.running(kind, broker={"protocol": protocol})
     origin = int(time.time()) * 1000 + HOUR
@@ -98,6 +99,7 @@ def test_answers_follow_the_response_topic(rig):
     assert peer.raw[0].properties.CorrelationData == b"\x00\x01"
 
 
+@pytest.mark.both_stores
 def test_removed_machines_and_lines(rig):
     line = {"duration": "5m", "machines": ["m1", "m2"]}
     daemon, peer = rig.running(lines={"oven": line, "kiln": line})
@@ -119,6 +121,7 @@ def test_removed_machines_and_lines(rig):
     assert kept == {"taktd/status", LIST, "taktd/oven/out/summary"}
 
 
+@pytest.mark.sqlite_only
 def test_a_second_daemon_cannot_take_the_store(rig):
     daemon, _ = rig.running("embedded")
     second = daemon.run("run")
@@ -150,6 +153,7 @@ def make_foreign(path):
         (make_foreign, "not a taktd store"),
     ],
 )
+@pytest.mark.sqlite_only
 def test_a_store_that_cannot_be_trusted_is_left_untouched(rig, spoil, words):
     daemon = rig.daemon(port=free_port())
     with owned_store(StoreConfig(path=daemon.store)):

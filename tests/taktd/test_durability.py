@@ -35,6 +35,7 @@ def survive_kills(rig, kills, *broker, **options):
 
 
 @pytest.mark.parametrize("broker", ["mosquitto", pytest.param("rabbitmq", marks=pytest.mark.soak)])
+@pytest.mark.both_stores
 def test_kills_lose_and_double_nothing(rig, broker):
     assert survive_kills(rig, 5, broker)[1:] == (0, 0)
 
@@ -128,6 +129,7 @@ def test_a_second_daemon_with_the_same_client_id_is_named(rig):
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+@pytest.mark.sqlite_only
 def test_a_disk_that_takes_no_more_and_then_recovers(rig):
     daemon, peer = rig.running()
     peer.ask("submit", {"id": "before"} | FAR)

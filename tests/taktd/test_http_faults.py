@@ -29,6 +29,8 @@ from taktd.core.requests import Cancel
 from taktd.errors import InputError
 from taktd.runtime.store import StoreError
 
+pytestmark = pytest.mark.sqlite_only
+
 HTTP = "taktd.adapters.http"
 FAR = {"release": "+1d", "deadline": "+30d"}
 

@@ -3,12 +3,16 @@
 import asyncio
 import json
 
+import pytest
+
 from taktd.adapters.mqtt.bus import open_bus
 from taktd.commands.daemon import daemon
 from taktd.config.load import load_config
 from taktd.core.handlers import HANDLERS, Stage
 from taktd.core.requests import Cancel
 from taktd.runtime import clock
+
+pytestmark = pytest.mark.sqlite_only
 
 
 async def test_a_bug_in_a_line_costs_one_request_and_nothing_else(rig, monkeypatch):

@@ -31,6 +31,7 @@ async def run_alone(config: Config, stopped: asyncio.Event, *, force: bool) -> N
 @asynccontextmanager
 async def daemon(config: Config, *, force: bool = False) -> AsyncIterator[Service]:
     """Yield a service on an SQLite store that is ready to `run`."""
+    assert not config.store.url, "that is for `run_in_group`"
     read_secrets(config)
     with owned_store(config.store) as store:
         clock = SystemClock()

@@ -1,6 +1,5 @@
 """Puts the routes together behind their guards."""
 
-
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
