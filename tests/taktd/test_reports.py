@@ -545,3 +545,22 @@ def test_one_paused_and_one_silent_machine_change_a_date_seldom():
     tell(floor, "paused")
     floor.wait_until(300)
     assert 1 <= sum(m["id"] == "c" for m in faults(floor)) <= 6
+
+
+@pytest.mark.parametrize("orders", [[None], [None, None], [3]], ids=["one", "two", "parts"])
+@pytest.mark.parametrize("machines", [["m1"], ["m1", "m2"]])
+@pytest.mark.parametrize("minutes", [7, 33.3, 90])
+def test_a_silent_machine_that_starts_with_no_id_starts_the_first_of_its_list(
+    orders, machines, minutes
+):
+    floor = Floor(tracking="reports", machines=machines)
+    for number, quantity in enumerate(orders):
+        floor.submit(number, 200 + number, quantity=quantity)
+    floor.wait_until(minutes)
+    name, listed = next((name, one) for name, one in floor.lists.items() if one["tasks"])
+    first = listed["tasks"][0]
+    assert listed.get("silent") or len(machines) > 1
+    assert "error" not in [message["kind"] for message in floor.report(name, "started")]
+    running = floor.lists[name]["tasks"][0]
+    assert (running["id"], running.get("part")) == (first["id"], first.get("part"))
+    assert running["started"]

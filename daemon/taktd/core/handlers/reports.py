@@ -1,9 +1,12 @@
 """What the machines say of themselves."""
 
+from dataclasses import replace
+
 from taktd.core import stops
 from taktd.core.handlers import refused_reports
 from taktd.core.handlers.refusals import refuse_machine
 from taktd.core.logbook import StateChange
+from taktd.core.lots import split_part_id
 from taktd.core.records import Machine
 from taktd.core.requests import Report, Tick
 from taktd.core.shop import Shop
@@ -35,13 +38,14 @@ def report(shop: Shop, report: Report) -> None:
 
 
 def _take(shop: Shop, machine: Machine, report: Report) -> None:
+    at = own_time(shop, report) or shop.now
     if machine.silent:
+        report = _by_its_list(machine, report)
         present = machine._replace(silent=False, busy_until=0, overdue_since=None)
         shop.machines.delay(present, shop.now)
         machine = shop.machines[machine.name]
         shop.plan.invalidate("overrun")
 
-    at = own_time(shop, report) or shop.now
     if report.event in _STOPS:
         _STOPS[report.event](shop, machine, report, at)
     elif report.event == "failed":
@@ -49,6 +53,14 @@ def _take(shop: Shop, machine: Machine, report: Report) -> None:
     else:
         tracking_of(shop).take_report(shop, report, at)
     _log_state(shop, machine, report, at)
+
+
+def _by_its_list(machine: Machine, report: Report) -> Report:
+    """Name the task of a bare `started`, before the end of the silence takes that off the list."""
+    if report.event != "started" or report.task is not None or not machine.fixed or machine.running:
+        return report
+    task, part = split_part_id(machine.fixed[0].id)
+    return replace(report, task=task, part=part)
 
 
 def report_in_gap(shop: Shop, queued: Report) -> None:
