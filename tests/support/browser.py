@@ -6,7 +6,21 @@ import pytest
 
 from support.processes import require
 
-_QUIET = ["--disable-background-networking", "--disable-component-update"]
+# The first few are the window's own toolbars, which cost more than a test. This list replaces
+# Playwright's, so the rest repeats what matters of that: no use of the network.
+_UNWANTED = (
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebUIReloadButton,PreloadTopChromeWebUI,"
+    "SpareRendererForSitePerProcess,MediaRouter,DialMediaRouteProvider,GlobalMediaControls,"
+    "Translate,OptimizationHints,HttpsUpgrades,HttpsFirstBalancedModeAutoEnable,LensOverlay,"
+    "NetworkTimeServiceQuerying,AimEnabled,PreconnectToSearch,PaintHolding"
+)
+_QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-software-rasterizer",
+    f"--disable-features={_UNWANTED}",
+]
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 PHONE, TABLET, WIDE = (390, 844), (1024, 768), (1920, 1080)
 
