@@ -135,7 +135,7 @@ def test_a_closed_line_opens_on_its_next_shift(daemon, page):
     page.locator("#gantt").click(position={"x": 200, "y": 30})
     expect(page.locator("#details")).to_contain_text(HOSTILE)
     page.locator("#machines a", has_text="m1").click()
-    expect(page.locator("#post .note")).to_contain_text(["Closed now", HOSTILE])
+    expect(page.locator("#post .note")).to_contain_text(["Closed now", "Maintenance"])
 
     # The hours that a change of the clocks repeats or skips are never guessed at.
     typed = "['2027-03-28', '2027-10-31'].map(day => board.times.fromInput(`${day}T02:30`))"

@@ -9,19 +9,20 @@ import pytest
 from support.floor import MINUTE, Floor
 from taktd.adapters.board import listing
 from taktd.adapters.board.fields import editable, labelled, shortened
-from taktd.adapters.board.listing import Query
+from taktd.adapters.board.listing import Query, SearchIndex
 from taktd.adapters.board.orders import Orders
 from taktd.adapters.board.refused import Refused
 from taktd.formats.durations import DAY
 
 
-def ids(floor, **query):
-    return [order.task.id for order in listing.select(Orders(floor.line), Query(**query))]
+def ids(floor, index=None, **query):
+    found = listing.select(Orders(floor.line), Query(**query), index or SearchIndex())
+    return [order.task.id for order in found]
 
 
 def table(floor, **query):
     orders = Orders(floor.line)
-    body = listing.as_csv(orders, listing.select(orders, Query(**query)))
+    body = listing.as_csv(orders, listing.select(orders, Query(**query), SearchIndex()))
     return list(csv.DictReader(body.decode("utf-8-sig").splitlines(keepends=True)))
 
 
@@ -69,6 +70,10 @@ def test_search_and_sort():
         (".*", []),
     ]:
         assert ids(floor, search=search) == found
+    index = SearchIndex()
+    assert ids(floor, index, search="müller") == ["WO-10"]
+    floor.send("amend", {"id": "WO-100", "data": "Müller too"})
+    assert ids(floor, index, search="müller") == ["WO-100", "WO-10"]
     assert ids(floor, sort="id") == ["wo-9", "WO-10", "WO-100"]
     assert ids(floor, sort="quantity") == ["wo-9", "WO-100", "WO-10"]
     assert ids(floor, sort="quantity", descending=True) == ["WO-100", "wo-9", "WO-10"]

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
-from taktd.adapters.board.orders import Order, Orders
+from taktd.adapters.board.orders import Orders
 from taktd.adapters.board.past import Past, promise_of
 from taktd.adapters.tables.plan import SolvedPlan
 from taktd.adapters.tables.workshop import LineWorkshop
 from taktd.core.calendar import Span, without
 from taktd.core.line import Line
 from taktd.core.lots import part_id, split_part_id
-from taktd.core.records import Placement, State, Task
+from taktd.core.records import CalendarEntry, Placement, State, Task
 from taktd.core.timekeeper import Timekeeper
 from taktd.formats.durations import DAY
 
@@ -56,11 +56,7 @@ def live_chart(name: str, orders: Orders, past: Past) -> Chart:
         "machines": list(rows),
         "closed": closed,
         "off": [(rows[name], start, end) for name, start, end in off if name in rows],
-        "entries": [
-            {"id": entry, "kind": kind, "from": start, "to": end, "machine": m, "note": note}
-            for entry, kind, start, end, m, note in entries
-            if m is None or m in rows
-        ],
+        "entries": [booking(e) for e in entries if e.machine is None or e.machine in rows],
         "stops": [(rows[name], *stop) for name, *stop in stops if name in rows],
         "tasks": list(_rows(bars, orders, rows)),
     }
@@ -99,6 +95,11 @@ def solved_chart(plan: SolvedPlan) -> Chart:
             for number, part in enumerate(task.parts, 1)
         ],
     }  # fmt: skip
+
+
+def booking(entry: CalendarEntry) -> dict[str, Any]:
+    name, kind, start, end, machine, note = entry
+    return {"id": name, "kind": kind, "from": start, "to": end, "machine": machine, "note": note}
 
 
 def _amounts(
@@ -159,7 +160,7 @@ def _rows(bars: list[_Bar], orders: Orders, rows: dict[str, int]) -> Iterator[tu
         machine, start, end = place or ("", None, None)
         lot, order = task.lot, orders.by_id.get(task.id)
         if not order or order.task.arrived != task.arrived:
-            order = Order(task, end=task.ran.end if task.ran else end)
+            order = orders.judge(task, [ran] if (ran := task.ran or place) else [])
         more = _amounts(
             lot and lot.quantity, task.priority, lot.parts if lot else 1, number, pieces
         )

@@ -7,6 +7,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
+from taktd.adapters.board.chart import booking
 from taktd.adapters.board.fields import labelled, shortened
 from taktd.adapters.recordings.history import MadePart, made_parts, unmade_parts
 from taktd.core.events import Assignments, Decision, Listed
@@ -56,7 +57,8 @@ class Floor:
         for event in step.events:
             if isinstance(event, Assignments) and (post := self._posts.get(event.machine)):
                 post.tasks, post.version = event.tasks, post.version + 1
-        self._follow_made(outcome)
+        if step.history or step.machines:
+            self._follow_made(outcome)
 
     def machines(self) -> list[dict[str, Any]]:
         return list(map(_summary, self._posts.values()))
@@ -73,10 +75,7 @@ class Floor:
             ],
             "now": now,
             "opens": self._time.on(name).opening(now),
-            "entries": [
-                {"id": e.id, "kind": e.kind, "from": e.start, "to": e.end, "note": e.note}
-                for e in entries[:_ENTRIES_SHOWN]
-            ],
+            "entries": list(map(booking, entries[:_ENTRIES_SHOWN])),
             "reasons": list(self._reasons),
         }
 

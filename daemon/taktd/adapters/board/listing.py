@@ -48,7 +48,7 @@ SORTS: dict[str, Callable[[Order], Any]] = {
     "machine": lambda order: _naturally(order.machines[0]) if order.machines else None,
     "quantity": lambda order: order.task.lot and order.task.lot.quantity,
     "priority": lambda order: order.task.priority,
-    "data": lambda order: order.task.data and _naturally(_data_text(order)[:_DATA_IN_A_ROW]),
+    "data": lambda order: order.task.data and order.task.data[:_DATA_IN_A_ROW].casefold(),
 }
 
 
@@ -61,13 +61,31 @@ class Query(NamedTuple):
     descending: bool = False
 
 
-def select(orders: Orders, query: Query) -> list[Order]:
+class SearchIndex:
+    """Keeps each order's text from one search to the next, since making it is most of the cost."""
+
+    def __init__(self) -> None:
+        self._texts: dict[str, tuple[str | None, str]] = {}
+
+    def matching(self, orders: Orders, among: list[Order], search: str) -> list[Order]:
+        self._texts = {key: held for key, held in self._texts.items() if key in orders.by_id}
+        for word in _folded(search).split():
+            among = [order for order in among if word in self._text(order)]
+        return among
+
+    def _text(self, order: Order) -> str:
+        task, held = order.task, self._texts.get(order.task.id)
+        if not held or held[0] != task.data:
+            held = self._texts[task.id] = task.data, _folded(f"{task.id} {_data_text(order)}")
+        return held[1]
+
+
+def select(orders: Orders, query: Query, index: SearchIndex) -> list[Order]:
     found = orders.lists[query.list]
     if query.machine:
         found = [order for order in found if query.machine in order.machines]
-    if words := _folded(query.search).split():
-        texts = ((one, _folded(f"{one.task.id} {_data_text(one)}")) for one in found)
-        found = [order for order, text in texts if all(word in text for word in words)]
+    if query.search:
+        found = index.matching(orders, found, query.search)
     # What has no value comes last, whichever way the list runs.
     keyed = [(SORTS[query.sort](order), order) for order in found]
     known = [pair for pair in keyed if pair[0] is not None]

@@ -7,33 +7,28 @@ from taktd.adapters.board.fields import labelled, shortened
 from taktd.adapters.board.past import promise_of
 from taktd.core.line import Line
 from taktd.core.lots import split_part_id
-from taktd.core.records import ENDED, Placement, Task
+from taktd.core.records import ENDED, Placement, Status, Task
 from taktd.core.timekeeper import Timekeeper
 from taktd.protocol.wording import word_reason
 
 Standing = Literal["on time", "at risk", "late", "waiting", "done", "cancelled", "rejected"]
 """The board's words. `late` is also the protocol's `deferred`."""
+_UNPLANNED: dict[Status, Standing] = {
+    "waiting": "waiting", "done": "done", "cancelled": "cancelled", "rejected": "rejected",
+}  # fmt: skip
 
 
 class Order(NamedTuple):
     task: Task
-    machines: tuple[str, ...] = ()
-    start: int | None = None
-    end: int | None = None
-    margin_left: int | None = None
+    machines: tuple[str, ...]
+    start: int | None
+    end: int | None
+    standing: Standing
+    late_by: int
+    """How long after its deadline the customer is told to expect it, or got it."""
+    is_late: bool
+    margin_left: int | None
     """The working time from its planned end to its promise, if it was given a margin."""
-
-    @property
-    def late_by(self) -> int:
-        """How long after its deadline the customer is told to expect it, or got it."""
-        task = self.task
-        told = self.end if task.status == "done" else max(promise_of(task) or 0, self.end or 0)
-        return max(0, told - task.deadline) if told and not task.asap else 0
-
-    @property
-    def is_late(self) -> bool:
-        status = self.task.status
-        return status in ("deferred", "late") or (status != "waiting" and self.late_by > 0)
 
     @property
     def is_at_risk(self) -> bool:
@@ -42,13 +37,6 @@ class Order(NamedTuple):
     @property
     def has_new_date(self) -> bool:
         return self.task.first_promised not in (None, promise_of(self.task))
-
-    @property
-    def standing(self) -> Standing:
-        match self.task.status:
-            case "waiting" | "done" | "cancelled" | "rejected" as status:
-                return status
-        return "late" if self.is_late else "at risk" if self.is_at_risk else "on time"
 
 
 LISTS: dict[str, Callable[[Order], bool]] = {
@@ -74,7 +62,7 @@ class Orders:
         every = {task.id: task for task in ended if task.status in ENDED}
         every |= {task.id: task for task in self.state.tasks}
         self.by_id = {
-            task.id: self._order(task, [task.ran] if task.ran else placed.get(task.id, []))
+            task.id: self.judge(task, [task.ran] if task.ran else placed.get(task.id, []))
             for task in every.values()
         }
         still_open = [order for order in self.by_id.values() if order.task.status not in ENDED]
@@ -94,10 +82,20 @@ class Orders:
             notes["fits"] = reason.fits if task.status in ("deferred", "rejected") else None
         return notes if task.proved else notes | {"proved": False}
 
-    def _order(self, task: Task, places: list[Placement]) -> Order:
-        if not places or task.status == "waiting":
-            return Order(task)
+    def judge(self, task: Task, places: list[Placement]) -> Order:
+        """`places` are those of its parts."""
+        status, promised = task.status, task.promised
+        if not places or status == "waiting":
+            return Order(task, (), None, None, _UNPLANNED.get(status, "waiting"), 0, False, None)
         machines, starts, ends = zip(*places, strict=True)
-        has_margin = task.margin and task.status not in ENDED
-        left = self._time.worked(max(ends), task.promised) if has_margin and task.promised else None
-        return Order(task, tuple(dict.fromkeys(machines)), min(starts), max(ends), left)
+        end, is_open = max(ends), status not in ENDED
+        told = max(promised or 0, end) if is_open else end
+        late_by = 0 if task.asap or status == "cancelled" else max(0, told - task.deadline)
+        is_late = late_by > 0 or status in ("deferred", "late")
+        left = self._time.worked(end, promised) if is_open and task.margin and promised else None
+        is_at_risk = left is not None and left < task.margin
+        standing = _UNPLANNED.get(status) or (
+            "late" if is_late else "at risk" if is_at_risk else "on time"
+        )
+        used = tuple(dict.fromkeys(machines))
+        return Order(task, used, min(starts), end, standing, late_by, is_late, left)

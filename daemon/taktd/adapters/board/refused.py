@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from taktd.core.events import Refusal
 from taktd.formats.durations import DAY
 from taktd.protocol.topics import kind_of
 from taktd.runtime.batch import Outcome
@@ -28,6 +29,9 @@ class Refused:
         self.version = 0
 
     def add(self, outcome: Outcome) -> None:
+        if Refusal not in map(type, outcome.step.events):
+            return
+        # Only the messages name the topic.
         for message in outcome.answers:
             if kind_of(message.topic) == "error":
                 error = orjson.loads(message.payload)

@@ -11,7 +11,7 @@ from aiohttp import web
 
 from taktd.adapters.board import listing
 from taktd.adapters.board.floor import Floor
-from taktd.adapters.board.orders import Orders
+from taktd.adapters.board.orders import Order, Orders
 from taktd.adapters.board.page import edition, render_page
 from taktd.adapters.board.refused import Refused
 from taktd.adapters.http.access import Access
@@ -35,6 +35,7 @@ class Board:
         self._config, self._charts = service.plant.config, Charts(service, clock, self._run)
         self._floors = {name: Floor() for name in self._config.lines}
         self._refused = {name: Refused() for name in self._config.lines}
+        self._indexes = {name: listing.SearchIndex() for name in self._config.lines}
         self._settings = {
             name: line.model_dump(include=_SETTINGS)
             | {"hasMargin": bool(line.margin or line.confidence)}
@@ -117,7 +118,7 @@ class Board:
     async def _orders(self, request: web.Request) -> web.Response:
         def page(built: Built) -> bytes:
             orders = built.orders
-            found = listing.select(orders, _query(request, orders))
+            found = self._select(request, orders)
             most = request.query.get("most", "")
             shown = found[: int(most)] if most.isdecimal() and len(most) < 10 else found
             rows = [listing.as_row(orders, order) for order in shown]
@@ -129,7 +130,7 @@ class Board:
     async def _orders_as_csv(self, request: web.Request) -> web.Response:
         def table(built: Built) -> bytes:
             orders = built.orders
-            return listing.as_csv(orders, listing.select(orders, _query(request, orders)))
+            return listing.as_csv(orders, self._select(request, orders))
 
         return await self._from_orders(request, table, "text/csv")
 
@@ -161,6 +162,9 @@ class Board:
         self._access.check_reading(request)
         built = await self._charts.get(self._line(request))
         return built if built and built.version != request.query.get("have") else None
+
+    def _select(self, request: web.Request, orders: Orders) -> list[Order]:
+        return listing.select(orders, _query(request, orders), self._indexes[self._line(request)])
 
     def _line(self, request: web.Request) -> str:
         if (name := request.query.get("line", "")) not in self._floors:

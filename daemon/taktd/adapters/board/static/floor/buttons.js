@@ -22,6 +22,13 @@ function askFailed(machine, task) {
   });
 }
 
+function tapStart(machine, task) {
+  const onYes = () => makeTap(machine, "started", task), isNext = isSamePart(task, machine.first);
+  if (isNext && task.start - now() < board.line.duration) return onYes();
+  const text = isNext ? `It is planned for ${board.times.brief(task.start)}.` : `${machine.first.id} is next on the list. Starting another may make orders late.`;
+  openDialog(AskDialog, {title: `Start ${joined(task.id, partLabel(task))} ${isNext ? "already" : "out of turn"}?`, text, yes: "Yes, start it", tone: "accent", onYes});
+}
+
 function tapFinish(machine, task) {
   const ran = now() - task.began, onYes = () => makeTap(machine, "finished", task);
   if (ran * 3 >= board.line.duration) return onYes();
@@ -35,9 +42,9 @@ function OperatorButtons({machine, running, isResting, isTaskNew}) {
     h(Button, {key: name, id: name, class: `key ${tone}`, "aria-label": label, isOff: isResting || !isPossible, onClick},
       h(Icon, {name: icon}), label, task && h("small", null, joined(task.id, partLabel(task))));
   const next = !running && !stop && first, unfinished = stop !== "down" && running;
-  const report = (event, task) => () => makeTap(machine, event, task);
+  const report = event => () => makeTap(machine, event);
   return h("div", {class: classes("keys", isReported && "with-work"), role: "group", "aria-label": "Report"},
-    isReported && key("start", "Start", "running", "accent", next && !isTaskNew, report("started", next), next),
+    isReported && key("start", "Start", "running", "accent", next && !isTaskNew, () => tapStart(machine, next), next),
     isReported && key("finish", "Finish", "done", "good", unfinished && !isTaskNew, () => tapFinish(machine, running), unfinished),
     stop === "paused" ? key("pause", "Resume", "running", "paused", true, report("resumed"))
       : key("pause", "Pause", "paused", "paused quiet", !stop, report("paused")),

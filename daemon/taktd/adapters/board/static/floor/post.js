@@ -16,10 +16,11 @@ function Post({name}) {
   return h("div", {id: "post", class: "post stack"},
     h("div", {class: "row"}, h("h1", null, name), h(Badge, {word: doing}), h("span", {class: "grow"}),
       h("span", {class: "print-only"}, joined(board.line.name, `as of ${board.times.full(now())} ${board.times.zoneName(now())}`)),
+      !board.rights.read && h("a", {class: "button screen-only", href: route.to("machines")}, "All machines"),
       h(Button, {class: "screen-only", onClick: () => print()}, "Print the list")),
     h("div", {class: classes("at-hand", mayTap && "with-keys")},
       mayTap && h("div", {class: "stack screen-only"}, h(OperatorButtons, {machine, running, isResting, isTaskNew}), h(TapStatus, {tap})),
-      h("div", {class: "stack"}, h(Notices, {machine, mayTap, isResting}), h(TaskAtHand, {machine, running}))),
+      h("div", {class: "stack"}, h(Notices, {machine, mayTap, isResting}), h(TaskAtHand, {machine, running}), machine.entries.map(BookingNote))),
     !mayTap && h(ReadOnlyNote, {to: "report work"}),
     made && h("section", {id: "made", class: "card row screen-only"},
       h("p", {class: "grow"}, h("span", {class: "soft"}, "Last done: "), h("b", null, joined(made.id, partLabel(made))), ` at ${board.times.brief(made.end)}`),
@@ -28,18 +29,13 @@ function Post({name}) {
       h("h2", null, "Work list ", h("span", {class: "badge plain"}, tasks.length)),
       h("ol", null, tasks.map((task, place) => h(ListedTask, {key: `${task.id}/${task.part}`, task, doing: !place && running && (machine.stop ? "paused" : "running")},
         mayStart && place > 0 && h(Button, {class: "screen-only", isOff: isTaskNew, "aria-label": `Start ${joined(task.id, partLabel(task))} first`,
-          onClick: () => askStart(machine, task)}, "Start first")))),
+          onClick: () => tapStart(machine, task)}, "Start first")))),
       tasks.length >= board.line.window && h("p", {class: "soft"}, "Later work joins the list as this gets done. ",
         board.rights.read && h("a", {class: "link screen-only", href: route.to("orders", {on: name, sort: "end"})}, "See all that is planned here"))));
 }
 
-const askStart = (machine, task) => openDialog(AskDialog, {
-  title: `Start ${joined(task.id, partLabel(task))} out of turn?`, yes: "Yes, start it", tone: "accent",
-  text: `${machine.first.id} is next on the list. Starting another may make orders late.`, onYes: () => makeTap(machine, "started", task),
-});
-
 function Notices({machine, mayTap, isResting}) {
-  const {stop, since, until, reason, silent, opens, entries} = machine, {brief, full, period} = board.times;
+  const {stop, since, until, reason, silent, opens} = machine, {brief, full} = board.times;
   return h(Fragment, null,
     stop && h("div", {id: "stop", class: `note row ${stop}`},
       h("p", {class: "grow"}, h("b", null, capital(stop), reason && `: ${reason}`), h("br"),
@@ -48,10 +44,11 @@ function Notices({machine, mayTap, isResting}) {
     silent && h("div", {id: "silent", class: "note row silent"},
       h("p", {class: "grow"}, h("b", null, "Silent."), " Its work was not started, so taktd no longer counts on this machine."),
       mayTap && h(Button, {class: "screen-only", isOff: isResting, onClick: () => makeTap(machine, "up")}, "I am here")),
-    opens > Math.max(now(), machine.now) && h("p", {class: "note plain"}, h("b", null, "Closed now."), ` Opens ${full(opens)}.`),
-    entries.map(entry => h("p", {key: entry.id, class: "note booked"},
-      h("b", null, entryKind(entry)), ` ${period(entry.from, entry.to)}`, entry.note && `: ${entry.note}`)));
+    opens > Math.max(now(), machine.now) && h("p", {class: "note plain"}, h("b", null, "Closed now."), ` Opens ${full(opens)}.`));
 }
+
+const BookingNote = entry => h("p", {key: entry.id, class: "note booked"},
+  h("b", null, entryKind(entry)), ` ${board.times.period(entry.from, entry.to)}`, entry.note && `: ${entry.note}`);
 
 function TaskAtHand({machine, running}) {
   const task = machine.tasks[0], {brief, due, span} = board.times, time = now();
@@ -59,7 +56,7 @@ function TaskAtHand({machine, running}) {
   const state = !running ? "next" : machine.stop ? "paused" : "running";
   const isDue = !running && !machine.stop && task.start <= time;
   const heading = running ? `${state === "paused" ? "Paused" : "Running"} · started ${brief(running.began)}`
-    : isDue ? "Due now · not started" : `Next · ${board.line.tracking === "reports" ? "start at" : "starts at"} ${brief(task.start)}`;
+    : isDue ? "Due now · not started" : `Next · ${board.line.tracking === "reports" ? "start" : "starts"} ${brief(task.start)}`;
   const left = Math.max(task.end - time, 0), share = running && 1 - Math.min(left / board.line.duration, 1);
   return h("section", {id: "at-hand", class: `card task ${state} screen-only`, "data-state": state},
     h("h2", null, running && h(Icon, {name: state}), ` ${heading}`),

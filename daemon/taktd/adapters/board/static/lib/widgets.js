@@ -45,6 +45,9 @@ function Reason({reason, fits, proved}) {
     details.length > 0 && h("details", null, h("summary", null, "Detail"), details.map(text => h("p", null, text))));
 }
 
+// A sheet of paper must say what it shows, and from when.
+const PrintHeading = ({of}) => h("h1", {class: "print-only"}, joined(board.line.name, ...of, `${board.times.full(now())} ${board.times.zoneName(now())}`));
+
 // For as long as a double tap takes, the page takes no other. Call it when something new comes under the finger.
 function ignoreSecondTap() {
   document.body.classList.add("settling");

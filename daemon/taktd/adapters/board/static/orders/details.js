@@ -17,6 +17,8 @@ function WithDetails({chart, children}) {
       id !== null ? h(OrderDetails, {key: id, id, chart}) : h(EntryDetails, {entry})));
 }
 
+const focusDetails = () => document.querySelector("#details h2")?.focus({preventScroll: true});
+
 function OrderDetails({id, chart}) {
   const {value} = useSnapshot(!board.report && boardPath("named", {id, whole: 1}));
   const known = value?.rows[0], order = known ?? (chart && orderFromBars(chart, id));

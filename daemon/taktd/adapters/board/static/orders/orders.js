@@ -35,7 +35,7 @@ function layoutOf(list) {
 
 function showOrder(id) {
   route.set({order: id});
-  document.querySelector("#details h2").focus({preventScroll: true});
+  focusDetails();
 }
 
 addView({name: "orders", title: "Orders", place: 20, View() {
@@ -74,7 +74,7 @@ addView({name: "orders", title: "Orders", place: 20, View() {
       board.rights.plan && h(NewOrderButton)),
     !board.rights.plan && h(ReadOnlyNote, {to: "submit and change orders"}),
     h(Problem, null, problem),
-    h("h1", {class: "print-only"}, joined(board.line.name, LISTS[list].title, query.machine, query.search, board.times.full(now()))),
+    h(PrintHeading, {of: [LISTS[list].title, query.machine, query.search]}),
     found && h("p", {class: "soft"}, h("b", {id: "total"}, counted(found.total, "order")),
       isFiltered && list in counts ? ` of ${number(counts[list])}. ` : ". ", LISTS[list].holds),
     found ? h(OrderTable, {rows: found.rows, own, sort, chosen: route.get("order")}) : h("p", {class: "empty"}, "Loading…"),

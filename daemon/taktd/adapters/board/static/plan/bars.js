@@ -59,7 +59,8 @@ function drawBar(pen, theme, bar, state, x, y, width, height) {
   const caption = height > 2.2 * theme.rem && partLabel(bar), lift = caption ? .52 * theme.rem : 0;
   // Ids differ at their ends, so a narrow bar keeps the end.
   pen.fillText(fitted(pen, bar.id, right - left, {keepEnd: true}), left, y + height / 2 + 1 - lift);
-  if (caption) pen.fillText(fitted(pen, caption.replace(" of ", "/"), right - left), left, y + height / 2 + 1 + lift);
+  const ways = caption ? [caption.replace(" of ", "/"), caption.replace(" of ", "/").replace("part ", "")] : [];
+  pen.fillText(ways.find(text => pen.measureText(text).width <= right - left) ?? "", left, y + height / 2 + 1 + lift);
 }
 
 function fitted(pen, text, room, {keepEnd = false} = {}) {
@@ -91,7 +92,7 @@ function drawEntry(pen, theme, entry, x, y, width, height) {
   pen.restore();
 }
 
-function Legend({theme}) {
+function Legend({theme, freeze}) {
   const bar = (state, look = {}) => pen => drawBar(pen, theme, look, state, 0, 1, 24, 14);
   const band = fill => pen => Object.assign(pen, {fillStyle: fill}).fillRect(0, 0, 24, 16);
   const isLive = !board.report;
@@ -100,7 +101,7 @@ function Legend({theme}) {
     ["On time", bar(null), true], ["At risk", bar(null, {standing: "at risk"}), board.line.hasMargin],
     ["Late", bar(null, {late: true}), true], ["Priority", bar(null, {priority: 1}), true], ["Done", bar("done"), isLive],
     ["Down", band(theme.hatches.down), true], ["Closed", band(theme.closed), true],
-    ["Booked", pen => drawEntry(pen, theme, {kind: "closed"}, 0, 0, 24, 16), true],
+    ["Freeze", band(theme.freeze), isLive && freeze > 0], ["Booked", pen => drawEntry(pen, theme, {kind: "closed"}, 0, 0, 24, 16), true],
   ];
   const painter = paint => canvas => canvas && paint(sizedPen(canvas, 24, 16));
   return useMemo(() => h("ul", {id: "legend", "aria-label": "Legend"}, keys.filter(key => key[2]).map(([label, paint]) =>

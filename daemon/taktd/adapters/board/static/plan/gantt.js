@@ -14,11 +14,12 @@ class Gantt {
 
   frame(from, span, following = false) {
     Object.assign(this, {from, span: Math.min(Math.max(span, this.chart.duration / 2, 1), 4e12), following});
+    this.framedWidth = this.canvas.clientWidth;
     this.onMove();
     this.draw();
   }
   follow() {
-    const bars = Math.max(3, this.canvas.clientWidth / (7.5 * this.theme.rem));
+    const bars = Math.max(3, this.canvas.clientWidth / (7 * this.theme.rem));
     this.frame(0, this.chart.duration * bars, true);
   }
   showAll() {
@@ -53,6 +54,7 @@ class Gantt {
     const {canvas, chart, theme} = this, width = canvas.clientWidth, time = this.drawnAt = this.now;
     if (!chart || !width) return;
     if (this.following) {
+      this.keepScale(width);
       // Outside the shifts nothing happens at the present, so it shows the next shift.
       const opens = closureAt(chart, time)?.[1] ?? -Infinity;
       this.from = Math.max(time - this.span * .18, opens - this.span * .08);
@@ -83,6 +85,13 @@ class Gantt {
     this.drawBars(pen, x, time);
     this.drawChosen(pen, x);
     if (time !== null) Object.assign(pen, {fillStyle: theme.bad}).fillRect(x(time) - .75, 0, 1.5, height);
+  }
+
+  // When the details take some of the width, the bars keep their size, unless that hides the chosen one.
+  keepScale(width) {
+    const span = this.span * width / this.framedWidth;
+    const wouldHide = ({end}) => end > this.from + span && end <= this.from + this.span;
+    if (!this.chosen.some(wouldHide)) Object.assign(this, {span, framedWidth: width});
   }
 
   drawGrid(pen, x, width, height) {

@@ -39,7 +39,7 @@ function listenToChart(gantt, choose) {
   }
   const keys = {
     ArrowLeft: () => step(0, -1), ArrowRight: () => step(0, 1), ArrowUp: () => step(-1, 0), ArrowDown: () => step(1, 0),
-    PageUp: () => gantt.pan(-.5), PageDown: () => gantt.pan(.5), "+": () => gantt.zoom(.6), "-": () => gantt.zoom(1 / .6),
+    Enter: focusDetails, PageUp: () => gantt.pan(-.5), PageDown: () => gantt.pan(.5), "+": () => gantt.zoom(.6), "-": () => gantt.zoom(1 / .6),
   };
   canvas.addEventListener("keydown", event => {
     if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;

@@ -9,7 +9,7 @@ addView({name: "plan", title: "Plan", place: 10, isShown: () => board.report || 
   if (!chart) return h("p", {class: "empty"}, "Waiting for the plan…");
   const lag = live.behindSince && now() - live.behindSince;
   return h(WithDetails, {chart},
-    !board.report && h(Counts, {counts: chart.counts}),
+    !board.report && [h(PrintHeading, {of: ["Plan"]}), h(Counts, {counts: chart.counts})],
     h("div", {class: classes("overview", chart.machines.length > FEW_MACHINES && "many")},
       h(ChartCard, {chart, lag}), board.report ? h(Summary, {chart}) : h(Latest)));
 }});
@@ -73,13 +73,13 @@ function ChartCard({chart, lag}) {
         h(Button, {id: "in", "aria-label": "Zoom in", onClick: () => gantt.zoom(.6)}, "+"),
         h(Button, {id: "all", onClick: () => gantt.showAll()}, "All"),
         !board.report && h(Button, {id: "follow", "aria-pressed": isFollowing, onClick: () => gantt.follow()}, opens ? "Next shift" : "Now")),
-      board.rights.plan && h(NewOrderButton)),
+      board.rights.plan ? h(NewOrderButton) : !board.report && h(ReadOnlyNote, {to: "plan"})),
     h("div", {class: "chart"},
       h("div", {class: "corner"}), h("canvas", {ref: axis, class: "axis", "aria-hidden": true}),
       h("div", {id: "machines"}, chart.machines.map(name => h(MachineLabel, {key: name, name}))),
       h("canvas", {ref: canvas, id: "gantt", tabindex: 0, role: "application",
-        "aria-label": "Gantt chart. Arrow keys choose a bar. Page up and down move in time. Plus and minus zoom."})),
-    h(Legend, {theme}));
+        "aria-label": "Gantt chart. Arrow keys choose a bar, and Enter goes to its details. Page up and down move in time. Plus and minus zoom."})),
+    h(Legend, {theme, freeze: chart.freeze}));
 }
 
 function MachineLabel({name}) {
@@ -95,7 +95,7 @@ const Summary = ({chart}) => h("section", {id: "summary", class: "card"}, h("h2"
 function Latest() {
   const rows = (board.line.latest ?? []).slice(0, 12).map(({at, id, status, cause, date}) => {
     const word = {promised: "promised", deferred: "promised", rejected: "earliest"}[status];
-    return h("li", {key: `${at}/${id}/${status}`}, h("button", {class: "decision", onClick: () => revealOrder(id)},
+    return h("li", {key: `${at}/${id}/${status}`}, h("button", {class: "decision", onClick() { revealOrder(id); focusDetails(); }},
       h("b", null, id), h(Badge, {word: standingOf(status)}), h("time", {class: "soft"}, board.times.brief(at)),
       h("span", {class: "soft"}, joined(date && word && `${word} ${board.times.brief(board.times.roundUp(date))}`, CAUSES[cause]))));
   });

@@ -67,7 +67,7 @@ function ChangeDialog({title, tryLabel = "Check", confirmLabel, doneLabel, chang
   const close = h(Button, {onClick: closeDialog}, "Close");
   return h(Dialog, {title, class: "change"},
     h(Form, {class: "stack", hidden: stage !== "form", onSubmit: form => begin(() => changeOf(form))}, children,
-      h("small", null, `Times are in ${board.times.zone}.`), stage === "form" && h(Problem, null, problem),
+      h("small", null, `Times are in ${board.times.zone}, where it is now ${board.times.full(now(), MINUTE)}.`), stage === "form" && h(Problem, null, problem),
       h("div", {class: "actions"}, close, h(Button, {type: "submit", class: "primary", isOff: isBusy}, tryLabel))),
     h("div", {ref: result, id: "result", class: "stack", tabindex: -1, hidden: stage === "form", "data-stage": stage},
       stage === "done" && h("p", {class: "toned good verdict", role: "status"}, h(Icon, {name: "done"}), ` ${doneLabel}`),

@@ -10,10 +10,12 @@ function OrderActions({order}) {
     action("Amend", AmendDialog), action("Rush", RushDialog), action("Cancel order", CancelDialog));
 }
 
+const shownTimes = ({deadline, release}) => ({deadline: deadline && board.times.roundUp(deadline), release});
+
 function DeadlineInput({order}) {
   const [isAsap, setAsap] = useState(Boolean(order && !order.deadline));
   return h("div", {class: "deadline"},
-    h(Labelled, {label: "Deadline"}, h(TimeInput, {name: "deadline", required: true, disabled: isAsap, time: order?.deadline})),
+    h(Labelled, {label: "Deadline"}, h(TimeInput, {name: "deadline", required: true, disabled: isAsap, time: order && shownTimes(order).deadline})),
     h(Tick, {name: "asap", label: "As soon as possible", checked: isAsap, onChange: event => setAsap(event.target.checked)}));
 }
 
@@ -39,8 +41,9 @@ const OrderInputs = ({order}) => h(Fragment, null,
 
 // Returns only what differs from `order`, so that an amendment undoes nobody else's.
 function changesTyped(form, order = {}) {
-  const isTouched = key => key in form && Date.parse(`${form[key] || "2000"}Z`) !== Date.parse(`${order[key] ? board.times.toInput(order[key]) : "2000"}Z`);
-  const changes = {};
+  // A browser may drop an input's seconds if they are 0, so the texts cannot be compared.
+  const shown = shownTimes(order), valueOf = text => text ? Date.parse(`${text}Z`) : null, changes = {};
+  const isTouched = key => key in form && valueOf(form[key]) !== valueOf(shown[key] && board.times.toInput(shown[key]));
   if (form.asap && order.deadline !== null) changes.deadline = "asap";
   else if (isTouched("deadline")) changes.deadline = timeTyped("Deadline", form.deadline);
   if (isTouched("release")) changes.release = form.release ? timeTyped("Release", form.release) : LONG_AGO;
