@@ -115,7 +115,7 @@ def test_an_operator_with_only_the_report_token_gets_through_the_day(daemon, new
     assert task.locator("dd").all_inner_texts() == ["Müller", "860", "12345678901234567890"]
     assert min(key.bounding_box()["height"] for key in page.locator(".key").all()) >= 96
     double_tap(page, "#start")
-    answered(page, f"Taken: {HOSTILE}, part 1 started")
+    answered(page, f"Taken: {HOSTILE}, part 1 of 2 started")
     expect(task).to_have_attribute("data-state", "running")
 
     double_tap(page, "#pause")
@@ -123,7 +123,7 @@ def test_an_operator_with_only_the_report_token_gets_through_the_day(daemon, new
     press(page, "Resume")
     double_tap(page, "#finish")
     press(page, "Yes, it is finished")
-    answered(page, "Taken: " + HOSTILE + ", part 1 finished")
+    answered(page, f"Taken: {HOSTILE}, part 1 of 2 finished")
     assert line.order(HOSTILE)["parts_done"] == 1
     press(page, "It failed")
     press(page, "Yes, it failed")
@@ -160,7 +160,7 @@ def test_a_tap_whose_answer_is_lost_takes_effect_once(daemon, page):
     answered(page, "Waiting")
     expect(page.locator("#pause")).to_be_disabled()
     page.reload()
-    answered(page, "Taken: A, part 1 finished")
+    answered(page, "Taken: A, part 1 of 4 finished")
     assert len(sent) == 3
     assert sent[0] == sent[1] == sent[2]
     assert line.order("A")["parts_done"] == 1

@@ -182,6 +182,8 @@ def test_the_demo_shows_a_breakdown_a_large_order_maintenance_and_a_rush():
     assert result.returncode == 0, result.stderr
     for words in (
         "http://127.0.0.1:",
+        "#line=workshop&machine=lathe-1&token=",
+        "workshop: 15 promised, 3 late",
         "submit --config",
         "promised by",
         "[after a stop]",

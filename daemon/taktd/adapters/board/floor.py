@@ -4,6 +4,7 @@ It follows the commits and reads no plan, so it is never older than the answer t
 """
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from taktd.adapters.board.fields import labelled, shortened
 from taktd.adapters.recordings.history import MadePart, made_parts, unmade_parts
 from taktd.core.events import Assignments, Decision, Listed
 from taktd.core.lots import part_id
-from taktd.core.records import Machine, State
+from taktd.core.records import Machine, State, Task
 from taktd.core.timekeeper import Timekeeper
 from taktd.runtime.batch import Outcome
 
@@ -28,13 +29,16 @@ class _Post:
     machine: Machine
     tasks: tuple[Listed, ...] = ()
     made: MadePart | None = None
+    made_of: int | None = None
+    """How many parts the order of `made` has."""
     changed: int = 0
     """When it last reported, started, ended or stopped."""
     version: int = 0
 
 
 class Floor:
-    def __init__(self) -> None:
+    def __init__(self, open_orders: Iterable[Task]) -> None:
+        self._parts = {task.id: task.lot.parts for task in open_orders if task.lot}
         self._posts: dict[str, _Post] = {}
         self._state: State | None = None
         self._time: Timekeeper | None = None
@@ -59,18 +63,23 @@ class Floor:
                 post.tasks, post.version = event.tasks, post.version + 1
         if step.history or step.machines:
             self._follow_made(outcome)
+        for name, task in step.tasks.items():
+            if task and task.lot:
+                self._parts[name] = task.lot.parts
+            else:
+                self._parts.pop(name, None)
 
     def machines(self) -> list[dict[str, Any]]:
-        return list(map(_summary, self._posts.values()))
+        return list(map(self._summary, self._posts.values()))
 
     def machine(self, name: str, now: int) -> dict[str, Any] | None:
         if not ((post := self._posts.get(name)) and (state := self._state)):
             return None
         self._time = self._time or Timekeeper(state.settings, state.now, state.calendar)
         entries = [e for e in state.calendar or () if e.end > now and e.machine in (None, name)]
-        return _summary(post) | {
+        return self._summary(post) | {
             "tasks": [
-                _task(task) | {"fields": shortened(labelled(task.data), _DATA_IN_A_LIST)}
+                self._task(task) | {"fields": shortened(labelled(task.data), _DATA_IN_A_LIST)}
                 for task in post.tasks
             ],
             "now": now,
@@ -102,6 +111,43 @@ class Floor:
         for part in sorted(made, key=lambda part: part.ran.end):
             if post := self._posts.get(part.ran.machine):
                 post.made, post.version = part, post.version + 1
+                post.made_of = self._parts.get(part.task.id)
+
+    def _summary(self, post: _Post) -> dict[str, Any]:
+        machine, stop, made = post.machine, post.machine.stop, post.made
+        first = post.tasks[0] if post.tasks else None
+        running = first and machine.running and machine.running.id == part_id(first.id, first.part)
+        return {
+            "name": machine.name,
+            "version": post.version,
+            "changed": post.changed,
+            "stop": "down" if machine.down else "paused" if stop else None,
+            "since": stop and stop.since,
+            "until": machine.until if machine.stopped else None,
+            "reason": stop and stop.reason,
+            "silent": machine.silent,
+            "first": first and self._task(first),
+            "began": (machine.began or first.start) if first and running else None,
+            "made": made
+            and {
+                "id": made.task.id,
+                "part": made.number if made.pieces else None,
+                "parts": post.made_of,
+                "start": made.ran.start,
+                "end": made.ran.end,
+            },
+        }
+
+    def _task(self, task: Listed) -> dict[str, Any]:
+        return {
+            "id": task.id,
+            "part": task.part or None,
+            "parts": self._parts.get(task.id),
+            "pieces": task.quantity,
+            "start": task.start,
+            "end": task.end,
+            "deadline": task.deadline,
+        }
 
 
 def _reporter(kind: str) -> str:
@@ -111,39 +157,3 @@ def _reporter(kind: str) -> str:
 def _doing(machine: Machine) -> tuple[object, ...]:
     running = machine.running and machine.running.id
     return machine.down, machine.stop and machine.stop.since, running, machine.began
-
-
-def _summary(post: _Post) -> dict[str, Any]:
-    machine, stop, made = post.machine, post.machine.stop, post.made
-    first = post.tasks[0] if post.tasks else None
-    running = first and machine.running and machine.running.id == part_id(first.id, first.part)
-    return {
-        "name": machine.name,
-        "version": post.version,
-        "changed": post.changed,
-        "stop": "down" if machine.down else "paused" if stop else None,
-        "since": stop and stop.since,
-        "until": machine.until if machine.stopped else None,
-        "reason": stop and stop.reason,
-        "silent": machine.silent,
-        "first": first and _task(first),
-        "began": (machine.began or first.start) if first and running else None,
-        "made": made
-        and {
-            "id": made.task.id,
-            "part": made.number if made.pieces else None,
-            "start": made.ran.start,
-            "end": made.ran.end,
-        },
-    }
-
-
-def _task(task: Listed) -> dict[str, Any]:
-    return {
-        "id": task.id,
-        "part": task.part or None,
-        "pieces": task.quantity,
-        "start": task.start,
-        "end": task.end,
-        "deadline": task.deadline,
-    }

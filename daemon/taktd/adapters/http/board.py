@@ -33,7 +33,10 @@ class Board:
         # Versions count from 0 at each start, so a page must know one run from the next.
         self._run = secrets.token_hex(4)
         self._config, self._charts = service.plant.config, Charts(service, clock, self._run)
-        self._floors = {name: Floor() for name in self._config.lines}
+        self._floors = {
+            name: Floor(queue.endpoint.line.state().tasks)
+            for name, queue in service.plant.queues.items()
+        }
         self._refused = {name: Refused() for name in self._config.lines}
         self._indexes = {name: listing.SearchIndex() for name in self._config.lines}
         self._settings = {

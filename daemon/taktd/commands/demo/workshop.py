@@ -11,7 +11,7 @@ _ORDERS = 18
 
 
 async def take_orders(service: Service) -> None:
-    """Fill the next hours so far that a stop or a rush order makes somebody late."""
+    """Fill the next hours: a few orders are late, and a stop or a rush order makes more so."""
     orders = [
         {
             "id": f"T-{201 + number}",

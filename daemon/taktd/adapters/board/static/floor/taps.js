@@ -27,7 +27,7 @@ function setTap(tap, state, problem) {
 function makeTap(machine, event, task, extra) {
   const {name: line, tracking} = board.line;
   if (isUnderWay(taps.get(tapKey(line, machine.name)))) return;
-  const named = task && {id: task.id, part: task.part, began: task.began, wasMade: task.wasMade};
+  const named = task && {id: task.id, part: task.part, parts: task.parts, began: task.began, wasMade: task.wasMade};
   const tap = {line, tracking, machine: machine.name, stop: machine.stop, since: machine.since, event, task: named, extra, at: now()};
   // By the daemon's clock it cannot come before what the screen has shown.
   tap.at = Math.max(tap.at, machine.changed);
@@ -47,7 +47,7 @@ async function deliver(tap) {
     try {
       return setTap(tap, ...await tryToDeliver(tap));
     } catch (error) {
-      if (!error.isOpen) return setTap(tap, "refused", error.status === 401 ? UNKNOWN_TOKEN : error.message);
+      if (!error.isOpen) return setTap(tap, "refused", error.message);
       setTap(Object.assign(tap, {hasWaited: true}), "waiting", error.message);
     } finally {
       poll();

@@ -1,7 +1,14 @@
 // Talks to the daemon. Paths are relative, so the board also works below a proxy's prefix.
 
 const RETRY = 500;
-const NO_ANSWER = "taktd does not answer", UNKNOWN_TOKEN = "taktd no longer knows your token. Sign in again";
+const NO_ANSWER = "taktd does not answer";
+// The daemon's own messages for these tell a program what to send.
+const PLAIN_ERRORS = {
+  bad_token: "taktd no longer knows your token. Sign in again",
+  broker_unavailable: "taktd has lost its broker", store_unavailable: "taktd cannot use its store",
+  stopping: "taktd is stopping", busy: "taktd is busy", no_answer_yet: "taktd is busy", too_slow: "the connection is too slow",
+  duplicate_id: "there is already an order with this id. Choose another id, or amend that order",
+};
 
 class ServerError extends Error {
   // `status` is 0 if no answer came.
@@ -29,8 +36,9 @@ async function call(path, {token = kept.get("token"), body, patience = 10 * SECO
     clearTimeout(timer);
   }
   const type = response.headers.get("Content-Type") ?? "";
-  const error = type.includes("json") ? JSON.parse(text) : {message: type.includes("plain") && text.trim()};
-  throw new ServerError(response.status, error.message || `${NO_ANSWER} (HTTP ${response.status})`, error.code);
+  const error = type.includes("json") && text.startsWith("{") ? JSON.parse(text) : {message: type.includes("plain") && text.trim()};
+  error.code ??= {401: "bad_token", 429: "busy"}[response.status];
+  throw new ServerError(response.status, PLAIN_ERRORS[error.code] || error.message || `${NO_ANSWER} (HTTP ${response.status})`, error.code);
 }
 
 const boardPath = (name, values = {}) => `board/${name}?${queryOf({line: board.line.name, ...values})}`;
@@ -84,7 +92,7 @@ function useAnswers(path, version, ask) {
       if (!state.isGone) update({});
       if (isBehind() && state.wanted.path === path) await sleep(state.error ? 4 * RETRY : RETRY);
     }
-    state.isAsking = false;
+    Object.assign(state, {isAsking: false, behindSince: null});
   }
   return state;
 }

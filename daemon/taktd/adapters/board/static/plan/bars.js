@@ -26,8 +26,8 @@ function coloursOf(theme, bar, state) {
     : bar.standing === "at risk" ? [theme["risk-wash"], theme.risk] : [theme.planned, theme.edge];
   if (state === "done") return [theme.done, bar.late ? edge : theme.rule, theme.soft];
   if (state === "paused") return [theme["paused-wash"], theme.paused, theme.ink];
-  const solid = edge === theme.edge ? theme.accent : edge;
-  return state === "running" ? [solid, solid, theme["on-accent"]] : [wash, edge, theme.ink];
+  if (state === "running") return [theme.accent, edge === theme.edge ? theme.accent : edge, theme["on-accent"]];
+  return [wash, edge, theme.ink];
 }
 
 function drawBar(pen, theme, bar, state, x, y, width, height) {
@@ -41,13 +41,15 @@ function drawBar(pen, theme, bar, state, x, y, width, height) {
   shape.roundRect(x + 1, y, width - 2, height, 4);
   const hatch = state === "paused" ? theme.hatches.paused : bar.late && state !== "running" && theme.hatches.late;
   for (pen.fillStyle of [fill, hatch].filter(Boolean)) pen.fill(shape);
-  Object.assign(pen, {strokeStyle: edge, lineWidth: state === "fixed" || state === "paused" ? 2.2 : 1.2, fillStyle: ink});
+  Object.assign(pen, {strokeStyle: edge, lineWidth: state && state !== "done" ? 2.2 : 1.2, fillStyle: ink});
   pen.stroke(shape);
 
   const size = Math.min(.8 * theme.rem, height - 2), right = Math.min(x + width, pen.room) - 4;
-  const marks = [state, bar.late ? "late" : bar.standing === "at risk" && state !== "done" && "at-risk", bar.priority > 0 && "priority"];
+  const marks = [state, bar.late ? "late" : bar.standing === "at risk" && state !== "done" && "at-risk", bar.priority > 0 && "priority"].filter(Boolean);
   let left = Math.max(x, 0) + 5;
-  for (const mark of marks.filter(Boolean)) {
+  // The id matters more than a second mark.
+  const isCrowded = marks.length > 1 && left + marks.length * (size + 2) + pen.measureText(bar.id).width > right;
+  for (const mark of isCrowded ? marks.slice(0, 1) : marks) {
     if (left + size > right) return;
     pen.save();
     pen.transform(size / 24, 0, 0, size / 24, left, y + (height - size) / 2);

@@ -38,7 +38,7 @@ function ChangeDialog({title, tryLabel = "Check", confirmLabel, doneLabel, chang
       own.requestId = `board-${randomId(10)}`;
       return {stage: "trial", trial: await withCustomers(own.line, await tryChange(own.line, make()))};
     } catch (error) {
-      return {stage: children ? "form" : "trial", problem: `${sentence(plainError(error))}${error.isOpen ? " Nothing was changed." : ""}`};
+      return {stage: children ? "form" : "trial", problem: `${sentence(error.message)}${error.isOpen ? " Nothing was changed." : ""}`};
     }
   });
 
@@ -56,7 +56,7 @@ function ChangeDialog({title, tryLabel = "Check", confirmLabel, doneLabel, chang
         poll();
         return {stage: "done", trial: {...done, own: taken}};
       } catch (error) {
-        if (!(error.isOpen && done)) return {stage: "trial", trial, problem: `${sentence(plainError(error))}${done ? "" : " Nothing was changed."}`};
+        if (!(error.isOpen && done)) return {stage: "trial", trial, problem: `${sentence(error.message)}${done ? "" : " Nothing was changed."}`};
         setState({stage: "trial", trial, isBusy: true, isInDoubt: error.message});
       }
     }
@@ -96,9 +96,3 @@ function NextStep({trial, isBusy, confirmLabel, confirm, tryInstead}) {
   const tone = change.request === "cancel" ? "bad" : harm && "late";
   return !obstacleOf(trial) && h(Button, {id: "confirm", class: classes("primary", tone), isOff: isBusy, onClick: confirm}, confirmLabel + harm);
 }
-
-// The line's own messages speak to programmers of topics and keys.
-const plainError = error => ({
-  duplicate_id: "There is already an order with this id. Choose another id, or amend that order",
-  bad_token: UNKNOWN_TOKEN,
-})[error.code] ?? error.message;
