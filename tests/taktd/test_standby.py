@@ -1,5 +1,7 @@
 """What an integrator sees of a pair: roles, health, and a database that goes away."""
 
+import asyncio
+import gc
 import json
 import re
 import signal
@@ -13,7 +15,9 @@ from support import web
 from support.pair import Pair, fault
 from support.postgres import PASSWORD
 from support.processes import eventually, free_port
+from taktd.commands.group import run_in_group
 from taktd.config.load import load_config
+from taktd.runtime.plant import Plant
 
 DEPLOY = Path(__file__).parents[2] / "deploy" / "pair"
 FAR = {"release": "+1d", "deadline": "+3000d"}
@@ -39,6 +43,29 @@ def test_a_standby_says_what_it_is_and_leaves_the_bus_alone(rig, postgres):
     eventually(lambda: "taktd_standbys 0.0" in active.get("/metrics")[1])
     assert peer.on("status")[-1:] == [rig.retained("taktd/status")] == [{"state": "online"}]
     assert "taktd_broker_connects_total 1.0" in active.get("/metrics")[1]
+
+
+async def test_the_lines_of_a_lost_lease_are_freed(rig, postgres, url):
+    rig.start_broker()
+    daemon, stopped = rig.daemon(store={"url": url, "takeover_after": "3s"}), asyncio.Event()
+    config = load_config(daemon.config)
+    running = asyncio.create_task(run_in_group(config, stopped, force=False))
+
+    def lose_lease():
+        eventually(lambda: daemon.get("/readyz")[0] == 200)
+        assert web.get(daemon, "plan").status == 200
+        postgres.sql(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = 'plant'"
+        )
+        eventually(lambda: daemon.get("/readyz")[0] == 503)
+
+    for _ in range(3):
+        await asyncio.to_thread(lose_lease)
+    gc.collect()
+    plants = [one for one in gc.get_objects() if type(one) is Plant]
+    stopped.set()
+    await running
+    assert sum(plant.config.store == config.store for plant in plants) <= 1
 
 
 def test_the_shipped_pair_has_a_valid_configuration_and_names_real_metrics(rig, postgres, url):
@@ -102,6 +129,17 @@ def test_a_commit_whose_answer_was_lost_counts_once(rig, postgres, was_made):
     assert {m["id"] for m in peer.on("decision") if m["status"] == "done"} == {"a"}
     journal = "SELECT count(*) FROM taktd_group_1.journal WHERE kind = 'in/report/m1'"
     assert (pair.sql(journal), peer.on("error")) == ([(2,)], [])
+
+
+def test_an_http_write_whose_commit_is_in_doubt_says_so_and_can_be_sent_again(rig, postgres):
+    pair = Pair(rig, postgres, "1s", http={"write_token": web.WRITE})
+    active, _ = pair.start()
+    active.cables["database"].cut_at(b"in/submit")
+    doubt = web.post(active, "submit", {"id": "a"} | FAR)
+    assert (doubt.status, doubt.json["pending"]) == (503, True)
+    active.cables["database"].mend()
+    assert web.post(pair.settled()[0], "submit", {"id": "a"} | FAR).answer["duplicate"]
+    assert "was destroyed" not in active.log
 
 
 def test_a_daemon_that_wakes_up_says_nothing_and_disturbs_nobody(rig, postgres):

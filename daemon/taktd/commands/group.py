@@ -1,6 +1,7 @@
 """The daemon as one of a group: it stands by, works while it has the lease, and stands by again."""
 
 import asyncio
+import gc
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import aclosing, asynccontextmanager
 from functools import partial
@@ -43,8 +44,8 @@ class _GroupDaemon:
         while not self._stopped.is_set():
             try:
                 if lease := await self._stand_by():
-                    async with _running(self._member.keep_lease()):
-                        await self._work(lease)
+                    async with _running(self._member.keep_lease()) as keeping:
+                        await self._work(lease, keeping)
             except StoreError as error:
                 self._member.note_failure(error)
             finally:
@@ -55,6 +56,8 @@ class _GroupDaemon:
         config, member, reach = self._config, self._member, Reach(self._config.broker)
         if config.http.listen:
             await self._server.serve(StandbySite(member, reach, config.http, self._clock))
+        # The lines of the last lease are garbage now, and nothing else would soon collect them.
+        gc.collect()
         async with (
             _running(reach.run()),
             _running(member.stand_by(lambda: reach.connected)) as waiting,
@@ -63,13 +66,14 @@ class _GroupDaemon:
             await asyncio.wait([waiting, stopping], return_when=asyncio.FIRST_COMPLETED)
             return waiting.result() if waiting.done() else None
 
-    async def _work(self, lease: Lease) -> None:
+    async def _work(self, lease: Lease, keeping: asyncio.Task[None]) -> None:
         member, clock = self._member, self._clock
         config = _with_broker(self._config, client_id=lease.client_id)
         # On a thread, since the lease must be renewed meanwhile.
         plant = await asyncio.to_thread(load_plant, config, lease.store, clock, force=self._force)
         link = partial(Link, plant, holds_lease=member.holds_lease)
         service = member.service = Service(plant, clock, link, log_observers(config))
+        keeping.add_done_callback(lambda _: service.stop())
         if config.http.listen:
             await self._server.serve(Site(service, config.http, clock, member))
         await serve_until(self._stopped, service)

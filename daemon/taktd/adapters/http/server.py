@@ -5,7 +5,7 @@ import socket
 from typing import Protocol
 
 import structlog
-from aiohttp import web
+from aiohttp import web, web_app
 
 from taktd.adapters.http.connection import Connections
 from taktd.adapters.http.listener import Listener, listen_on
@@ -44,6 +44,8 @@ class HttpServer:
         runner, self._runner = self._runner, None
         if runner:
             await runner.cleanup()
+            # This cache of aiohttp's would keep the site, and with it every task of every line.
+            web_app._cached_build_middleware.cache_clear()
 
     async def _listen(self) -> list[socket.socket]:
         config = self._config

@@ -31,17 +31,20 @@ class Site:
         self._scrapes = Pace(share=0.02, burst=0.25)
         service.observers.append(self._metrics.observe)
         access = Access(config)
-        writes = Writes(service, access).routes
+        writes = Writes(service, access)
         board = Board(service, access, clock)
-        guard = Guard(access, self._metrics, clock, [route.handler for route in writes], board)
+        guard = Guard(
+            access, self._metrics, clock, [route.handler for route in writes.routes], board
+        )
         self.connections = Connections(lambda cause: self._metrics.http_dropped.labels(cause).inc())
         self.app = web.Application(middlewares=[guard.admit])
         self.app.on_response_prepare.append(add_headers)
+        self.app.on_cleanup.append(writes.close)
         self.app.add_routes(
             [
                 *board.routes,
                 *Reads(service, clock).routes,
-                *writes,
+                *writes.routes,
                 web.get("/metrics", self._prometheus),
                 web.get("/healthz", self._health),
                 web.get("/readyz", self._readiness),

@@ -44,6 +44,12 @@ class Writes:
             web.post("/hooks/{name:[^/]+}", self._hook),
         ]
 
+    async def close(self, _: web.Application) -> None:
+        """The service has stopped, and will answer no more."""
+        for queue in (*self._lines.values(), *self._hooks.values()):
+            for answering in queue.taken:
+                answering.cancel()
+
     async def _request(self, request: web.Request) -> web.Response:
         is_report = request.match_info["request"].startswith("report/")
         self._access.check_writing(request, is_report=is_report, is_hook=False)

@@ -127,6 +127,7 @@ class Connection:
         self._paho.on_disconnect = self._disconnected
         self._paho.on_message = self._delivered
         self._paho.on_publish = self._published
+        self._paho.on_socket_register_write = self._has_output
         for name in ("_handle_publish", "_send_pingreq", "_handle_pingresp"):
             setattr(self._paho, name, getattr(self, name))
         self._client._disconnected.add_done_callback(self._ended)
@@ -239,6 +240,23 @@ class Connection:
         if not self.lost.done():
             self.hung_up = True
             self.lost.set_result(f"the connection to the broker was lost ({cause})")
+
+    def _has_output(self, client: Any, data: Any, sock: Any) -> None:
+        """aiomqtt would watch the socket's number even if the socket closes first."""
+        loop = self.lost.get_loop()
+
+        def watch() -> None:
+            if self._paho.socket() is sock and sock:
+                loop.add_writer(sock.fileno(), self._write)
+
+        loop.call_soon_threadsafe(watch)
+
+    def _write(self) -> None:
+        try:
+            self._paho.loop_write()
+        except Exception as error:
+            if not self._client._disconnected.done():
+                self._client._disconnected.set_exception(error)
 
     def _handle_publish(self) -> MQTTErrorCode:
         before, incoming = self.deliveries, self._paho._in_packet

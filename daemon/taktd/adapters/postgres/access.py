@@ -38,6 +38,7 @@ def check(config: Config) -> str:
             own, wanted = groups.check_claim(session, config, force=False)
         except InputError as error:
             raise RunError(f"{name}: {error}") from None
+        session.open_another().close()
         if session.read("SHOW fsync")[0][0] != "on":
             raise RunError(f"{name}: fsync is off, so a power cut would lose decisions")
         found = f"client id {wanted.client_id}; {_replication(session)}"

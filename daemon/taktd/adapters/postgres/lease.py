@@ -38,7 +38,7 @@ class PostgresLease:
             refuse_newer(config.name, version)
             group = groups.upgrade(db, group._replace(format=version))
         guard = bind("SELECT taktd.check_term(?, ?)", [group.id, self.term])
-        reader = Session(config)
+        reader = session.open_another()
         group.enter(reader)
         # Of several hosts in the URL, it must have found the same one.
         reader.send(guard)

@@ -36,7 +36,7 @@ class Session:
         self._config, self._is_probe = config, is_probe
         self._patience = config.takeover_after / 2000
         self._connection = _connect(config, self._patience)
-        self._backend = self._connection.info.backend_pid
+        self._backend = 0
         self._socket = socket.socket(fileno=os.dup(self._connection.fileno()))
         self._cursor = self._connection.cursor()
         self._turn, self._closed = Lock(), Event()
@@ -65,6 +65,17 @@ class Session:
                 raise StoreError(self._failure) from None
             finally:
                 self._awaited = None
+
+    def open_another(self) -> "Session":
+        """Return a second session, having made sure that it is one."""
+        other = Session(self._config)
+        if other._backend == self._backend:
+            other.close()
+            raise RunError(
+                f"{self._config.name}: two connections were given one session, as a pooler does in "
+                "transaction mode. Connect directly, or use session mode"
+            )
+        return other
 
     def close(self, cause: str = "the session was closed") -> None:
         with self._turn:
@@ -100,10 +111,11 @@ class Session:
             "default_transaction_isolation": "read committed",
             "jit": "off",
         }
-        self.send(
+        # A pooler makes up the process id that it tells its client.
+        ((self._backend,),) = self.send(
             b"".join(bind(f"SET {name} = ?;", [value]) for name, value in settings.items())
             + b"SELECT set_config('synchronous_commit', 'on', false)"
-            b" WHERE current_setting('synchronous_commit') = 'off'"
+            b" WHERE current_setting('synchronous_commit') = 'off'; SELECT pg_backend_pid()"
         )
 
     def _watch(self) -> None:
