@@ -191,6 +191,18 @@ def test_a_stale_screen_sends_nothing_and_a_refusal_outlives_its_lost_answer(dae
     press(page, "Yes, it failed")
     answered(page, "Not sent")
     assert line.machine()["began"] == began
+
+    # The same behind a lost connection, with more news between the tap and its sending.
+    expect(page.locator("#failed")).to_be_enabled()
+    page.context.set_offline(True)
+    line.send("report/m1", {"event": "failed", "task": "A"})
+    line.send("report/m1", {"event": "started", "task": "A"})
+    press(page, "Failed")
+    press(page, "Yes, it failed")
+    answered(page, "Waiting")
+    line.send("report/m1", {"event": "paused"})
+    page.context.set_offline(False)
+    answered(page, "Not sent")
     assert not [url for url in page.requested if "/report/" in url]
 
     # The order is cancelled just after the tablet's last look, and the refusal gets lost.

@@ -26,3 +26,9 @@ function fitsStill(tap, machine) {
     default: return hasSameStop;
   }
 }
+
+// Whether a tap had to wait, and the machine changed only meanwhile. The line puts such a report in its place.
+function fittedThen(tap, {changed, began, since, made}) {
+  const wasMissed = time => time > tap.seen && time <= tap.at;
+  return tap.hasWaited && changed > tap.at && ![began, since, made?.end].some(wasMissed);
+}

@@ -28,9 +28,9 @@ function makeTap(machine, event, task, extra) {
   const {name: line, tracking} = board.line;
   if (isUnderWay(taps.get(tapKey(line, machine.name)))) return;
   const named = task && {id: task.id, part: task.part, parts: task.parts, began: task.began, wasMade: task.wasMade};
-  const tap = {line, tracking, machine: machine.name, stop: machine.stop, since: machine.since, event, task: named, extra, at: now()};
+  const tap = {line, tracking, machine: machine.name, stop: machine.stop, since: machine.since, seen: machine.changed, event, task: named, extra};
   // By the daemon's clock it cannot come before what the screen has shown.
-  tap.at = Math.max(tap.at, machine.changed);
+  tap.at = Math.max(now(), machine.changed);
   setTap(tap, "sending");
   deliver(tap);
 }
@@ -62,9 +62,7 @@ async function tryToDeliver(tap) {
   if (!machine) throw new ServerError(503, "the line is starting");
   if (machine.now - tap.at > ASKS_AFTER && !tap.isInsisted) return ["old"];
   if (!tap.report) {
-    // What changed only after the tap does not undo it: the line puts late reports in their order.
-    const wasTrueThen = tap.hasWaited && machine.changed > tap.at;
-    if (!fitsStill(tap, machine) && !wasTrueThen) return ["stale"];
+    if (!fitsStill(tap, machine) && !fittedThen(tap, machine)) return ["stale"];
     const {event, task, at, extra} = tap;
     tap.report = {event, task: task?.id, part: task?.part, at, ...extra, request_id: `board-${machine.changed.toString(36)}`};
     setTap(tap, tap.state, tap.problem);

@@ -25,6 +25,31 @@ const Facts = ({rows}) => h("dl", {class: "facts"},
 const Fields = ({fields, class: look}) => fields?.length > 0 && h("dl", {class: classes("fields", look)},
   fields.map(([label, text]) => h("div", null, h("dt", null, label), h("dd", null, text))));
 
+// `headings` are `th` or text, and `children` are rows. Where it would not fit, each row becomes a
+// card, and each cell shows its `data-label`.
+function Table({headings, children}) {
+  const box = useRef();
+  function fit() {
+    const node = box.current;
+    if (!node) return;
+    // A page that got shorter for the trial would lose its place.
+    node.style.minHeight = `${node.offsetHeight}px`;
+    node.removeAttribute("data-cards");
+    node.toggleAttribute("data-cards", node.scrollWidth > node.clientWidth + 1);
+    node.style.minHeight = "";
+  }
+  useLayoutEffect(fit);
+  useEffect(() => {
+    // Its own height depends on the outcome, so the change waits for the next frame.
+    const watcher = new ResizeObserver(() => requestAnimationFrame(fit));
+    watcher.observe(box.current);
+    return () => watcher.disconnect();
+  }, []);
+  return h("div", {ref: box, class: "rows"}, h("table", null,
+    h("thead", null, h("tr", null, headings.map(heading => typeof heading === "string" ? h("th", null, heading) : heading))),
+    h("tbody", null, children)));
+}
+
 // Unlike `disabled`, `isOff` lets a button keep the focus. A key that is held down presses it once.
 const Button = ({isOff, onClick, ...rest}) => h("button", {
   type: "button", ...rest, "aria-disabled": isOff ? "true" : null,

@@ -105,8 +105,7 @@ function OrderTable({rows, own, sort, chosen}) {
       key, class: classes(`of-${key}`, key === "data" && "wide", !WRAPPING_COLUMNS.includes(key) && "tight"),
       "data-label": ["id", "status", "data"].includes(key) ? null : COLUMNS[key][0],
     }, COLUMNS[key][1](order));
-    return h("div", {class: "rows"}, h("table", null,
-      h("thead", null, h("tr", null, keys.map(heading))),
-      h("tbody", null, rows.map(order => h("tr", {key: order.id, class: classes(order.id === chosen && "chosen")}, keys.map(key => cell(order, key)))))));
+    return h(Table, {headings: keys.map(heading)},
+      rows.map(order => h("tr", {key: order.id, class: classes(order.id === chosen && "chosen")}, keys.map(key => cell(order, key)))));
   }, [rows, sort, chosen]);
 }

@@ -1,6 +1,7 @@
 // The chart: draws only what is in view, and merges bars that are too thin to tell apart.
 
 const LEAST_ROW = 1.1, MOST_ROW = 4.2, BELOW_CHART = 3.4;  // in rem
+const PHONE_WIDTH = 500;
 
 class Gantt {
   // The axis has a canvas of its own, so that it stays in sight over a long chart.
@@ -61,7 +62,7 @@ class Gantt {
     }
     // The rows share what the window has left, so that every machine is in sight.
     const room = innerHeight - (canvas.getBoundingClientRect().top + scrollY) - BELOW_CHART * theme.rem;
-    const least = (width < 30 * theme.rem ? 1.5 : 1) * LEAST_ROW * theme.rem;
+    const least = (innerWidth < PHONE_WIDTH ? 1.5 : 1) * LEAST_ROW * theme.rem;
     const rowHeight = this.rowHeight = Math.floor(Math.min(Math.max(room / chart.machines.length, least), MOST_ROW * theme.rem));
     canvas.parentElement.style.setProperty("--row", `${rowHeight}px`);
     canvas.parentElement.toggleAttribute("data-dense", rowHeight < 2.3 * theme.rem);

@@ -82,11 +82,17 @@ function ChartCard({chart, lag}) {
     h(Legend, {theme, freeze: chart.freeze}));
 }
 
+// Where it must be shortened, it keeps its end, in which such names differ.
+function MachineName({name}) {
+  const letters = [...name];
+  return h("span", {class: "name"}, h("span", null, letters.slice(0, -3).join("")), letters.slice(-3).join(""));
+}
+
 function MachineLabel({name}) {
-  if (board.report) return h("div", {title: name}, h("span", null, name));
+  if (board.report) return h("div", {title: name}, h(MachineName, {name}));
   const machine = board.line.machines.find(machine => machine.name === name), trouble = machine && troubleOf(machine);
   return h("a", {href: route.to("machines", {machine: name}), title: joined(name, machine?.reason)},
-    h("span", null, name), trouble && h("small", {class: `toned ${trouble}`}, capital(trouble)));
+    h(MachineName, {name}), trouble && h("small", {class: `toned ${trouble}`}, capital(trouble)));
 }
 
 const Summary = ({chart}) => h("section", {id: "summary", class: "card"}, h("h2", null, "Summary"),

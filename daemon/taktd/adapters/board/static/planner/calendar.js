@@ -6,15 +6,14 @@ addView({name: "calendar", title: "Calendar", place: 40, View() {
   return h("section", {id: "calendar", class: "card stack"},
     h("div", {class: "row"}, h("h1", {class: "grow"}, "Calendar"), board.rights.plan && [book("Book maintenance", "closed"), book("Book overtime", "open")]),
     !board.rights.plan && h(ReadOnlyNote, {to: "book maintenance or overtime"}),
-    entries?.length ? h("div", {class: "rows"}, h("table", null,
-      h("thead", null, h("tr", null, ["What", "Machine", "From", "To", "Length", "Note", ""].map(label => h("th", null, label)))),
-      h("tbody", null, entries.map(entry => h("tr", {key: entry.id},
+    entries?.length ? h(Table, {headings: ["What", "Machine", "From", "To", "Length", "Note", ""]},
+      entries.map(entry => h("tr", {key: entry.id},
         h("td", {class: "wide tight"}, h("span", {class: classes("badge", entry.kind === "open" ? "good" : "booked")}, entryKind(entry))),
-        h("td", {"data-label": "Machine"}, entry.machine ?? "The whole line"),
+        h("td", {class: "of-machine", "data-label": "Machine"}, entry.machine ?? "The whole line"),
         h("td", {class: "tight", "data-label": "From"}, full(entry.from)), h("td", {class: "tight", "data-label": "To"}, full(entry.to)),
         h("td", {class: "tight", "data-label": "Length"}, span(entry.to - entry.from)),
         h("td", {class: "wide"}, entry.note, " ", h("small", null, entry.id)),
-        h("td", {class: "screen-only"}, board.rights.plan && h(EntryActions, {entry})))))))
+        h("td", {class: "screen-only"}, board.rights.plan && h(EntryActions, {entry})))))
       : h("p", {class: "empty"}, entries ? "Nothing is booked." : "Loading…"));
 }});
 

@@ -37,8 +37,8 @@ function Slips({trial: {slips, before}, isDone}) {
       h("td", {class: "tight", "data-label": "New date"}, h("b", null, slip.date ? due(slip.date) : "No date")),
       h("td", {class: "tight", "data-label": "Late by"}, slip.date > slip.deadline && h("span", {class: "toned late"}, spanBetween(slip.deadline, slip.date))));
   };
-  return h("section", {id: "slips", class: "rows"},
+  return h("section", {id: "slips"},
     h("h3", {class: "toned late"}, `${counted(slips.length, "order")} ${isDone ? "slipped" : "would slip"}`),
-    h("table", null, h("thead", null, h("tr", null, ["Order", "Was", "New date", "Late by"].map(label => h("th", null, label)))), h("tbody", null, shown.map(row))),
+    h(Table, {headings: ["Order", "Was", "New date", "Late by"]}, shown.map(row)),
     slips.length > shown.length && h("p", null, `And ${number(slips.length - shown.length)} more.`));
 }

@@ -11,12 +11,11 @@ addView({name: "refused", title: "Refused", place: 80, View() {
     h("div", {class: "row"}, h("h1", {class: "grow"}, "Refused messages"),
       count > 0 && h(Button, {class: "screen-only", isOff: !hasUnseenRefusals(), onClick: markSeen}, "Mark as seen")),
     h("p", {class: "soft"}, "What taktd did not act on in the last 24 hours, since it started: from the bus, from HTTP and from mapped inputs. Repeats share a row."),
-    rows?.length ? h("div", {class: "rows"}, h("table", null,
-      h("thead", null, h("tr", null, ["When", "Sent to", "Order", "Why", "Times"].map(label => h("th", null, label)))),
-      h("tbody", null, rows.map(row => h("tr", {key: [row.source, row.message, row.id].join()},
+    rows?.length ? h(Table, {headings: ["When", "Sent to", "Order", "Why", "Times"]},
+      rows.map(row => h("tr", {key: [row.source, row.message, row.id].join()},
         h("td", {class: "tight", "data-label": "When"}, brief(row.at)),
         h("td", {class: "source", "data-label": "Sent to"}, row.source), h("td", {class: "of-id", "data-label": "Order"}, row.id),
         h("td", {class: "wide"}, row.message, " ", h("span", {class: "badge plain"}, row.code)),
-        h("td", {class: "tight", "data-label": "Times"}, number(row.times), row.times > 1 && h("small", null, ` since ${brief(row.first)}`)))))))
+        h("td", {class: "tight", "data-label": "Times"}, number(row.times), row.times > 1 && h("small", null, ` since ${brief(row.first)}`)))))
       : h("p", {class: "empty"}, rows ? "Nothing was refused." : "Loading…"));
 }});
