@@ -69,7 +69,7 @@ def test_a_stopped_group_may_change_its_lines_but_loses_no_task(cleanup, url):
     member, lease = join(cleanup, url, "oven", "kiln")
     submit(lease.store, config_for(url, ["oven", "kiln"]), "kiln")
     member.leave()
-    with pytest.raises(InputError, match=r"lines\.kiln is gone .* 1 open tasks"):
+    with pytest.raises(InputError, match=r"lines\.kiln is gone .* 1 open order"):
         join(cleanup, url, "oven", **QUICK)
     with pytest.raises(RunError, match=r"claims kiln, but .* add lines at one start"):
         join(cleanup, url, "kiln", "saw", **QUICK)
@@ -106,9 +106,9 @@ def test_tasks_are_not_left_behind_in_the_file(cleanup, url, tmp_path):
     config = config_for(url, path=tmp_path / "taktd.db")
     with stores.owned_store(config.store) as store:
         submit(store, config, "oven")
-    with pytest.raises(RunError, match=r"holds 1 open tasks.*taktd restore"):
+    with pytest.raises(RunError, match=r"holds 1 open order.*taktd restore"):
         join(cleanup, url, path=config.store.path)
-    with pytest.raises(RunError, match="holds 1 open tasks"):
+    with pytest.raises(RunError, match="holds 1 open order"):
         stores.check(config)
     stores.restore(config, config.store.path, force=False, split=False)
     assert len(join(cleanup, url, path=config.store.path)[1].store.state("oven").tasks) == 1

@@ -48,7 +48,7 @@ def test_a_plant_moves_to_postgres_and_back_and_keeps_what_was_sent_meanwhile(ri
         export, backup = daemon.run("export").stdout, rig.folder / f"move-{number}.db"
         assert daemon.run("backup", backup).returncode == 0
         daemon.configure(store=store)
-        assert f"{number + 1} open task" in daemon.run("restore", backup).stdout
+        assert f"{number + 1} open order" in daemon.run("restore", backup).stdout
         assert daemon.run("export").stdout == export
         daemon.start().ready()
         promises.append(peer.expect("decision", id=str(number)))

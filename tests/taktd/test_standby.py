@@ -36,7 +36,7 @@ def test_a_standby_says_what_it_is_and_leaves_the_bus_alone(rig, postgres):
     assert "taktd_active 1.0" in active.get("/metrics")[1]
     checked = standby.run("check")
     assert checked.returncode == 0, checked.stdout
-    assert "1 open tasks; active on" in checked.stdout
+    assert "1 open order; active on" in checked.stdout
     assert "1 on standby" in checked.stdout
 
     assert standby.stop() == 0

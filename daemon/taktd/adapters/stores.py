@@ -16,6 +16,7 @@ from taktd.adapters.sqlite.database import SqliteSnapshot
 from taktd.config.model import Config
 from taktd.config.store import StoreConfig
 from taktd.errors import InputError, RunError
+from taktd.formats.spelling import counted
 from taktd.protocol.topics import Topics
 from taktd.runtime.group import Membership
 from taktd.runtime.store import Archive, Journal, Store
@@ -129,8 +130,8 @@ def _refuse_to_leave_tasks_behind(config: Config) -> None:
         counts = open_tasks(snapshot)
     if left := sum(count for line, count in counts.items() if line in config.lines):
         raise RunError(
-            f"{config.store.name} has no store of these lines yet, but {path} holds {left:,} open "
-            f"tasks. Bring them along with `taktd restore {path}`, or move that file away"
+            f"{config.store.name} has no store of these lines yet, but {path} holds "
+            f"{counted(left, 'open order')}. Load it with `taktd restore {path}`, or move it away"
         )
 
 

@@ -11,6 +11,7 @@ from taktd.commands.options import DEFAULT_CONFIG, ConfigFile
 from taktd.config.load import load_config
 from taktd.errors import InputError
 from taktd.formats.quoting import printable
+from taktd.formats.spelling import counted
 
 
 def backup(
@@ -51,4 +52,5 @@ def restore(
     if not store.url and store.path.exists() and store.path.samefile(source):
         raise InputError(printable(f"{source} is the configured store itself"))
     counts = stores.restore(loaded, source, force=force, split=split)
-    print(printable(f"Restored {source} into {store.name}: {sum(counts.values()):,} open tasks."))
+    orders = counted(sum(counts.values()), "open order")
+    print(printable(f"Restored {source} into {store.name}: {orders}."))

@@ -20,6 +20,7 @@ from taktd.core.events import Refusal
 from taktd.core.line import new_state
 from taktd.core.requests import Resume
 from taktd.errors import InputError
+from taktd.formats.spelling import counted
 from taktd.protocol.inputs import Translation, Translator
 from taktd.protocol.overtaken import dated
 from taktd.protocol.topics import PROBE, Inbound, Outbound, Route, Topics, kind_of
@@ -275,6 +276,7 @@ class Plant:
 
 def line_gone(name: str, open_tasks: int) -> InputError:
     return InputError(
-        f"lines.{name} is gone from the configuration, but the store holds {open_tasks} open "
-        "tasks for it. Put it back, or cancel them all by starting once with --force"
+        f"lines.{name} is gone from the configuration, but the store holds "
+        f"{counted(open_tasks, 'open order')} for it. Put it back, or cancel them all by starting "
+        "once with --force"
     )

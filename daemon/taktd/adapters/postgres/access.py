@@ -12,6 +12,7 @@ from taktd.adapters.sql.database import Snapshot
 from taktd.config.model import Config
 from taktd.config.store import StoreConfig
 from taktd.errors import InputError, RunError
+from taktd.formats.spelling import counted
 from taktd.runtime.store import StoreError
 
 
@@ -52,9 +53,11 @@ def check(config: Config) -> str:
             session.read(holders(k), own.id)[0][0] for k in (Lock.LEASE, Lock.MEMBER)
         )
         own.enter(session)
-        tasks = sum(open_tasks(PostgresSnapshot(session, own.format)).values())
+        orders = counted(
+            sum(open_tasks(PostgresSnapshot(session, own.format)).values()), "open order"
+        )
     daemons = f"active on {own.host}" if active else "no daemon is active"
-    return f"{name}: {tasks:,} open tasks; {daemons}, {members - active} on standby; {found}"
+    return f"{name}: {orders}; {daemons}, {members - active} on standby; {found}"
 
 
 def restore(config: Config, backup: Snapshot, *, force: bool) -> None:

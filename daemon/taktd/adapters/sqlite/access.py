@@ -16,6 +16,7 @@ from taktd.adapters.sqlite import file
 from taktd.adapters.sqlite.database import SqliteDatabase, SqliteSnapshot
 from taktd.config.model import Config
 from taktd.errors import InputError, RunError
+from taktd.formats.spelling import counted
 from taktd.runtime.store import StoreError
 
 
@@ -90,8 +91,8 @@ def check(config: Config) -> str:
         file.check_integrity(connection, path)
         counts = open_tasks(SqliteSnapshot(connection))
     if gone := [name for name in counts if name not in config.lines]:
-        raise RunError(f"{path} holds open tasks of {', '.join(gone)}, no longer configured")
-    return f"{path}: sound, {sum(counts.values()):,} open tasks"
+        raise RunError(f"{path} holds open orders of {', '.join(gone)}, no longer configured")
+    return f"{path}: sound, {counted(sum(counts.values()), 'open order')}"
 
 
 def restore(path: Path, backup: Snapshot, *, force: bool) -> None:
