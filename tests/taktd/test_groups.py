@@ -36,7 +36,11 @@ def test_groups_with_their_own_lines_each_have_a_lease_and_a_session(cleanup, ur
 @pytest.mark.parametrize(
     ("lines", "broker", "cause"),
     [
-        (["kiln", "saw"], {}, r"group of kiln, oven \(last on .*\) claims kiln, but .* kiln, saw"),
+        (
+            ["kiln", "saw"],
+            {},
+            r"group of kiln, oven \(last on .*\) claims kiln, but .* lacks oven and also has saw",
+        ),
         (["kiln", "oven", "saw"], {}, "claims kiln, oven, but"),
         (["oven"], {}, "claims oven, but"),
         (["oven", "press"], {}, "different groups: oven in the group of kiln, oven .*; press in"),
@@ -52,7 +56,7 @@ def test_groups_with_their_own_lines_each_have_a_lease_and_a_session(cleanup, ur
 def test_a_claim_against_a_running_group_is_refused_by_name(cleanup, url, lines, broker, cause):
     lease = join(cleanup, url, "oven", "kiln")[1]
     join(cleanup, url, "press")
-    with pytest.raises(RunError, match=cause):
+    with pytest.raises(InputError, match=cause):
         join(cleanup, url, *lines, broker=broker, force=True, **QUICK)
     with pytest.raises(RunError, match=cause):
         stores.check(config_for(url, lines, broker))
@@ -71,13 +75,13 @@ def test_a_stopped_group_may_change_its_lines_but_loses_no_task(cleanup, url):
     member.leave()
     with pytest.raises(InputError, match=r"lines\.kiln is gone .* 1 open order"):
         join(cleanup, url, "oven", **QUICK)
-    with pytest.raises(RunError, match=r"claims kiln, but .* add lines at one start"):
+    with pytest.raises(InputError, match=r"claims kiln, but .* add lines at one start"):
         join(cleanup, url, "kiln", "saw", **QUICK)
     grown, lease = join(cleanup, url, "oven", "kiln", "saw", **QUICK)
     assert (lease.client_id, len(lease.store.state("kiln").tasks)) == ("taktd-taktd", 1)
     grown.leave()
     # A daemon that was away meanwhile does not change it back.
-    with pytest.raises(RunError, match="claims kiln, oven, but"):
+    with pytest.raises(InputError, match="claims kiln, oven, but this daemon lacks saw"):
         member.try_lease(reaches_broker=True)
     assert join(cleanup, url, "kiln", **QUICK)[1]
     assert join(cleanup, url, "oven")[1].client_id == "taktd-taktd-2"
@@ -110,5 +114,13 @@ def test_tasks_are_not_left_behind_in_the_file(cleanup, url, tmp_path):
         join(cleanup, url, path=config.store.path)
     with pytest.raises(RunError, match="holds 1 open order"):
         stores.check(config)
+    # The other computer has no such file, and is started first.
+    other, _ = join(cleanup, url)
+    with pytest.raises(RunError, match="holds 1 open order"):
+        join(cleanup, url, path=config.store.path)
+    other.leave()
+    eventually(
+        lambda: "0 on standby" in (found := stores.check(config_for(url))) and "no daemon" in found
+    )
     stores.restore(config, config.store.path, force=False, split=False)
     assert len(join(cleanup, url, path=config.store.path)[1].store.state("oven").tasks) == 1

@@ -1,10 +1,13 @@
 """The PostgreSQL store beside the SQLite one, and what only it has to get right."""
 
+import os
 import signal
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import psycopg
 import pytest
 
 from support.cable import Cable
@@ -165,6 +168,36 @@ def test_a_long_statement_is_waited_for_and_a_silent_server_is_not(cleanup, post
     cable.cut()
     with pytest.raises(StoreError, match=r"has not answered for 0\.5 s"):
         session.read("SELECT 1")
+
+
+def test_only_the_first_session_waits_for_a_silent_host(cleanup, postgres):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        hosts = f"127.0.0.1:{silent.getsockname()[1]},127.0.0.1:{postgres.port}"
+        url = f"postgresql://plant@{hosts}/{postgres.new_database()}"
+        assert join(cleanup, url, takeover_after="2s")[1].renew() == 0
+        silent.setblocking(False)
+        silent.accept()[0].close()
+        with pytest.raises(BlockingIOError):
+            silent.accept()
+
+
+def test_a_standby_names_a_server_process_that_hangs_with_the_lease(cleanup, postgres, url):
+    with join(cleanup, url)[1].store.database.transaction() as db:
+        ((process,),) = db.read("SELECT pg_backend_pid()")
+    standby, _ = join(cleanup, url, takeover_after="1s")
+    os.kill(process, signal.SIGSTOP)
+    cleanup.callback(os.kill, process, signal.SIGCONT)
+    with pytest.raises(StoreError, match=f"process {process} holds the lease, and hangs"):
+        take(standby)
+
+
+def test_a_reader_that_holds_up_a_new_group_is_named(cleanup, url):
+    join(cleanup, url)
+    with psycopg.connect(url) as reader:
+        reader.execute("SELECT * FROM taktd.stops")
+        with pytest.raises(StoreError, match="another client holds a lock"):
+            join(cleanup, url, "kiln", takeover_after="1s")
+    assert join(cleanup, url, "kiln")[1]
 
 
 def test_a_commit_is_synced_even_where_the_server_would_not(cleanup, postgres):

@@ -92,7 +92,7 @@ def test_cycles_and_stops(shift):
     lasting = pytest.approx(3 * 3600, abs=120)
     assert [tuple(row.values()) for row in shift("SELECT * FROM taktd.stops ORDER BY machine")] == [
         ("oven", "m1", "paused", "lunch", 40, 70, None, 1800),
-        ("oven", "m2", "down", ODD + "\ufffd", 0, None, None, lasting),
+        ("oven", "m2", "down", ODD, 0, None, None, lasting),
         ("oven", "m3", "down", None, 0, None, 600, lasting),
     ]
 

@@ -82,12 +82,17 @@ def test_the_same_file_twice_on_one_computer(rig, postgres, url):
     second = rig.daemon("second", store={"url": url}, http={"listen": first.http})
     second.http = first.http
     second.start().logs('"standby"')
+    has_lease = "locktype = 'advisory' AND mode = 'ExclusiveLock'"
+    postgres.sql(f"SELECT pg_terminate_backend(pid) FROM pg_locks WHERE {has_lease}")
+    second.logs('"online"')
     assert first.stop() == 0
     second.ready()
 
 
 def test_with_the_database_away_nothing_is_answered_and_then_all_is(rig, postgres, url):
-    daemon, peer = rig.running(store={"url": url}, http={"write_token": web.WRITE})
+    (token := rig.folder / "token").write_text(web.WRITE)
+    daemon, peer = rig.running(store={"url": url}, http={"write_token_file": str(token)})
+    token.unlink()
     peer.ask("submit", {"id": "before"} | FAR)
     postgres.stop()
     for number in range(50):
@@ -107,6 +112,8 @@ def test_with_the_database_away_nothing_is_answered_and_then_all_is(rig, postgre
         *map(str, range(50)),
     ]
     assert rig.retained("taktd/status") == {"state": "online"}
+    assert web.post(daemon, "submit", {"id": "http"} | FAR).status == 200
+    assert "no broker" not in daemon.log
 
 
 @pytest.mark.parametrize("was_made", [True, False])
@@ -186,7 +193,7 @@ def test_two_groups_share_a_database_and_a_broker_but_no_line(rig, postgres, url
     greedy = rig.daemon("greedy", store=store, lines={"oven": line, "saw": line}).start()
     for name in ("oven", "kiln"):
         assert "duplicate" not in peer.ask("submit", {"id": "a"} | FAR, name)
-    assert greedy.process.wait(40) == 1
+    assert greedy.process.wait(40) == 2
     assert "claims oven" in greedy.log
     for daemon, name in [(oven, "oven"), (kiln, "kiln")]:
         assert "taktd_broker_connects_total 1.0" in daemon.get("/metrics")[1]

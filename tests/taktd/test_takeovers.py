@@ -29,11 +29,21 @@ class Result(NamedTuple):
     """Takeovers after which the broker held another status or list than the active daemon's."""
 
 
-def holds_stale_state(rig, peer):
+def what_is_stale(rig, peer):
+    """Ask the broker what a new subscriber gets.
+
+    A mended link can still deliver the old daemon's CONNECT. That evicts the active one, which is
+    then truly offline until it has connected again.
+    """
     latest = {m: peer.on(f"assignments/{m}")[-1]["seq"] for m in OVEN["machines"]}
     late = rig.peer("taktd/status", "taktd/oven/out/assignments/+")
-    stale = any(late.expect(f"assignments/{m}")["seq"] < seq for m, seq in latest.items())
-    stale |= late.expect("status")["state"] != "online"
+    stale = [m for m, seq in latest.items() if late.expect(f"assignments/{m}")["seq"] < seq]
+    if (status := late.expect("status")) != {"state": "online"}:
+        print(f"the status was {status}")
+        try:
+            eventually(lambda: late.on("status")[-1] == {"state": "online"}, patience=10)
+        except AssertionError:
+            stale.append("status")
     late.close()
     return stale
 
@@ -57,7 +67,9 @@ def take_over(rig, postgres, faults, *, at_start=0, **options):
                 with fault(kind, active):
                     seconds[kind].append(seconds_to_answer(peer, standby, began))
             active, standby = pair.settled()
-            stale += holds_stale_state(rig, peer)
+            if found := what_is_stale(rig, peer):
+                print(f"stale after {kind}: {found}")
+                stale += 1
     return Result(len(load.expected), *load.count(), load.contradictions(), stale), seconds
 
 

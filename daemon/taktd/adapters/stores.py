@@ -1,7 +1,8 @@
 """Every way to reach the configured store. This is the one module that chooses the database."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -32,7 +33,9 @@ def membership(config: Config, *, force: bool) -> Membership:
     _require_driver()
     from taktd.adapters.postgres.lease import PostgresMembership
 
-    return PostgresMembership(config, force=force, before_creating=_refuse_to_leave_tasks_behind)
+    return PostgresMembership(
+        config, force=force, check_progress=partial(_check_left_behind, config)
+    )
 
 
 def scratch_store() -> SqlStore:
@@ -98,7 +101,7 @@ def exists(config: Config) -> bool:
         _require_driver()
         from taktd.adapters.postgres import access
 
-        return access.exists(config)
+        return access.progress(config) is not None
     return True
 
 
@@ -109,9 +112,11 @@ def check(config: Config) -> str:
     _require_driver()
     from taktd.adapters.postgres import access
 
-    if not access.exists(config):
-        _refuse_to_leave_tasks_behind(config)
-    return access.check(config)
+    try:
+        _check_left_behind(config, access.progress(config) or {})
+        return access.check(config)
+    except InputError as error:
+        raise RunError(str(error)) from None
 
 
 def _reading(config: StoreConfig, lines: Collection[str]) -> AbstractContextManager[Snapshot]:
@@ -123,15 +128,18 @@ def _reading(config: StoreConfig, lines: Collection[str]) -> AbstractContextMana
     return access.reading(config, lines)
 
 
-def _refuse_to_leave_tasks_behind(config: Config) -> None:
+def _check_left_behind(config: Config, progress: Mapping[str, int]) -> None:
     """A plant that only sets `store.url` would start empty, and promise its machines twice."""
-    path, counts = config.store.path, {}
-    with suppress(RunError), sqlite.reading(path) as snapshot:
-        counts = open_tasks(snapshot)
-    if left := sum(count for line, count in counts.items() if line in config.lines):
+    path, left = config.store.path, 0
+    with suppress(RunError), sqlite.reading(path) as file:
+        counts = open_tasks(file)
+        for line, seq in file.rows("SELECT name, seq FROM lines"):
+            if line in config.lines and seq > progress.get(line, 0):
+                left += counts.get(line, 0)
+    if left:
         raise RunError(
-            f"{config.store.name} has no store of these lines yet, but {path} holds "
-            f"{counted(left, 'open order')}. Load it with `taktd restore {path}`, or move it away"
+            f"{path} holds {counted(left, 'open order')}, and decisions that {config.store.name} "
+            f"lacks. Load it with `taktd restore {path}`, or move it away"
         )
 
 

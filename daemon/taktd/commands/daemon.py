@@ -41,8 +41,8 @@ async def daemon(config: Config, *, force: bool = False) -> AsyncIterator[Servic
             raise DamagedError(config.store.name, error) from None
         service = Service(plant, clock, partial(Link, plant), log_observers(config))
         # If nobody asked for this port, its being taken must not stop the scheduling.
-        needs_port = "listen" in config.http.model_fields_set
-        async with aclosing(HttpServer(config.http, needs_port=needs_port)) as server:
+        waits = "listen" not in config.http.model_fields_set
+        async with aclosing(HttpServer(config.http, waits_for_port=waits)) as server:
             if config.http.listen:
                 await server.serve(Site(service, config.http, clock))
             yield service

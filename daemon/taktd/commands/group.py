@@ -7,6 +7,8 @@ from contextlib import aclosing, asynccontextmanager
 from functools import partial
 from typing import Any, TypeVar
 
+from pydantic import SecretStr
+
 from taktd.adapters import stores
 from taktd.adapters.http.server import HttpServer
 from taktd.adapters.http.standby import StandbySite
@@ -26,9 +28,10 @@ _Result = TypeVar("_Result")
 
 async def run_in_group(config: Config, stopped: asyncio.Event, *, force: bool) -> None:
     read_secrets(config)
-    # Two daemons on one computer may well be given one port. Then the active one gets it.
-    async with aclosing(HttpServer(config.http, needs_port=False)) as server:
-        await _GroupDaemon(_with_short_keepalive(config), server, stopped, force=force).run()
+    config = _with_tokens_read(_with_short_keepalive(config))
+    # Two daemons on one computer may well be given one port. That must not cost the standby.
+    async with aclosing(HttpServer(config.http, waits_for_port=True)) as server:
+        await _GroupDaemon(config, server, stopped, force=force).run()
 
 
 class _GroupDaemon:
@@ -85,6 +88,14 @@ def _with_short_keepalive(config: Config) -> Config:
         return config
     third = max(SECOND, config.store.takeover_after // 3)
     return _with_broker(config, keepalive=min(config.broker.keepalive, third))
+
+
+def _with_tokens_read(config: Config) -> Config:
+    """A file that has gone missing since the start must not end the daemon at a takeover."""
+    keys: dict[str, object] = {}
+    for key, token in config.http.read_tokens().items():
+        keys |= {key: SecretStr(token), f"{key}_file": None}
+    return config.model_copy(update={"http": config.http.model_copy(update=keys)})
 
 
 def _with_broker(config: Config, **keys: object) -> Config:

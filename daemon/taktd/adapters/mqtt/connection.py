@@ -231,7 +231,9 @@ class Connection:
         cause = self._last_error.text or str(code)
         if not self._client._connected.done():
             # aiomqtt would sit out its time-out, and then blame that.
-            self._client._connected.set_exception(aiomqtt.MqttError(f"closed at once: {cause}"))
+            is_silent = str(code) == "Keep alive timeout"
+            cause = "it does not answer" if is_silent else f"closed at once: {cause}"
+            self._client._connected.set_exception(aiomqtt.MqttError(cause))
         self._client._on_disconnect(client, data, flags, code, props)
 
     def _ended(self, ended: "asyncio.Future[None]") -> None:

@@ -98,7 +98,8 @@ class Link:
                     f", {short_lived} times in a row: is another client using the client id "
                     f"{self._plant.config.broker.session_id!r}?"
                 )
-            (log.error if fault != self._last_fault else log.debug)("no broker", cause=fault)
+            is_news = fault != self._last_fault and not self._suspended_for
+            (log.error if is_news else log.debug)("no broker", cause=fault)
             self._last_fault = fault
             if self._stopping:
                 return

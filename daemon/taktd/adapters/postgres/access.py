@@ -11,7 +11,7 @@ from taktd.adapters.sql.copying import copy_store, holds_work, open_tasks, store
 from taktd.adapters.sql.database import Snapshot
 from taktd.config.model import Config
 from taktd.config.store import StoreConfig
-from taktd.errors import InputError, RunError
+from taktd.errors import RunError
 from taktd.formats.spelling import counted
 from taktd.runtime.store import StoreError
 
@@ -27,18 +27,15 @@ def reading(config: StoreConfig, lines: Collection[str]) -> Iterator[Snapshot]:
         yield PostgresSnapshot(session, group.format)
 
 
-def exists(config: Config) -> bool:
+def progress(config: Config) -> dict[str, int] | None:
     with _session(config.store) as session:
-        return bool(groups.group_of(groups.read_groups(session), config.lines, config.store.name))
+        return groups.progress(session, config)
 
 
 def check(config: Config) -> str:
     name = config.store.name
     with _session(config.store) as session:
-        try:
-            own, wanted = groups.check_claim(session, config, force=False)
-        except InputError as error:
-            raise RunError(f"{name}: {error}") from None
+        own, wanted = groups.check_claim(session, config, force=False)
         session.open_another().close()
         if session.read("SHOW fsync")[0][0] != "on":
             raise RunError(f"{name}: fsync is off, so a power cut would lose decisions")

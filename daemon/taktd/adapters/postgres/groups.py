@@ -10,7 +10,7 @@ from taktd.adapters.postgres.database import HeldWrites, transaction
 from taktd.adapters.postgres.session import Session
 from taktd.adapters.sql.tables import FORMAT_VERSION, refuse_newer
 from taktd.config.model import Config
-from taktd.errors import RunError
+from taktd.errors import InputError
 from taktd.runtime.plant import line_gone
 from taktd.runtime.store import StoreError
 
@@ -52,10 +52,10 @@ class Group(NamedTuple):
         db.read(f"SET search_path = {self.schema}")
 
 
-def holders(lock: Lock) -> str:
-    """Return a query for how many sessions hold a lock. Its value is the group's id."""
+def holders(lock: Lock, what: str = "count(*)") -> str:
+    """Return a query about the sessions that hold a lock. Its value is the group's id."""
     return (
-        "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND granted"
+        f"SELECT {what} FROM pg_locks WHERE locktype = 'advisory' AND granted"
         f" AND classid = {lock:d} AND objid = ? AND objsubid = 2"
         " AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
     )
@@ -73,10 +73,16 @@ def group_of(groups: list[Group], lines: Collection[str], store: str) -> Group |
     found = [group for group in groups if any(line in lines for line in group.lines)]
     if len(found) > 1:
         owners = "; ".join(f"{_names(set(g.lines) & set(lines))} in {g.title}" for g in found)
-        raise RunError(f"{store}: these lines belong to different groups: {owners}")
+        raise InputError(f"{store}: these lines belong to different groups: {owners}")
     for group in found:
         refuse_newer(store, group.format)
     return next(iter(found), None)
+
+
+def progress(session: Session, config: Config) -> dict[str, int] | None:
+    """Return each line's `seq`, or None if the configuration has no group here."""
+    own = group_of(read_groups(session), config.lines, config.store.name)
+    return dict(session.read(f"SELECT name, seq FROM {own.schema}.lines")) if own else None
 
 
 def join(session: Session, config: Config, *, force: bool, may_change: bool) -> Group:
@@ -173,7 +179,7 @@ def _compare(db: Session | HeldWrites, config: Config) -> tuple[Group | None, Gr
     wanted = _as_configured(config, own, groups)
     for other in groups:
         if other is not own and other.client_id == wanted.client_id:
-            raise RunError(
+            raise InputError(
                 f"{config.store.name}: {other.title} has the client id {wanted.client_id!r} "
                 "already. Give each group its own broker.client_id, or leave that key out"
             )
@@ -195,15 +201,17 @@ def _as_configured(config: Config, own: Group | None, groups: list[Group]) -> Gr
     return base._replace(lines=lines, prefix=broker.prefix, client_id=client_id)
 
 
-def _conflict(own: Group, wanted: Group, config: Config, advice: str = _STOP_FIRST) -> RunError:
+def _conflict(own: Group, wanted: Group, config: Config, advice: str = _STOP_FIRST) -> InputError:
     if own.lines != wanted.lines:
-        shared = _names(set(own.lines) & set(wanted.lines))
-        found = f"{own.title} claims {shared}, but this daemon has {_names(wanted.lines)}"
+        theirs, ours = set(own.lines), set(wanted.lines)
+        differences = {"lacks": theirs - ours, "also has": ours - theirs}
+        how = " and ".join(f"{verb} {_names(some)}" for verb, some in differences.items() if some)
+        found = f"{own.title} claims {_names(theirs & ours)}, but this daemon {how}"
     elif own.prefix != wanted.prefix:
         found = f"{own.title} has the broker.prefix {own.prefix!r}, not {wanted.prefix!r}"
     else:
         found = f"{own.title} has the broker.client_id {own.client_id!r}, not {wanted.client_id!r}"
-    return RunError(f"{config.store.name}: {found}. {advice}")
+    return InputError(f"{config.store.name}: {found}. {advice}")
 
 
 def _names(lines: Collection[str]) -> str:

@@ -1,7 +1,7 @@
 """The lease is an advisory lock. The server frees it when its session ends or falls silent."""
 
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from taktd.adapters.postgres import groups
 from taktd.adapters.postgres.database import PostgresDatabase, transaction
@@ -14,10 +14,11 @@ from taktd.config.model import Config
 from taktd.config.store import StoreConfig
 from taktd.runtime.store import Store, StoreError
 
-# A commit that waits for a replica keeps its lock, even after its daemon has hung up.
-_WAITS_FOR_REPLICA = (
-    "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND usename = session_user"
-    " AND wait_event = 'SyncRep' AND state_change < now() - ? * interval '1 ms'"
+# The server cannot end a session that waits for a replica, nor one whose own process hangs.
+_STUCK = (
+    f"SELECT pid, wait_event FROM pg_stat_activity WHERE pid IN ({holders(Lock.LEASE, 'pid')})"
+    " AND (wait_event = 'SyncRep' AND state_change < now() - ? * interval '0.5 ms'"
+    " OR state LIKE 'idle%' AND state_change < now() - ? * interval '2 ms')"
 )
 
 
@@ -40,9 +41,9 @@ class PostgresLease:
         guard = bind("SELECT taktd.check_term(?, ?)", [group.id, self.term])
         reader = session.open_another()
         group.enter(reader)
-        # Of several hosts in the URL, it must have found the same one.
+        # Behind one address, it must still have found the same server.
         reader.send(guard)
-        self.store: Store = PostgresStore(PostgresDatabase(session, reader, guard), config, group)
+        self.store: Store = PostgresStore(PostgresDatabase(session, reader, guard), session, group)
 
     def renew(self) -> int:
         query = f"SELECT term, ({holders(Lock.READY)}) FROM taktd.groups WHERE id = ?"
@@ -57,11 +58,11 @@ class PostgresMembership:
     """Fills `runtime.group.Membership`."""
 
     def __init__(
-        self, config: Config, *, force: bool, before_creating: Callable[[Config], None]
+        self, config: Config, *, force: bool, check_progress: Callable[[Mapping[str, int]], None]
     ) -> None:
-        """`before_creating` may refuse to start a new group."""
+        """`check_progress` gets each line's `seq` before the daemon first joins, and may refuse."""
         check_url(config.store)
-        self._config, self._force, self._before_creating = config, force, before_creating
+        self._config, self._force, self._check_progress = config, force, check_progress
         self._session: Session | None = None
         self._group: Group | None = None
         self._lease: PostgresLease | None = None
@@ -93,20 +94,20 @@ class PostgresMembership:
     def _join(self) -> tuple[Session, Group]:
         if not (self._session and self._group):
             self._session = Session(self._config.store, ends_if_silent=True)
-            known = groups.read_groups(self._session)
-            if not groups.group_of(known, self._config.lines, self._config.store.name):
-                self._check_new_group()
+            self._check_store(self._session)
             # If the group has changed since this daemon was last in it, the daemon is out of date.
             self._group = groups.join(
                 self._session, self._config, force=self._force, may_change=not self._group
             )
         return self._session, self._group
 
-    def _check_new_group(self) -> None:
-        if self._group:
+    def _check_store(self, session: Session) -> None:
+        progress = groups.progress(session, self._config)
+        if not self._group:
+            self._check_progress(progress or {})
+        elif progress is None:
             # A wrong host name, or a replica that never had it. An empty start would lose tasks.
             raise StoreError("it no longer holds this group's store. Restore it from a backup")
-        self._before_creating(self._config)
 
     def _say_ready(self, session: Session, group: Group, *, is_ready: bool) -> None:
         if is_ready != self._is_ready:
@@ -117,8 +118,10 @@ class PostgresMembership:
     def _check_active(self, session: Session, group: Group) -> None:
         """A standby that could not take over must not look as if it could."""
         store = self._config.store
-        query = f"SELECT format, EXISTS ({_WAITS_FOR_REPLICA}) FROM taktd.groups WHERE id = ?"
-        ((version, waits),) = session.read(query, store.takeover_after // 2, group.id)
-        refuse_newer(store.name, version)
-        if waits:
-            raise StoreError("its commits wait for a synchronous replica that does not answer")
+        for (version,) in session.read("SELECT format FROM taktd.groups WHERE id = ?", group.id):
+            refuse_newer(store.name, version)
+        limit = store.takeover_after
+        for process, waits_for in session.read(_STUCK, group.id, limit, limit):
+            if waits_for == "SyncRep":
+                raise StoreError("its commits wait for a synchronous replica that does not answer")
+            raise StoreError(f"its process {process} holds the lease, and hangs")

@@ -21,8 +21,8 @@ from taktd.config.store import StoreConfig
 from taktd.errors import InputError, RunError
 from taktd.runtime.store import StoreError
 
-APPLICATION = "taktd"
 _OLDEST_SERVER = 14
+_SERVER_KEYS = "host", "hostaddr", "port"
 # Time is counted in ticks, so that a pause of this process is not held against the server.
 _TICK_SECONDS = 0.1
 _LEAST_CONNECT_SECONDS = 2
@@ -30,12 +30,22 @@ _LEAST_CONNECT_SECONDS = 2
 
 class Session:
     def __init__(
-        self, config: StoreConfig, *, ends_if_silent: bool = False, is_probe: bool = False
+        self,
+        config: StoreConfig,
+        *,
+        beside: "Session | None" = None,
+        ends_if_silent: bool = False,
+        is_probe: bool = False,
     ) -> None:
-        """With `ends_if_silent`, the server ends it after `takeover_after` without a statement."""
+        """With `ends_if_silent`, the server ends it after `takeover_after` without a statement.
+
+        `beside` another session, it goes to that one's server, with no wait for the URL's others.
+        """
         self._config, self._is_probe = config, is_probe
         self._patience = config.takeover_after / 2000
-        self._connection = _connect(config, self._patience)
+        self._connection = _connect(config, self._patience, beside._server if beside else {})
+        info = self._connection.info
+        self._server: dict[str, Any] = {key: getattr(info, key) for key in _SERVER_KEYS}
         self._backend = 0
         self._socket = socket.socket(fileno=os.dup(self._connection.fileno()))
         self._cursor = self._connection.cursor()
@@ -66,9 +76,9 @@ class Session:
             finally:
                 self._awaited = None
 
-    def open_another(self) -> "Session":
+    def open_another(self, *, ends_if_silent: bool = False) -> "Session":
         """Return a second session, having made sure that it is one."""
-        other = Session(self._config)
+        other = Session(self._config, beside=self, ends_if_silent=ends_if_silent)
         if other._backend == self._backend:
             other.close()
             raise RunError(
@@ -135,7 +145,10 @@ class Session:
     def _is_server_at_work(self) -> bool:
         if self._is_probe:
             return False
-        with suppress(StoreError), closing(Session(self._config, is_probe=True)) as probe:
+        with (
+            suppress(StoreError),
+            closing(Session(self._config, beside=self, is_probe=True)) as probe,
+        ):
             return bool(
                 probe.read(
                     "SELECT 1 FROM pg_stat_activity WHERE pid = ? AND state = 'active'"
@@ -157,15 +170,19 @@ def check_url(config: StoreConfig) -> dict[str, Any]:
         raise InputError("store.url cannot be read; write a % in it as %25") from None
 
 
-def _connect(config: StoreConfig, patience: float) -> psycopg.Connection[Any]:
+def _connect(
+    config: StoreConfig, patience: float, server: Mapping[str, Any]
+) -> psycopg.Connection[Any]:
     defaults: dict[str, Any] = {
         "connect_timeout": max(_LEAST_CONNECT_SECONDS, ceil(patience)),
         # Of several hosts, this finds the primary.
         "target_session_attrs": "read-write",
-        "application_name": APPLICATION,
+        "application_name": "taktd",
         "keepalives_idle": 30,
     }
-    parameters: dict[str, Any] = defaults | check_url(config) | {"client_encoding": "UTF8"}
+    parameters: dict[str, Any] = (
+        defaults | check_url(config) | {**server, "client_encoding": "UTF8"}
+    )
     try:
         if password := config.read_password():
             parameters["password"] = password
@@ -176,4 +193,6 @@ def _connect(config: StoreConfig, patience: float) -> psycopg.Connection[Any]:
 
 def _cause(error: Exception) -> str:
     """The first line is the cause. The rest is advice, or a piece of the statement."""
+    if isinstance(error, psycopg.errors.LockNotAvailable):
+        return "another client holds a lock on taktd's tables or views; end its transaction"
     return str(error).strip().partition("\n")[0].removeprefix("connection failed: ")

@@ -7,8 +7,8 @@ from taktd.adapters.postgres.database import PostgresDatabase, PostgresSnapshot
 from taktd.adapters.postgres.groups import Group
 from taktd.adapters.postgres.session import Session
 from taktd.adapters.sql.store import SqlStore
-from taktd.config.store import StoreConfig
 from taktd.core.records import HistoryEntry
+from taktd.errors import RunError
 from taktd.runtime.batch import Batch
 from taktd.runtime.store import StoreError
 
@@ -34,9 +34,9 @@ class KeyFilter:
 class PostgresStore(SqlStore):
     """Every submit looks for its id in the history, and nearly all ids are new."""
 
-    def __init__(self, database: PostgresDatabase, config: StoreConfig, group: Group) -> None:
+    def __init__(self, database: PostgresDatabase, session: Session, group: Group) -> None:
         super().__init__(database)
-        self._config, self._group, self._is_closed = config, group, False
+        self._session, self._group, self._is_closed = session, group, False
         self._renew_filter()
 
     def recall(self, line: str, key: str) -> HistoryEntry | None:
@@ -61,7 +61,10 @@ class PostgresStore(SqlStore):
         Thread(target=self._fill, args=[self._keys], name="history keys", daemon=True).start()
 
     def _fill(self, keys: KeyFilter) -> None:
-        with suppress(StoreError), closing(Session(self._config, ends_if_silent=True)) as session:
+        with (
+            suppress(StoreError, RunError),
+            closing(self._session.open_another(ends_if_silent=True)) as session,
+        ):
             self._group.enter(session)
             snapshot = PostgresSnapshot(session, self._group.format)
             for line, key in snapshot.rows("SELECT line, key FROM memories"):

@@ -73,7 +73,7 @@ def cancel(shop: Shop, request: Cancel) -> None:
         return refusals.refuse_ended(shop, task, request.request_id)
     fixed = shop.machines.fixed_parts(task)
     if len(fixed) == task.open_parts and not request.force:
-        hint = '; to withdraw it anyway, add "force": true'
+        hint = '; to withdraw it anyway, add "force": true, or --force on the command line'
         return refusals.refuse_fixed(shop, task, request.request_id, hint)
 
     if fixed and request.force:
