@@ -13,7 +13,6 @@ from taktd.formats.durations import DAY, HOUR, MINUTE, SECOND
 from taktd.formats.times import to_datetime, twin_of
 
 _STEPS = (MINUTE, SECOND, 1)
-_LEAST_STEPS_IN_A_CYCLE = 10
 _UNITS = ((DAY, "day"), (HOUR, "h"), (MINUTE, "min"))
 
 
@@ -84,7 +83,7 @@ def line_spelling(timezone: str, cycle: int) -> Spelling:
 
 
 def step_for(cycle: int) -> int:
-    return next((step for step in _STEPS if cycle >= _LEAST_STEPS_IN_A_CYCLE * step), 1)
+    return MINUTE if cycle >= 10 * MINUTE else SECOND if cycle >= 2 * SECOND else 1
 
 
 @lru_cache(maxsize=1024)

@@ -13,7 +13,7 @@ const modulo = (value, step) => (value % step + step) % step;
 const roundDown = (time, step) => time - modulo(time, step);
 
 function zonedTimes(zone, cycle) {
-  const step = [MINUTE, SECOND].find(step => cycle >= 10 * step) ?? 1;
+  const step = cycle >= 10 * MINUTE ? MINUTE : cycle >= 2 * SECOND ? SECOND : 1;
   const inputStep = cycle >= MINUTE ? MINUTE : SECOND;
   const numeric = Object.fromEntries(["year", "month", "day", "hour", "minute", "second"].map(unit => [unit, "numeric"]));
   const reader = new Intl.DateTimeFormat("en-GB", {timeZone: zone, hourCycle: "h23", ...numeric});
