@@ -137,6 +137,23 @@ def test_a_closed_line_opens_on_its_next_shift(daemon, page):
     page.locator("#machines a", has_text="m1").click()
     expect(page.locator("#post .note")).to_contain_text(["Closed now", "Maintenance"])
 
+    # A task that waits for the next shift is not drawn as if it were worked on meanwhile.
+    post(
+        daemon,
+        "/api/v1/lines/night/submit",
+        {"id": "B", "deadline": "+99d", "release": f"{OPENS:%F} 13:30"},
+    )
+    open_board(page, daemon, "line=night&order=B")
+    page.wait_for_function("gantt.chart.orders.has('B')")
+    colour_after = """minutes => {
+      const [{start, row}] = gantt.chart.orders.get("B"), {canvas, rowHeight} = gantt;
+      gantt.frame(start + (minutes - 20) * MINUTE, 40 * MINUTE);
+      const at = [canvas.width / 2 + 20, (row + .5) * rowHeight, 1, 1];
+      return [...canvas.getContext("2d").getImageData(...at).data];
+    }"""
+    working, waiting = (page.evaluate(colour_after, minutes) for minutes in (15, 90))
+    assert working != waiting
+
     # The hours that a change of the clocks repeats or skips are never guessed at.
     typed = "['2027-03-28', '2027-10-31'].map(day => board.times.fromInput(`${day}T02:30`))"
     skipped, repeated = page.evaluate(typed)

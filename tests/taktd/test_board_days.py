@@ -22,6 +22,8 @@ LINES = {
     "stale": LINE | {"machines": ["m1", "m2"]},
     "clock": LINE | {"tracking": "clock"},
     "desk": LINE | {"rush": True, "capacity": 100},
+    "ranks": LINE | {"tracking": "clock", "policy": "fewest-late"},
+    "margin": LINE | {"margin": "30m", "rush": True},
     "shop": LINE | {"tracking": "clock", "policy": "reject"},
 }
 
@@ -158,24 +160,30 @@ def test_a_tap_whose_answer_is_lost_takes_effect_once(daemon, page):
     press(page, "Finish")
     page.get_by_role("button", name="Yes, it is finished").dblclick()
     answered(page, "Waiting")
-    expect(page.locator("#pause")).to_be_disabled()
     page.reload()
     answered(page, "Taken: A, part 1 of 4 finished")
     assert len(sent) == 3
     assert sent[0] == sent[1] == sent[2]
     assert line.order("A")["parts_done"] == 1
 
-    # With no connection at all, the tap waits, and keeps its own time.
+    # With no connection at all, the operator goes on, and each tap keeps its own time.
     expect(page.locator("#at-hand")).to_contain_text("Part 2")
     page.context.set_offline(True)
     page.unroute("**/report/m1")
     press(page, "Pause")
-    answered(page, "Waiting")
+    press(page, "Resume")
+    press(page, "Finish")
+    page.get_by_role("button", name="Yes, it is finished").dblclick()
+    expect(page.locator("#at-hand")).to_contain_text("Part 3")
+    double_tap(page, "#pause")
+    expect(page.locator("#tap b")).to_have_text(["Waiting:"] * 4)
     back_online = line.machine()["now"]
     assert line.machine()["stop"] is None
     page.context.set_offline(False)
     answered(page, "Taken: m1 paused")
-    assert line.machine()["since"] < back_online
+    machine = line.machine()
+    assert machine["made"]["end"] < machine["since"] < back_online
+    assert line.order("A")["parts_done"] == 2
 
 
 def test_a_stale_screen_sends_nothing_and_a_refusal_outlives_its_lost_answer(daemon, page):
@@ -199,10 +207,10 @@ def test_a_stale_screen_sends_nothing_and_a_refusal_outlives_its_lost_answer(dae
     line.send("report/m1", {"event": "started", "task": "A"})
     press(page, "Failed")
     press(page, "Yes, it failed")
-    answered(page, "Waiting")
+    press(page, "Pause")
     line.send("report/m1", {"event": "paused"})
     page.context.set_offline(False)
-    answered(page, "Not sent")
+    expect(page.locator("#tap b")).to_have_text(["Not sent:"] * 2)
     assert not [url for url in page.requested if "/report/" in url]
 
     # The order is cancelled just after the tablet's last look, and the refusal gets lost.
@@ -270,6 +278,7 @@ def test_a_planner_quotes_submits_rushes_amends_and_cancels(daemon, page):
     press(page, "Rush")
     press(page, "Check")
     expect(page.locator("#slips tbody tr")).to_have_text([re.compile("^ACustomerMüller")])
+    expect(page.locator("#slips tbody tr")).to_contain_text(re.compile(r"\d min later"))
     assert line.order("A")["status"] == "promised"
     # Before the planner confirms, the order in the way is another one.
     line.send("amend", {"id": "A", "deadline": "+9d"})
@@ -314,6 +323,33 @@ def test_a_planner_quotes_submits_rushes_amends_and_cancels(daemon, page):
     assert all(url.startswith((f"http://{daemon.http}/", "blob:")) for url in page.requested)
 
 
+def test_an_order_that_no_rush_can_save_and_a_line_with_no_promises(daemon, page):
+    line, result = Line(daemon, "margin"), page.locator("#result")
+    line.send("submit", {"id": "A", "deadline": "+80m"})
+    # It is planned to end in time, but promised for later. Its operator reads the same word.
+    (task,) = line.machine()["tasks"]
+    assert (task["end"] < task["deadline"], task["late"]) == (True, True)
+    line.send("submit", [{"id": "B", "deadline": "+9d"}, {"id": "C", "deadline": "+1m"}])
+    line.open(page, "view=orders&order=C", WRITE)
+    press(page, "Rush")
+    press(page, "Check")
+    expect(result).to_contain_text("Even a rush cannot meet this deadline")
+    press(page, "Ask for the earliest date")
+    expect(result).to_contain_text("would take the place of its deadline")
+    expect(result).not_to_contain_text("On time")
+    page.keyboard.press("Escape")
+
+    line = Line(daemon, "ranks")
+    line.send("submit", [{"id": name, "deadline": "+1m"} for name in "AB"])
+    line.open(page, "view=orders&order=B", WRITE)
+    press(page, "Amend")
+    expect(page.get_by_role("button", name="Rush")).to_have_count(0)
+    page.fill("[name=quantity]", "2")
+    press(page, "Check")
+    expect(result).to_contain_text("No other order would become late.")
+    expect(result).to_contain_text("already late may end later")
+
+
 def test_a_planner_books_maintenance_and_hears_of_what_was_refused(daemon, page):
     line = Line(daemon, "shop")
     line.send("submit", [{"id": "A", "deadline": "+2h"}, {"id": "B", "deadline": "+3h"}])
@@ -330,6 +366,13 @@ def test_a_planner_books_maintenance_and_hears_of_what_was_refused(daemon, page)
     press(page, "Close")
     assert line.order("B")["status"] == "deferred"
     expect(page.locator("#calendar tbody")).to_contain_text(HOSTILE)
+    press(page, "Book overtime")
+    type_time(page, "from", in_hours(30))
+    type_time(page, "to", in_hours(31))
+    press(page, "Check")
+    expect(result).to_contain_text("No order would slip.")
+    expect(result).not_to_contain_text("closed time")
+    page.keyboard.press("Escape")
     press(page, "Remove")
     expect(result).to_contain_text("1 order would get an earlier date back: B.")
     press(page, "Remove it")

@@ -36,6 +36,9 @@ def test_a_delay_puts_orders_at_risk_before_it_changes_their_dates():
         return [ids(floor, list=name) for name in ("late", "at-risk", "changed")]
 
     assert lists() == [["never"], [], []]
+    assert Orders(floor.line).by_id["far"].margin_left == 5 * MINUTE
+    floor.report("m1", "paused", until=2.5)
+    assert lists() == [["never"], [], []]
     floor.report("m1", "paused", until=3)
     assert lists() == [["never"], ["never", "A", "B"], []]
     assert Orders(floor.line).by_id["B"].margin_left == 2 * MINUTE
@@ -44,6 +47,16 @@ def test_a_delay_puts_orders_at_risk_before_it_changes_their_dates():
     floor.report("m1", "down")
     assert lists() == [[], [], ["never", "A", "B", "far"]]
     assert Orders(floor.line).counts["waiting"] == floor.summary["counts"]["waiting"] == 4
+
+
+@pytest.mark.parametrize(("delay", "changed"), [(0.5, []), (1, ["A"])])
+def test_a_date_has_changed_only_if_it_reads_differently(delay, changed):
+    floor = Floor(duration="10m")
+    floor.wait_until(0.25)
+    floor.submit("A", 1)
+    floor.report("m1", "down", until=0.25 + delay)
+    assert floor.standing("A")[1] == 10.25 + delay
+    assert ids(floor, list="changed") == changed
 
 
 def test_an_order_counts_once_and_a_cancelled_one_not_at_all():

@@ -105,6 +105,8 @@ def test_the_managers_day(rig, page):
     assert bars == [["kept", "lot"], ["missed", "lot"]]
     stops = page.evaluate("gantt.chart.stops.map(([m, a, b, kind]) => [m, (b - a) / MINUTE, kind])")
     assert stops == [[0, 30, "paused"], [1, 120, "down"]]
+    page.locator("#machines a", has_text="m2").click()
+    expect(page.locator("#made")).to_contain_text("Last done: lot · part 2 of 2")
     assert all(url.startswith(f"http://{daemon.http}/") for url in page.requested)
 
 
@@ -139,7 +141,7 @@ def test_the_command_in_words(tmp_path):
     rows = [" ".join(row.split()) for row in result.stdout.splitlines()]
     for row in (
         "On time 1 of 2 50.0%",
-        "chosen by taktd 1 of 2 50.0% the target is 90%",
+        "own dates, chosen by taktd 1 of 2 50.0% the target is 90%",
         "chosen by the customer 0 of 0 -",
         "All 12.5% 16.0 h 2.0 h 30 min 2.0 h 0 min 11.5 h 2 0 1",
         r"1 2.0 h down m2 <img src=x onerror=alert(1)>\u202e",

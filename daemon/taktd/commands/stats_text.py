@@ -59,7 +59,7 @@ def _orders(figures: _Figures) -> str:
     if figures["with_promise"]:
         rows += [
             row("First dates kept", figures["first_promise_kept"], figures["with_promise"]),
-            row("  chosen by taktd", *own, target),
+            row("  own dates, chosen by taktd", *own, target),
             row("  chosen by the customer", *others),
         ]
     rows += [[key.capitalize(), f"{figures[key]:,}", "", ""] for key in ("cancelled", "rejected")]
@@ -86,12 +86,12 @@ def _stops(stops: list[_Figures]) -> str:
             _hours(stop["stopped_ms"]),
             stop["kind"],
             _names(stop["machines"]),
-            printable(stop.get("reason", "(none given)")),
+            printable(stop.get("reason", "(no reason given)")),
         ]
         for stop in stops
     ]
     header = ["Stops", "Time", "Kind", "Machines", "Reason"]
-    return align(header, rows, right=(0, 1)) if rows else "No stops."
+    return align(header, rows, right=(0, 1)) if rows else "No machine stopped."
 
 
 def _names(machines: list[str]) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 
 from taktd.adapters.board.chart import booking
 from taktd.adapters.board.fields import labelled, shortened
+from taktd.adapters.board.orders import is_late
 from taktd.adapters.recordings.history import MadePart, made_parts, unmade_parts
 from taktd.core.events import Assignments, Decision, Listed
 from taktd.core.lots import part_id
@@ -38,8 +39,9 @@ class _Post:
 
 class Floor:
     def __init__(self, open_orders: Iterable[Task]) -> None:
-        self._parts = {task.id: task.lot.parts for task in open_orders if task.lot}
+        self._orders = {task.id: task for task in open_orders}
         self._posts: dict[str, _Post] = {}
+        self._new_statuses, self.is_restored = 0, False
         self._state: State | None = None
         self._time: Timekeeper | None = None
         self._reasons: deque[str] = deque(maxlen=_REASONS_OFFERED)
@@ -64,10 +66,20 @@ class Floor:
         if step.history or step.machines:
             self._follow_made(outcome)
         for name, task in step.tasks.items():
-            if task and task.lot:
-                self._parts[name] = task.lot.parts
-            else:
-                self._parts.pop(name, None)
+            known = self._orders.pop(name, None)
+            if task:
+                self._orders[name] = task
+                # An order can become late, or on time, and keep its place on a list.
+                if known and known.status != task.status:
+                    self._new_statuses += 1
+
+    def restore(self, done: Iterable[MadePart]) -> None:
+        """Take what each machine made last from the time before the daemon started."""
+        self.is_restored = True
+        for name, part in {part.ran.machine: part for part in done}.items():
+            if (post := self._posts.get(name)) and not post.made:
+                post.made, post.version = part, post.version + 1
+                post.made_of = part.task.lot.parts if part.task.lot else None
 
     def machines(self) -> list[dict[str, Any]]:
         return list(map(self._summary, self._posts.values()))
@@ -111,7 +123,7 @@ class Floor:
         for part in sorted(made, key=lambda part: part.ran.end):
             if post := self._posts.get(part.ran.machine):
                 post.made, post.version = part, post.version + 1
-                post.made_of = self._parts.get(part.task.id)
+                post.made_of = self._parts(part.task.id)
 
     def _summary(self, post: _Post) -> dict[str, Any]:
         machine, stop, made = post.machine, post.machine.stop, post.made
@@ -119,7 +131,7 @@ class Floor:
         running = first and machine.running and machine.running.id == part_id(first.id, first.part)
         return {
             "name": machine.name,
-            "version": post.version,
+            "version": post.version + self._new_statuses,
             "changed": post.changed,
             "stop": "down" if machine.down else "paused" if stop else None,
             "since": stop and stop.since,
@@ -138,15 +150,21 @@ class Floor:
             },
         }
 
+    def _parts(self, name: str) -> int | None:
+        order = self._orders.get(name)
+        return order.lot.parts if order and order.lot else None
+
     def _task(self, task: Listed) -> dict[str, Any]:
+        order = self._orders.get(task.id)
         return {
             "id": task.id,
             "part": task.part or None,
-            "parts": self._parts.get(task.id),
+            "parts": self._parts(task.id),
             "pieces": task.quantity,
             "start": task.start,
             "end": task.end,
             "deadline": task.deadline,
+            "late": bool(order and is_late(order, task.end)),
         }
 
 

@@ -28,21 +28,25 @@ class Order(NamedTuple):
     """How long after its deadline the customer is told to expect it, or got it."""
     is_late: bool
     margin_left: int | None
-    """The working time from its planned end to its promise, if it was given a margin."""
+    """How much of its margin, if it was given one, lies between its planned end and its promise."""
+    has_new_date: bool
 
-    @property
-    def is_at_risk(self) -> bool:
-        return self.margin_left is not None and self.margin_left < self.task.margin
 
-    @property
-    def has_new_date(self) -> bool:
-        return self.task.first_promised not in (None, promise_of(self.task))
+def is_late(task: Task, end: int) -> bool:
+    """For planner and operator alike. A late promise counts, also if the plan is in time."""
+    has_deadline = not task.asap and task.status != "cancelled"
+    return task.status in ("deferred", "late") or (has_deadline and end > task.deadline)
+
+
+def _is_at_risk(task: Task, margin_left: int | None) -> bool:
+    """A margin is there to be used, so a small delay is no news."""
+    return margin_left is not None and 2 * margin_left < task.margin
 
 
 LISTS: dict[str, Callable[[Order], bool]] = {
     "open": lambda order: True,
     "late": lambda order: order.is_late,
-    "at-risk": lambda order: order.is_at_risk,
+    "at-risk": lambda order: _is_at_risk(order.task, order.margin_left),
     "changed": lambda order: order.has_new_date,
     "waiting": lambda order: order.task.status == "waiting",
 }
@@ -85,17 +89,27 @@ class Orders:
     def judge(self, task: Task, places: list[Placement]) -> Order:
         """`places` are those of its parts."""
         status, promised = task.status, task.promised
+        has_new_date = self._has_new_date(task)
         if not places or status == "waiting":
-            return Order(task, (), None, None, _UNPLANNED.get(status, "waiting"), 0, False, None)
+            standing = _UNPLANNED.get(status, "waiting")
+            return Order(task, (), None, None, standing, 0, False, None, has_new_date)
         machines, starts, ends = zip(*places, strict=True)
         end, is_open = max(ends), status not in ENDED
         told = max(promised or 0, end) if is_open else end
         late_by = 0 if task.asap or status == "cancelled" else max(0, told - task.deadline)
-        is_late = late_by > 0 or status in ("deferred", "late")
-        left = self._time.worked(end, promised) if is_open and task.margin and promised else None
-        is_at_risk = left is not None and left < task.margin
+        late = is_late(task, told)
+        left = None
+        if is_open and task.margin and promised:
+            left = min(max(self._time.worked(end, promised), 0), task.margin)
         standing = _UNPLANNED.get(status) or (
-            "late" if is_late else "at risk" if is_at_risk else "on time"
+            "late" if late else "at risk" if _is_at_risk(task, left) else "on time"
         )
         used = tuple(dict.fromkeys(machines))
-        return Order(task, used, min(starts), end, standing, late_by, is_late, left)
+        return Order(task, used, min(starts), end, standing, late_by, late, left, has_new_date)
+
+    def _has_new_date(self, task: Task) -> bool:
+        """Nobody is phoned about two dates that read the same."""
+        first, now = task.first_promised, promise_of(task)
+        if first is None or first == now:
+            return False
+        return now is None or self.spelling.rounded_up(first) != self.spelling.rounded_up(now)

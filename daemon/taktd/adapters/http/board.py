@@ -111,7 +111,11 @@ class Board:
 
     async def _machine(self, request: web.Request) -> web.Response:
         self._access.check_reading(request, is_for_operators=True)
-        floor = self._floors[self._line(request)]
+        floor = self._floors[line := self._line(request)]
+        if not floor.is_restored:
+            await self._charts.restore(line)
+            if (past := self._charts.pasts[line]).is_restored:
+                floor.restore(past.done)
         return _json(floor.machine(request.query.get("machine", ""), self._clock().now))
 
     async def _chart(self, request: web.Request) -> web.Response:

@@ -42,6 +42,7 @@ class Charts:
         self._built: dict[str, Built] = {}
         self._rest_until = dict.fromkeys(self.pasts, 0.0)
         self._building = asyncio.Lock()
+        self._restoring = {name: asyncio.Lock() for name in self.pasts}
 
     def observe(self, commit: Commit) -> None:
         for outcome, outgoing in commit.batch.outcomes:
@@ -63,8 +64,8 @@ class Charts:
 
     async def get(self, name: str) -> Built | None:
         """Return the latest that there is. Before the line has resumed, it has no plan to draw."""
+        await self.restore(name)
         async with self._building:
-            await self._restore(name)
             built, version = self._built.get(name), self.version(name)
             is_old = not built or built.version != version
             line = self._service.plant.queues[name].endpoint.line
@@ -77,14 +78,15 @@ class Charts:
                 self._rest_until[name] = monotonic() + rest
             return built
 
-    async def _restore(self, name: str) -> None:
+    async def restore(self, name: str) -> None:
         """Only at the first look, so that a restart is no slower for it."""
-        past, line = self.pasts[name], self._service.plant.queues[name].endpoint.line
-        if not past.is_restored and line.summary and self._service.is_settled(name):
-            # If the store cannot be read, the chart does without until the next look.
-            with suppress(RunError):
-                past.restore(await asyncio.to_thread(self._read_past, name, line.state()))
-                self._changes[name] += 1
+        async with self._restoring[name]:
+            past, line = self.pasts[name], self._service.plant.queues[name].endpoint.line
+            if not past.is_restored and line.summary and self._service.is_settled(name):
+                # If the store cannot be read, the board does without until the next look.
+                with suppress(RunError):
+                    past.restore(await asyncio.to_thread(self._read_past, name, line.state()))
+                    self._changes[name] += 1
 
     def _read_past(self, name: str, state: State) -> StoredPast:
         with read_archive(self._service.plant.config.store, name) as archive:

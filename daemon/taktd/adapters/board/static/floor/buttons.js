@@ -12,7 +12,7 @@ function useRest(tap, situation) {
     const timer = setTimeout(() => update({}), until - performance.now() + 5);
     return () => clearTimeout(timer);
   }, [until]);
-  return isUnderWay(tap) || performance.now() < until;
+  return (isUnderWay(tap) && tap.state !== "waiting") || performance.now() < until;
 }
 
 function askFailed(machine, task) {

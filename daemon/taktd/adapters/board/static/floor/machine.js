@@ -11,6 +11,22 @@ function runningOn({first, began, stop}, tracking, time) {
 // "down", "paused", "silent", "running" or "idle".
 const doingOf = machine => troubleOf(machine) ?? (runningOn(machine, board.line.tracking, now()) ? "running" : "idle");
 
+// The machine as a waiting tap will leave it, so that its operator can go on. It may already have taken that tap.
+function afterTap(machine, {event, task, at, extra}) {
+  const working = {...machine, stop: null, since: null, until: null, reason: null, silent: false};
+  const stopped = {...working, stop: event, since: machine.stop === event ? machine.since : at, ...extra};
+  const listing = tasks => ({...working, tasks, first: tasks[0] ?? null}), others = machine.tasks.filter(one => !isSamePart(one, task));
+  const listed = machine.tasks.find(one => isSamePart(one, task));
+  switch (event) {
+    case "started": return listed ? {...listing([{...listed, start: at, end: at + board.line.duration}, ...others]), began: at} : machine;
+    case "finished": return listed ? {...listing(others), began: null, made: {...task, start: task.began, end: at}} : machine;
+    case "failed": return task.wasMade ? {...machine, made: null} : {...working, began: null};
+    case "paused": return stopped;
+    case "down": return {...stopped, began: null};
+    default: return working;
+  }
+}
+
 // Whether the machine is still as the tap took it to be.
 function fitsStill(tap, machine) {
   const running = runningOn(machine, tap.tracking, tap.at), {made} = machine;

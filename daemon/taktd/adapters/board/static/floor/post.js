@@ -3,8 +3,9 @@
 function Post({name}) {
   const known = board.line.machines.find(machine => machine.name === name);
   // Its closed times pass without any message.
-  const machine = useFetched(known && boardPath("machine", {machine: name}), `${known?.version}/${roundDown(now(), MINUTE)}`).value;
-  const running = machine && runningOn(machine, board.line.tracking, now()), tap = taps.get(tapKey(board.line.name, name));
+  const heard = useFetched(known && boardPath("machine", {machine: name}), `${known?.version}/${roundDown(now(), MINUTE)}`).value;
+  const tap = taps.get(tapKey(board.line.name, name)), machine = heard && waitingFrom(tap).reduce(afterTap, heard);
+  const running = machine && runningOn(machine, board.line.tracking, now());
   // Apart, or a machine with very short cycles could never be reported down.
   const isResting = useRest(tap, machine?.stop ?? null);
   const isTaskNew = useRest(tap, JSON.stringify([machine?.first?.id, machine?.first?.part, Boolean(running), machine?.made?.end]));
@@ -64,14 +65,14 @@ function TaskAtHand({machine, running}) {
     partAndPieces(task) && h("p", {class: "amount"}, capital(partAndPieces(task))),
     state === "running" && h("progress", {value: share, "aria-label": "Time gone"}),
     state !== "paused" && h("p", null, `Should end ${brief(task.end)}`, state === "running" && left > 0 && `, in ${span(left)}`),
-    h("p", null, `Deadline ${due(task.deadline)}`, task.end > task.deadline && [" ", h(Badge, {word: "late"})]),
+    h("p", null, `Deadline ${due(task.deadline)}`, task.late && [" ", h(Badge, {word: "late"})]),
     h(Fields, {fields: task.fields}));
 }
 
 function ListedTask({task, doing, children}) {
   const {period, due} = board.times;
   return h("li", {class: classes("listed-task", doing)},
-    h("div", null, h("b", null, task.id), " ", doing && h(Badge, {word: doing}), " ", task.end > task.deadline && h(Badge, {word: "late"}),
+    h("div", null, h("b", null, task.id), " ", doing && h(Badge, {word: doing}), " ", task.late && h(Badge, {word: "late"}),
       partAndPieces(task) && h("p", null, capital(partAndPieces(task)))),
     h("div", null, period(task.start, task.end), h("p", {class: "soft"}, `Deadline ${due(task.deadline)}`)),
     h("div", null, h(Fields, {fields: task.fields, class: "inline"})), children);

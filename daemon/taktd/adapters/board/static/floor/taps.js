@@ -1,6 +1,7 @@
 // Carries an operator's tap to the line, so that it takes effect once or not at all.
 //
-// - The browser keeps the tap until the line has answered. A machine has one such tap at a time.
+// - The browser keeps the tap until the line has answered. Taps that are made while it waits follow it
+//   in their order, and only if it is taken.
 // - First the machine is looked at afresh. A tap on a screen that was already out of date is not sent.
 // - The report names its task, its part and the time of the tap, so it means the same whenever it arrives.
 // - Its request_id comes from the machine's last change. So a retry has the same one, and so has the
@@ -14,10 +15,13 @@ const ASKS_AFTER = HOUR;
 const taps = new Map();
 const tapKey = (line, machine) => `${line}/${machine}`;
 const isUnderWay = tap => ["sending", "waiting", "old"].includes(tap?.state);
+const waitingFrom = tap => isUnderWay(tap) && tap.hasWaited ? [tap, ...tap.later ?? []] : [];
+const reportOf = ({event, task, at, extra}, id) => ({event, task: task?.id, part: task?.part, at, ...extra, request_id: `board-${id}`});
 
 function setTap(tap, state, problem) {
   const key = tapKey(tap.line, tap.machine), all = kept.get("taps") ?? {};
-  taps.set(key, Object.assign(tap, {state, problem, settled: performance.now()}));
+  if (state !== tap.state) tap.settled = performance.now();
+  taps.set(key, Object.assign(tap, {state, problem}));
   if (isUnderWay(tap)) all[key] = tap; else delete all[key];
   kept.set("taps", all);
   redraw();
@@ -25,19 +29,25 @@ function setTap(tap, state, problem) {
 
 // `machine` is as the screen showed it. `extra` is a stop's `reason` and `until`.
 function makeTap(machine, event, task, extra) {
-  const {name: line, tracking} = board.line;
-  if (isUnderWay(taps.get(tapKey(line, machine.name)))) return;
+  const {name: line, tracking} = board.line, latest = taps.get(tapKey(line, machine.name)), waiting = waitingFrom(latest);
+  if (isUnderWay(latest) && !waiting.length) return;
   const named = task && {id: task.id, part: task.part, parts: task.parts, began: task.began, wasMade: task.wasMade};
   const tap = {line, tracking, machine: machine.name, stop: machine.stop, since: machine.since, seen: machine.changed, event, task: named, extra};
   // By the daemon's clock it cannot come before what the screen has shown.
-  tap.at = Math.max(now(), machine.changed);
+  tap.at = Math.max(now(), machine.changed, ...waiting.map(each => each.at + 1));
+  if (!waiting.length) return sendTap(tap);
+  const later = [...waiting.slice(1), {...tap, hasWaited: true, report: reportOf(tap, randomId(10))}];
+  setTap(Object.assign(latest, {later, settled: performance.now()}), latest.state, latest.problem);
+}
+
+function sendTap(tap) {
   setTap(tap, "sending");
   deliver(tap);
 }
 
 function resumeTaps() {
   for (const tap of Object.values(kept.get("taps") ?? {})) {
-    setTap(Object.assign(tap, {hasWaited: true}), "waiting", NO_ANSWER);
+    setTap(Object.assign(tap, {hasWaited: true, settled: performance.now()}), "waiting", NO_ANSWER);
     deliver(tap);
   }
 }
@@ -45,7 +55,9 @@ function resumeTaps() {
 async function deliver(tap) {
   for (;;) {
     try {
-      return setTap(tap, ...await tryToDeliver(tap));
+      setTap(tap, ...await tryToDeliver(tap));
+      const [next, ...later] = tap.later ?? [];
+      return tap.state === "taken" && next && sendTap({...next, later, isInsisted: tap.isInsisted});
     } catch (error) {
       if (!error.isOpen) return setTap(tap, "refused", error.message);
       setTap(Object.assign(tap, {hasWaited: true}), "waiting", error.message);
@@ -63,8 +75,7 @@ async function tryToDeliver(tap) {
   if (machine.now - tap.at > ASKS_AFTER && !tap.isInsisted) return ["old"];
   if (!tap.report) {
     if (!fitsStill(tap, machine) && !fittedThen(tap, machine)) return ["stale"];
-    const {event, task, at, extra} = tap;
-    tap.report = {event, task: task?.id, part: task?.part, at, ...extra, request_id: `board-${machine.changed.toString(36)}`};
+    tap.report = reportOf(tap, machine.changed.toString(36));
     setTap(tap, tap.state, tap.problem);
   }
   // The repeat of a report that was refused is a 200, with the error as its answer.
@@ -79,11 +90,12 @@ const withoutAdvice = message => message.replace(/\. (To try again|If that is wr
 
 function TapStatus({tap}) {
   if (!tap) return h("div", {id: "tap", class: "tap plain", role: "status"}, h("p", null, "Each tap is answered here."));
-  const what = `${tap.task ? [tap.task.id, partLabel(tap.task)].filter(Boolean).join(", ") : tap.machine} ${TAP_WORDS[tap.event]}`;
-  const insist = () => { setTap(Object.assign(tap, {isInsisted: true}), "sending"); deliver(tap); };
+  const told = ({task, machine, event, at}) => [
+    `${task ? [task.id, partLabel(task)].filter(Boolean).join(", ") : machine} ${TAP_WORDS[event]}`, h("span", {class: "soft"}, ` at ${board.times.brief(at)}`)];
+  const insist = () => sendTap(Object.assign(tap, {isInsisted: true}));
   const [tone, word, more] = {
     sending: ["accent", "Sending"],
-    waiting: ["late", "Waiting", `Not taken yet: ${tap.problem}. It is kept, and will be sent. Do not tap again.`],
+    waiting: ["late", "Waiting", `Not taken yet: ${tap.problem}. Go on working: each tap is kept, and will be sent.`],
     old: ["late", "Waiting", "This tap is over an hour old. Is it still to be sent?"],
     taken: ["good", "Taken"],
     refused: ["bad", "Refused", tap.problem && sentence(withoutAdvice(tap.problem))],
@@ -91,7 +103,8 @@ function TapStatus({tap}) {
     dropped: ["plain", "Dropped"],
   }[tap.state];
   return h("div", {id: "tap", class: `tap ${tone}`, role: "status", "data-state": tap.state},
-    h("p", null, h("b", null, tap.state === "taken" && h(Icon, {name: "done"}), ` ${word}: `), what, h("span", {class: "soft"}, ` at ${board.times.brief(tap.at)}`)),
+    h("p", null, h("b", null, tap.state === "taken" && h(Icon, {name: "done"}), ` ${word}: `), told(tap)),
+    tap.later?.map(each => h("p", null, h("b", null, isUnderWay(tap) ? "Waiting: " : "Not sent: "), told(each))),
     more && h("p", {class: "more"}, more),
     tap.state === "old" && h("p", {class: "row"}, h(Button, {onClick: insist}, "Send it"), h(Button, {onClick: () => setTap(tap, "dropped")}, "Drop it")));
 }

@@ -41,6 +41,8 @@ async function call(path, {token = kept.get("token"), body, patience = 10 * SECO
   throw new ServerError(response.status, PLAIN_ERRORS[error.code] || error.message || `${NO_ANSWER} (HTTP ${response.status})`, error.code);
 }
 
+const randomId = length => [...crypto.getRandomValues(new Uint8Array(length))].map(byte => (byte % 36).toString(36)).join("");
+
 const boardPath = (name, values = {}) => `board/${name}?${queryOf({line: board.line.name, ...values})}`;
 
 // Sends a request of the API, and returns its answers. `request` is the parts of its path.

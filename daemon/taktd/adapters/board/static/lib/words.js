@@ -14,8 +14,8 @@ const givesPromises = () => ["defer", "reject"].includes(board.line.policy);
 // The lists of `orders.py`, each with what it holds.
 const LISTS = {
   "open": {title: "Open orders", holds: "Every order that is still to be finished."},
-  "late": {title: "Late", holds: "These will end after their deadlines.", tone: "late"},
-  "at-risk": {title: "At risk", holds: "Delays have used up some or all of the margin before their promised dates.", tone: "at-risk"},
+  "late": {title: "Late", holds: "These have a date that is after their deadline.", tone: "late"},
+  "at-risk": {title: "At risk", holds: "Delays have used up more than half of the margin before their promised dates.", tone: "at-risk"},
   "changed": {title: "Dates changed", holds: "These no longer have the date that was first promised.", tone: "late"},
   "waiting": {title: "Waiting", holds: "These have no date, because no machine is known to come back.", tone: "bad"},
   "ended": {title: "Recently ended", holds: "The latest orders that were done, cancelled or rejected."},

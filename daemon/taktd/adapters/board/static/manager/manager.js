@@ -109,8 +109,6 @@
     parts.map(([look, length]) => length > 0 && h("i", {class: look, style: {width: `${100 * length / whole}%`}})));
 
   const cell = (label, content) => h("td", {class: "figure", "data-label": label}, content);
-  const Table = ({labels, children}) => h("div", {class: "rows"}, h("table", null,
-    h("thead", null, h("tr", null, labels.map(label => h("th", {scope: "col"}, label)))), h("tbody", null, children)));
 
   function MachineUse({stats}) {
     const row = machine => h("tr", {key: machine.name},
@@ -119,7 +117,7 @@
       cell("Open", hours(machine.open_ms)), SPENT.map(([field, name]) => cell(name, hours(machine[field]))),
       cell("Parts", number(machine.parts)), cell("Failed", number(machine.failed)));
     return h("section", {id: "use", class: "card stack"}, h("h2", null, "Use of each machine"),
-      h(Table, {labels: ["Machine", "Open", ...SPENT.map(([, name, look]) => [h(Key, {look}), name]), "Parts", "Failed"]}, stats.machines.map(row)),
+      h(Table, {headings: ["Machine", "Open", ...SPENT.map(([, name, look]) => h("th", null, h(Key, {look}), name)), "Parts", "Failed"]}, stats.machines.map(row)),
       h("small", null, "Use is working time as a share of the time that the machine was open. Lost work went into parts that failed or were interrupted."));
   }
 
@@ -133,7 +131,7 @@
       cell("Stops", [number(stop.count), stop.carried_over > 0 && h("small", null, ` + ${number(stop.carried_over)} earlier`)]),
       cell("Time", hours(stop.stopped_ms)));
     return h("section", {id: "stops", class: "card stack"}, h("h2", null, "Stops by reason"),
-      stops.length ? h(Table, {labels: ["Reason", "Stops", "Time"]}, (showsAll ? stops : stops.slice(0, REASONS_SHOWN)).map(row)) : h("p", {class: "empty"}, "No machine stopped."),
+      stops.length ? h(Table, {headings: ["Reason", "Stops", "Time"]}, (showsAll ? stops : stops.slice(0, REASONS_SHOWN)).map(row)) : h("p", {class: "empty"}, "No machine stopped."),
       stops.length > REASONS_SHOWN && h("p", null, h(Button, {class: "link", "aria-expanded": showsAll, onClick: () => showAll(!showsAll)},
         showsAll ? `Show the ${REASONS_SHOWN} longest` : `Show all ${number(stops.length)} reasons`)),
       stops.length > 0 && h("small", null, "Only time in which the machine was open counts."));

@@ -35,8 +35,8 @@ function OrderDetails({id, chart}) {
     board.rights.plan && known && h(OrderActions, {order: known}),
     h(Facts, {rows: [
       ["Deadline", when(order.deadline, due)], ["Promised", when(order.promised, due)],
-      ["First promised", order.first !== order.promised && when(order.first, due)], ["Earliest date", when(order.earliest, due)],
-      ["Margin left", when(order.marginLeft, left => `${span(Math.max(left, 0))} of ${span(order.margin)}`)],
+      ["First promised", when(order.first, due) !== when(order.promised, due) && when(order.first, due)], ["Earliest date", when(order.earliest, due)],
+      ["Margin left", when(order.marginLeft, left => `${span(left)} of ${span(order.margin)}`)],
       ["Release", when(order.release, full)],
       ["Start", when(order.start, full)], ["End", when(order.end, full)],
       [order.machines.length > 1 ? "Machines" : "Machine", order.machines.join(", ")],

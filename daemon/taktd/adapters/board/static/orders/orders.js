@@ -12,9 +12,9 @@ const COLUMNS = {
   moved: ["Change", ({first, promised}) => !promised ? "No date" : promised > first
     ? h("span", {class: "toned late"}, `${spanBetween(first, promised)} later`) : `${spanBetween(promised, first)} earlier`],
   late: ["Late by", ({deadline, lateBy}) => lateBy > 0 && h("span", {class: "toned late"}, spanBetween(deadline, deadline + lateBy))],
-  margin: ["Margin left", ({marginLeft, margin}) => `${board.times.span(Math.max(marginLeft, 0))} of ${board.times.span(margin)}`],
+  margin: ["Margin left", ({marginLeft, margin}) => `${board.times.span(marginLeft)} of ${board.times.span(margin)}`],
   end: ["End", order => order.end && board.times.full(order.end)],
-  machine: ["Machine", ({machines}) => machines.length > 2 ? counted(machines.length, "machine") : machines.join(", ")],
+  machine: ["Machine", ({machines}) => machines.length > 2 ? h("span", {style: {whiteSpace: "nowrap"}}, counted(machines.length, "machine")) : machines.join(", ")],
   quantity: ["Quantity", order => order.quantity && number(order.quantity)],
   priority: ["Priority", order => order.priority || null],
   data: ["Data", order => h(Fields, {fields: order.fields, class: "inline"})],

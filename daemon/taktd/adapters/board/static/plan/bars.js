@@ -30,7 +30,8 @@ function coloursOf(theme, bar, state) {
   return [wash, edge, theme.ink];
 }
 
-function drawBar(pen, theme, bar, state, x, y, width, height) {
+// `breaks` are the [left, right] of the times in which its machine is closed.
+function drawBar(pen, theme, bar, state, x, y, width, height, breaks = []) {
   const [fill, edge, ink] = coloursOf(theme, bar, state);
   if (width < 5) {
     pen.fillStyle = state === "done" && !bar.late ? theme.soft : edge;
@@ -41,6 +42,13 @@ function drawBar(pen, theme, bar, state, x, y, width, height) {
   shape.roundRect(x + 1, y, width - 2, height, 4);
   const hatch = state === "paused" ? theme.hatches.paused : bar.late && state !== "running" && theme.hatches.late;
   for (pen.fillStyle of [fill, hatch].filter(Boolean)) pen.fill(shape);
+  // Or a cycle that waits overnight would look like a night's work. Running work stays dark, for its white text.
+  pen.globalAlpha = state === "running" ? .35 : 1;
+  for (const [from, to] of breaks) {
+    const left = Math.max(from, x + 1), right = Math.min(to, x + width - 1);
+    if (left < right) for (pen.fillStyle of [theme.card, theme.closed]) pen.fillRect(left, y, right - left, height);
+  }
+  pen.globalAlpha = 1;
   Object.assign(pen, {strokeStyle: edge, lineWidth: state && state !== "done" ? 2.2 : 1.2, fillStyle: ink});
   pen.stroke(shape);
 

@@ -117,14 +117,16 @@ class Gantt {
   drawBars(pen, x, time) {
     const {theme, rowHeight, inset, chart} = this, to = this.from + this.span;
     pen.font = fontOf(theme, Math.min(.85, (rowHeight - 5) / theme.rem));
+    const isInView = ([start, end]) => end > this.from && start < to, closed = chart.closed.filter(isInView).map(span => span.map(x));
     this.drawn = 0;
     chart.rows.forEach((row, index) => {
       const y = index * rowHeight + inset + .5, covered = [-Infinity, -Infinity];
+      const breaks = closed.concat(chart.off.filter(([of]) => of === index).map(([, ...span]) => span).filter(isInView).map(span => span.map(x)));
       for (let at = firstEndingAfter(row, this.from); at < row.length && row[at].start < to; at++) {
         const bar = row[at], left = x(bar.start), width = x(bar.end) - left;
         if (left + width <= covered[+bar.late]) continue;
         covered[+bar.late] = left + Math.max(width, 1);
-        drawBar(pen, theme, bar, stateOf(bar, chart, time), left, y, width, rowHeight - 2 * inset);
+        drawBar(pen, theme, bar, stateOf(bar, chart, time), left, y, width, rowHeight - 2 * inset, breaks);
         this.drawn++;
       }
     });

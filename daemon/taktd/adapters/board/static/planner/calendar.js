@@ -6,13 +6,13 @@ addView({name: "calendar", title: "Calendar", place: 40, View() {
   return h("section", {id: "calendar", class: "card stack"},
     h("div", {class: "row"}, h("h1", {class: "grow"}, "Calendar"), board.rights.plan && [book("Book maintenance", "closed"), book("Book overtime", "open")]),
     !board.rights.plan && h(ReadOnlyNote, {to: "book maintenance or overtime"}),
-    entries?.length ? h(Table, {headings: ["What", "Machine", "From", "To", "Length", "Note", ""]},
+    entries?.length ? h(Table, {headings: ["What", "Machine", "From", "To", "Length", "Note", "Id", ""]},
       entries.map(entry => h("tr", {key: entry.id},
         h("td", {class: "wide tight"}, h("span", {class: classes("badge", entry.kind === "open" ? "good" : "booked")}, entryKind(entry))),
         h("td", {class: "of-machine", "data-label": "Machine"}, entry.machine ?? "The whole line"),
         h("td", {class: "tight", "data-label": "From"}, full(entry.from)), h("td", {class: "tight", "data-label": "To"}, full(entry.to)),
         h("td", {class: "tight", "data-label": "Length"}, span(entry.to - entry.from)),
-        h("td", {class: "wide"}, entry.note, " ", h("small", null, entry.id)),
+        h("td", {class: "wide"}, entry.note), h("td", {class: "soft", "data-label": "Id"}, entry.id),
         h("td", {class: "screen-only"}, board.rights.plan && h(EntryActions, {entry})))))
       : h("p", {class: "empty"}, entries ? "Nothing is booked." : "Loading…"));
 }});
@@ -30,7 +30,7 @@ function EntryDialog({entry}) {
     const body = {id, kind, from: timeTyped("From", form.from), to: timeTyped("To", form.to), machine: form.machine || null, note: form.note.trim() || null};
     if (body.to <= body.from) throw new Error("To must be after From.");
     if (body.to <= now()) throw new Error("That time is already over.");
-    return {request: "calendar", body, summary: describeEntry(body)};
+    return {request: "calendar", body, summary: describeEntry(body), closesTime: kind === "closed" || Boolean(entry.id)};
   }
   // Maintenance is mostly of one machine, and closing the whole line should take a choice.
   const names = board.line.machines.map(machine => machine.name), chosen = entry.id || kind === "open" ? entry.machine ?? "" : names[0];
@@ -45,5 +45,5 @@ function EntryDialog({entry}) {
 
 const RemoveEntryDialog = ({entry}) => h(ChangeDialog, {
   title: "Remove this booking?", confirmLabel: "Remove it", doneLabel: "Removed",
-  changeOf: () => ({request: "calendar", body: {id: entry.id, remove: true}, summary: describeEntry(entry)}),
+  changeOf: () => ({request: "calendar", body: {id: entry.id, remove: true}, summary: describeEntry(entry), closesTime: entry.kind === "open"}),
 });

@@ -64,7 +64,7 @@ function ChangeDialog({title, tryLabel = "Check", confirmLabel, doneLabel, chang
   });
 
   const back = () => { setState({stage: "form", hasComeBack: true}); ignoreSecondTap(); };
-  const close = h(Button, {onClick: closeDialog}, "Close");
+  const close = h(Button, {onClick: closeDialog}, "Close"), list = givesPromises() ? "changed" : "late";
   return h(Dialog, {title, class: "change"},
     h(Form, {class: "stack", hidden: stage !== "form", onSubmit: form => begin(() => changeOf(form))}, children,
       h("small", null, `Times are in ${board.times.zone}, where it is now ${board.times.full(now(), MINUTE)}.`), stage === "form" && h(Problem, null, problem),
@@ -78,7 +78,7 @@ function ChangeDialog({title, tryLabel = "Check", confirmLabel, doneLabel, chang
       trial ? h(Effects, {trial, isDone: stage === "done"}) : isBusy && h("p", {class: "soft"}, "Checking…"),
       stage === "trial" && trial && h(Standstill, {trial}),
       h("div", {class: "actions"}, stage === "done"
-        ? [trial.slips.length > 0 && h("a", {class: "button", href: route.to("orders", {list: "changed"}), onClick: closeDialog}, "Open Dates changed"), close]
+        ? [trial.slips.length > 0 && h("a", {class: "button", href: route.to("orders", {list}), onClick: closeDialog}, `Open ${LISTS[list].title}`), close]
         : [children && !isInDoubt ? h(Button, {onClick: back, isOff: isBusy}, "Back") : close,
           trial && h(NextStep, {trial, isBusy, confirmLabel, confirm, tryInstead: change => begin(() => change)})])));
 }
@@ -88,11 +88,12 @@ const Standstill = ({trial}) => h("p", {class: "soft"}, obstacleOf(trial) ?? "No
 
 function NextStep({trial, isBusy, confirmLabel, confirm, tryInstead}) {
   const {own, slips, change} = trial;
-  if (own?.standing === "rejected") {
-    const instead = {...change, body: {...change.body, deadline: "asap"}};
-    return own.earliest && h(Button, {class: "primary", isOff: isBusy, onClick: () => tryInstead(instead)}, "Ask for the earliest date");
-  }
+  const instead = {...change, body: {...change.body, deadline: "asap"}, warning: "This date would take the place of its deadline."};
+  const isOpen = own?.standing !== "rejected" && !obstacleOf(trial);
+  const hasEarlier = change.body.deadline !== "asap" && (own?.standing === "rejected" ? own.earliest : isVainRush(trial));
   const harm = slips.length ? `, and let ${counted(slips.length, "order")} slip` : own?.standing === "late" ? " with the late date" : "";
   const tone = change.request === "cancel" ? "bad" : harm && "late";
-  return !obstacleOf(trial) && h(Button, {id: "confirm", class: classes("primary", tone), isOff: isBusy, onClick: confirm}, confirmLabel + harm);
+  return h(Fragment, null,
+    Boolean(hasEarlier) && h(Button, {class: classes(!isOpen && "primary"), isOff: isBusy, onClick: () => tryInstead(instead)}, "Ask for the earliest date"),
+    isOpen && h(Button, {id: "confirm", class: classes("primary", tone), isOff: isBusy, onClick: confirm}, confirmLabel + harm));
 }

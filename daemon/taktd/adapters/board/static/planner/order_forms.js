@@ -7,7 +7,7 @@ const NewOrderButton = () => h(Button, {class: "primary", onClick: () => openDia
 function OrderActions({order}) {
   const action = (label, Content) => h(Button, {onClick: () => openDialog(Content, {order})}, label);
   return !["done", "cancelled", "rejected"].includes(order.standing) && h("div", {class: "row"},
-    action("Amend", AmendDialog), action("Rush", RushDialog), action("Cancel order", CancelDialog));
+    action("Amend", AmendDialog), board.line.rush && action("Rush", RushDialog), action("Cancel order", CancelDialog));
 }
 
 const shownTimes = ({deadline, release}) => ({deadline: deadline && board.times.roundUp(deadline), release});
@@ -91,11 +91,6 @@ function AmendDialog({order}) {
 const standsAt = order => order.promised && `Before this change, it was promised for ${board.times.due(order.promised)}.`;
 
 function RushDialog({order}) {
-  if (!board.line.rush) {
-    return h(Dialog, {title: `Rush ${order.id}`},
-      h("p", null, "This line takes no rush orders. To allow them, set rush = true for the line in taktd's configuration."),
-      h("div", {class: "actions"}, h(Button, {onClick: closeDialog}, "Close")));
-  }
   const changeOf = form => ({request: "amend", body: {id: order.id, ...changesTyped(form, order), rush: true}, summary: standsAt(order)});
   return h(ChangeDialog, {title: `Rush ${order.id}`, confirmLabel: "Rush it", doneLabel: "Rushed", changeOf},
     h("p", null, "To meet this deadline, it may make orders of a lower priority late. You will see which before anything changes."),

@@ -1,6 +1,6 @@
 // Tries a change on a copy of the line, and tells what it would do.
 //
-// A change is {request, body, data?, check?, ifRefused?, warning?}. `data` is JSON text, which goes
+// A change is {request, body, data?, check?, ifRefused?, warning?, closesTime?}. `data` is JSON text, which goes
 // into the body as it is. `check` may throw. `ifRefused` may give another change to try instead.
 
 const TRIAL_ID = "board-trial";  // `refused.py` leaves these out
@@ -8,8 +8,6 @@ const SETBACKS = ["breakdown", "overrun", "outage", "reconfigured", "calendar", 
 const MOST_SLIPS_SHOWN = 200, LONGEST_QUERY = 6000;
 // Dates that count from the present move while the planner reads them.
 const SAME_DATE_WITHIN = MINUTE;
-
-const randomId = length => [...crypto.getRandomValues(new Uint8Array(length))].map(byte => (byte % 36).toString(36)).join("");
 
 function sendChange(line, {request, body, data}, more) {
   const text = JSON.stringify({...body, ...more});
@@ -38,8 +36,11 @@ async function tryChange(line, change, requestId = TRIAL_ID) {
   const others = [...new Map(decisions.filter(one => !isOwn(one)).map(one => [one.id, one])).values()];
   const slips = others.filter(one => SETBACKS.includes(one.cause) || one.status === "late");
   const gains = others.filter(one => !slips.includes(one) && one.status !== "done");
-  return {change, own: decisions.findLast(isOwn), slips, gains, running: preview.running ?? []};
+  // The answer also names work that runs into what was booked earlier.
+  return {change, own: decisions.findLast(isOwn), slips, gains, running: change.closesTime && preview.running || []};
 }
+
+const isVainRush = ({own, change}) => change.body.rush && own?.standing === "late";
 
 // Adds the orders that would slip as they stand now, since their data tells whom to phone.
 async function withCustomers(line, trial) {
