@@ -30,7 +30,7 @@ function EntryDialog({entry}) {
     const body = {id, kind, from: timeTyped("From", form.from), to: timeTyped("To", form.to), machine: form.machine || null, note: form.note.trim() || null};
     if (body.to <= body.from) throw new Error("To must be after From.");
     if (body.to <= now()) throw new Error("That time is already over.");
-    return {request: "calendar", body, summary: describeEntry(body), closesTime: kind === "closed" || Boolean(entry.id)};
+    return {request: "calendar", body, summary: describeEntry(body), closes: kind === "closed" ? body : entry.id && entry};
   }
   // Maintenance is mostly of one machine, and closing the whole line should take a choice.
   const names = board.line.machines.map(machine => machine.name), chosen = entry.id || kind === "open" ? entry.machine ?? "" : names[0];
@@ -45,5 +45,5 @@ function EntryDialog({entry}) {
 
 const RemoveEntryDialog = ({entry}) => h(ChangeDialog, {
   title: "Remove this booking?", confirmLabel: "Remove it", doneLabel: "Removed",
-  changeOf: () => ({request: "calendar", body: {id: entry.id, remove: true}, summary: describeEntry(entry), closesTime: entry.kind === "open"}),
+  changeOf: () => ({request: "calendar", body: {id: entry.id, remove: true}, summary: describeEntry(entry), closes: entry.kind === "open" && entry}),
 });

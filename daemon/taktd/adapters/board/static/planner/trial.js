@@ -1,7 +1,8 @@
 // Tries a change on a copy of the line, and tells what it would do.
 //
-// A change is {request, body, data?, check?, ifRefused?, warning?, closesTime?}. `data` is JSON text, which goes
+// A change is {request, body, data?, check?, ifRefused?, warning?, closes?}. `data` is JSON text, which goes
 // into the body as it is. `check` may throw. `ifRefused` may give another change to try instead.
+// `closes` is the entry whose machine, or line, loses time.
 
 const TRIAL_ID = "board-trial";  // `refused.py` leaves these out
 const SETBACKS = ["breakdown", "overrun", "outage", "reconfigured", "calendar", "displaced"];
@@ -37,7 +38,9 @@ async function tryChange(line, change, requestId = TRIAL_ID) {
   const slips = others.filter(one => SETBACKS.includes(one.cause) || one.status === "late");
   const gains = others.filter(one => !slips.includes(one) && one.status !== "done");
   // The answer also names work that runs into what was booked earlier.
-  return {change, own: decisions.findLast(isOwn), slips, gains, running: change.closesTime && preview.running || []};
+  const closed = board.line.machines.filter(({name}) => change.closes && (change.closes.machine ?? name) === name);
+  const running = (preview.running ?? []).filter(id => closed.some(machine => machine.first?.id === id));
+  return {change, own: decisions.findLast(isOwn), slips, gains, running};
 }
 
 const isVainRush = ({own, change}) => change.body.rush && own?.standing === "late";
