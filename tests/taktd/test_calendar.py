@@ -172,7 +172,7 @@ def test_a_range_of_closed_dates(closed):
         ({"closed": ["2027-12-24..2029-01-02"]}, "over a year"),
         ({"machine_shifts": {"m9": ["06:00-14:00"]}}, "no machine 'm9'"),
         ({"machine_shifts": {"m1": ["Sat 06:00-14:00"]}} | DAYS, "never fits on m1"),
-        ({"machine_shifts": {"m1": ["08:00-10:00"]}} | DAYS, "at most 2h"),
+        ({"machine_shifts": {"m1": ["08:00-10:00"]}} | DAYS, "at most 2 h"),
         ({"capacity": 0}, "capacity"),
     ],
 )

@@ -51,7 +51,7 @@ def test_shifts_that_touch_are_one_opening():
     shifts = ["sun 22:00-06:00", "Monday, Wed 6:00 – 14:00"]
     floor = Floor(duration="16h", shifts=shifts, breaks="fit")
     assert floor.submit("a", 99_999)["start"] == "2027-03-07T22:00:00.000Z"
-    with pytest.raises(ValidationError, match=r"never fits.*16h"):
+    with pytest.raises(ValidationError, match=r"never fits.*is 16 h"):
         make_config(duration="16h1ms", shifts=shifts, breaks="fit")
 
 
