@@ -9,6 +9,7 @@ from aiohttp import web
 from taktd.formats.times import format_time
 from taktd.protocol.http_answers import STATUSES, FailureCode
 
+_JSON_PATHS = ("/api/", "/hooks/")
 _RETRY = {"Retry-After": "1"}
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: _RETRY, 503: _RETRY}
 
@@ -30,14 +31,13 @@ class RequestError(Exception):
         self.message = message.encode(errors="backslashreplace").decode()
         self._headers = headers or _HEADERS.get(STATUSES[code])
 
-    def as_json(self, now: int) -> web.Response:
-        """It has the shape of an error on the bus, though no topic has carried it."""
+    def response_to(self, request: web.Request, now: int) -> web.Response:
+        """In the API it has the shape of an error on the bus, though no topic has carried it."""
+        if not request.path.startswith(_JSON_PATHS):
+            status = STATUSES[self.code]
+            return web.Response(status=status, text=f"{self.message}\n", headers=self._headers)
         error = {"code": self.code, "message": self.message, "topic": "", "at": format_time(now)}
         return refusal([error | {"pending": True} if self.pending else error], self._headers)
-
-    def as_text(self) -> web.Response:
-        status = STATUSES[self.code]
-        return web.Response(status=status, text=f"{self.message}\n", headers=self._headers)
 
 
 def busy() -> RequestError:

@@ -19,7 +19,6 @@ from taktd.adapters.http.pacing import Pace
 from taktd.runtime.clock import Clock
 
 _OPEN_PATHS = ("/healthz", "/readyz")
-_JSON_PATHS = ("/api/", "/hooks/")
 _PATIENCE_SECONDS = 2
 # About what aiohttp and the system spend on a request, and on a byte of its body or answer.
 _SECONDS_PER_REQUEST = 0.0002
@@ -60,8 +59,7 @@ class Guard:
             except RequestError as error:
                 if kind == "write":
                     self._board.note_refusal(request, error)
-                as_json = request.path.startswith(_JSON_PATHS)
-                response = error.as_json(self._clock().now) if as_json else error.as_text()
+                response = error.response_to(request, self._clock().now)
         size = response.content_length or 0
         # A refused flood has to connect again, and so waits outside. And aiohttp holds on to a
         # connection's last answer for as long as that stays open.

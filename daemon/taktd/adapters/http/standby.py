@@ -47,8 +47,7 @@ class StandbySite(Collector):
             try:
                 return self._route(request)
             except RequestError as error:
-                as_json = request.path.startswith(("/api/", "/hooks/"))
-                response = error.as_json(self._clock().now) if as_json else error.as_text()
+                response = error.response_to(request, self._clock().now)
                 response.force_close()
                 return response
 

@@ -17,8 +17,8 @@ from taktd.runtime.store import Store, StoreError
 # The server cannot end a session that waits for a replica, nor one whose own process hangs.
 _STUCK = (
     f"SELECT pid, wait_event FROM pg_stat_activity WHERE pid IN ({holders(Lock.LEASE, 'pid')})"
-    " AND (wait_event = 'SyncRep' AND state_change < now() - ? * interval '0.5 ms'"
-    " OR state LIKE 'idle%' AND state_change < now() - ? * interval '2 ms')"
+    " AND (wait_event = 'SyncRep' AND state_change < now() - ? * interval '1 ms'"
+    " OR state LIKE 'idle%' AND state_change < now() - ? * interval '1 ms')"
 )
 
 
@@ -120,8 +120,8 @@ class PostgresMembership:
         store = self._config.store
         for (version,) in session.read("SELECT format FROM taktd.groups WHERE id = ?", group.id):
             refuse_newer(store.name, version)
-        limit = store.takeover_after
-        for process, waits_for in session.read(_STUCK, group.id, limit, limit):
+        longest_wait, longest_idle = store.takeover_after // 2, store.takeover_after * 2
+        for process, waits_for in session.read(_STUCK, group.id, longest_wait, longest_idle):
             if waits_for == "SyncRep":
                 raise StoreError("its commits wait for a synchronous replica that does not answer")
             raise StoreError(f"its process {process} holds the lease, and hangs")
