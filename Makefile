@@ -19,7 +19,7 @@ lint: .venv/has-dev
 
 soak: .venv/has-dev
 	$(BIN)/pytest -m soak -n 2 -rP $(ARGS)
-	$(if $(ARGS),,$(BIN)/pytest --fresh-starts -n 4)
+	$(if $(ARGS),,$(BIN)/pytest --fresh-starts --slow-board -n 4)
 
 bench: .venv/has-dev .venv/has-bench
 	PYTHONPATH=tests $(BIN)/python -m bench $(ARGS)

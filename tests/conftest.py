@@ -19,6 +19,7 @@ for name in [name for name in os.environ if name.upper().startswith("TAKTD_")]:
 
 def pytest_addoption(parser):
     parser.addoption("--fresh-starts", action="store_true", help="Never start taktd by forking.")
+    parser.addoption("--slow-board", action="store_true", help="Delay the board's requests.")
 
 
 def pytest_collection_finish():

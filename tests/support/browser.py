@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from support.processes import require
+from support.processes import eventually, require
 
 # The first few are the window's own toolbars, which cost more than a test. This list replaces
 # Playwright's, so the rest repeats what matters of that: no use of the network.
@@ -21,6 +21,11 @@ _QUIET = [
     "--disable-software-rasterizer",
     f"--disable-features={_UNWANTED}",
 ]
+# With --slow-board, half of all requests and answers are held up, as on a loaded computer.
+_HOLD_UP = """{
+  const prompt = fetch, wait = () => new Promise(go => setTimeout(go, Math.random() * 800 - 400));
+  window.fetch = (...request) => wait().then(() => prompt(...request)).finally(wait);
+}"""
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 PHONE, TABLET, WIDE = (390, 844), (1024, 768), (1920, 1080)
 
@@ -37,7 +42,7 @@ def chromium():
 
 
 @pytest.fixture
-def new_page(chromium):
+def new_page(chromium, pytestconfig):
     """Open a page as another device would. It fails the test if its script or its policy does.
 
     The options are those of Playwright's `new_context`. `page.requested` lists every address asked.
@@ -49,6 +54,8 @@ def new_page(chromium):
             options = {"timezone_id": "America/Los_Angeles"} | options
             viewport = dict(zip(("width", "height"), size, strict=True))
             context = contexts.enter_context(chromium.new_context(viewport=viewport, **options))
+            if pytestconfig.getoption("--slow-board"):
+                context.add_init_script(_HOLD_UP)
             page = context.new_page()
             page.requested = []
             page.on("pageerror", errors.append)
@@ -71,6 +78,11 @@ def open_board(page, daemon, fragment="", token=None):
     page.goto(f"http://{daemon.http}/#{'&'.join(filter(None, values))}")
     page.locator("#health", has_text="Live").wait_for()
     return page
+
+
+def wait_until(page, expression):
+    """Playwright's `wait_for_function` polls with `eval`, which the board's policy forbids."""
+    eventually(lambda: page.evaluate(expression), expression)
 
 
 def overflows(page):

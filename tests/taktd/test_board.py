@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from playwright.sync_api import expect
 
-from support.browser import HOSTILE, PHONE, TABLET, WIDE, open_board, overflows
+from support.browser import HOSTILE, PHONE, TABLET, WIDE, open_board, overflows, wait_until
 from support.processes import taktd
 from support.rig import Rig
 from support.web import READ, REPORT, TOKENS, WRITE, get, post
@@ -144,7 +144,7 @@ def test_a_closed_line_opens_on_its_next_shift(daemon, page):
         {"id": "B", "deadline": "+99d", "release": f"{OPENS:%F} 13:30"},
     )
     open_board(page, daemon, "line=night&order=B")
-    page.wait_for_function("gantt.chart.orders.has('B')")
+    wait_until(page, "gantt.chart.orders.has('B')")
     colour_after = """minutes => {
       const [{start, row}] = gantt.chart.orders.get("B"), {canvas, rowHeight} = gantt;
       gantt.frame(start + (minutes - 20) * MINUTE, 40 * MINUTE);

@@ -376,6 +376,7 @@ def test_a_planner_books_maintenance_and_hears_of_what_was_refused(daemon, page)
     press(page, "Remove")
     expect(result).to_contain_text("1 order would get an earlier date back: B.")
     press(page, "Remove it")
+    expect(result).to_contain_text("Removed")
     press(page, "Close")
     assert line.order("B")["status"] == "promised"
 
