@@ -24,6 +24,9 @@ class SteadyLoad:
         self._stop, self._thread = threading.Event(), threading.Thread(target=self._publish)
 
     def __enter__(self):
+        # An outage that is over before a restart shows in no list, so one comes before any fault.
+        self._send_next()
+        self.peer.expect("assignments/m2", state="down")
         self._thread.start()
         return self
 
