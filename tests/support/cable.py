@@ -31,10 +31,17 @@ class Cable:
     def mend(self):
         self._whole.set()
 
-    def close(self):
-        for sock in (self._server, *self._sockets):
+    def hang_up(self):
+        """End the present connections. New ones can still be made."""
+        for sock in [*self._sockets]:
             with suppress(OSError):
                 sock.shutdown(socket.SHUT_RDWR)
+
+    def close(self):
+        with suppress(OSError):
+            self._server.shutdown(socket.SHUT_RDWR)
+        self.hang_up()
+        for sock in (self._server, *self._sockets):
             sock.close()
         self.mend()
 

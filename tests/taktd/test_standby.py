@@ -173,6 +173,27 @@ def test_a_daemon_that_wakes_up_says_nothing_and_disturbs_nobody(rig, postgres):
     assert "taktd_broker_connects_total 1.0" in standby.get("/metrics")[1]
 
 
+def test_the_active_daemon_comes_back_from_a_stale_attempt_to_connect(rig, postgres):
+    pair = Pair(rig, postgres, "30s")
+    (old, new), peer = pair.start(), rig.peer()
+    # It loses its connection, and the link fails in the middle of its next CONNECT.
+    cable = old.cables["broker"]
+    cable.cut_at(b"MQTT", halfway=True)
+    cable.hang_up()
+    eventually(lambda: cable.is_cut)
+    old.kill()
+    new.ready()
+    peer.ask("submit", {"id": "a"} | FAR)
+    heard = len(peer.on("status"))
+    cable.mend()
+    eventually(lambda: "taktd_broker_connects_total 2.0" in new.get("/metrics")[1])
+    assert peer.ask("get", {"id": "a"})["status"] == "promised"
+    states = [status["state"] for status in peer.on("status")[heard:]]
+    assert "offline" in states
+    assert states[-1] == "online"
+    assert rig.retained("taktd/status") == {"state": "online"}
+
+
 def test_a_broker_that_is_down_for_both_moves_no_lease(rig, postgres):
     pair = Pair(rig, postgres, "2s")
     active, standby = pair.start()
