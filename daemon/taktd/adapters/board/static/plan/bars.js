@@ -89,17 +89,18 @@ function fitted(pen, text, room, {keepEnd = false} = {}) {
 function drawEntry(pen, theme, entry, x, y, width, height) {
   pen.save();
   Object.assign(pen, {fillStyle: theme["booked-wash"], strokeStyle: theme.booked, lineWidth: 1.2});
-  const isClosed = entry.kind === "closed", label = entry.id && (entry.note ?? entryKind(entry));
-  if (isClosed) pen.fillRect(x, y, Math.max(width, 1), height);
+  if (entry.kind === "closed") pen.fillRect(x, y, Math.max(width, 1), height);
   pen.setLineDash([4, 3]);
   pen.strokeRect(x + .5, y + .5, Math.max(width - 1, 1), height - 1);
-  if (label) {
-    const left = Math.max(x, 0) + 6;
-    // Work covers overtime, so its note goes into the strip above the bars.
-    Object.assign(pen, {fillStyle: theme.booked, font: fontOf(theme, isClosed ? .85 : .62)});
-    pen.fillText(fitted(pen, label, Math.min(x + width, pen.room) - left - 4), left, y + (isClosed ? height / 2 + 1 : .36 * theme.rem));
-  }
   pen.restore();
+}
+
+// Work covers overtime, and waits through a closure of the whole line. Their notes go into the strip above the bars.
+function drawEntryNote(pen, theme, entry, x, y, width, height) {
+  const isClear = entry.kind === "closed" && entry.machine, left = Math.max(x, 0) + 6;
+  Object.assign(pen, {fillStyle: theme.booked, font: fontOf(theme, isClear ? .85 : .62)});
+  const text = fitted(pen, entry.note ?? entryKind(entry), Math.min(x + width, pen.room) - left - 4);
+  pen.fillText(text, left, y + (isClear ? height / 2 + 1 : .36 * theme.rem));
 }
 
 function Legend({theme, freeze}) {

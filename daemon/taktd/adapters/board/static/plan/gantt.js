@@ -79,13 +79,23 @@ class Gantt {
     if (time !== null) band(theme.freeze, time, time + chart.freeze);
     this.drawGrid(pen, x, width, height);
     for (const [row, from, to, kind] of chart.stops) band(theme.hatches[kind], from, to || Infinity, row);
-    for (const entry of chart.entries.filter(entry => inView(entry.from, entry.to))) {
-      const [row, rows] = entry.machine ? [chart.machines.indexOf(entry.machine), 1] : [0, chart.machines.length];
-      drawEntry(pen, theme, entry, x(entry.from), row * rowHeight + 1, x(entry.to) - x(entry.from), rows * rowHeight - 1);
-    }
+    const entries = chart.entries.filter(entry => inView(entry.from, entry.to));
+    for (const entry of entries) drawEntry(pen, theme, entry, ...this.boxOf(entry, x, entry.from));
     this.drawBars(pen, x, time);
+    for (const entry of entries) drawEntryNote(pen, theme, entry, ...this.boxOf(entry, x, this.clearFrom(entry)));
     this.drawChosen(pen, x);
     if (time !== null) Object.assign(pen, {fillStyle: theme.bad}).fillRect(x(time) - .75, 0, 1.5, height);
+  }
+
+  boxOf(entry, x, from) {
+    const {machines} = this.chart, [row, rows] = entry.machine ? [machines.indexOf(entry.machine), 1] : [0, machines.length];
+    return [x(from), row * this.rowHeight + 1, x(entry.to) - x(from), rows * this.rowHeight - 1];
+  }
+
+  // Work that is under way runs on into its machine's closed time, and the note goes after it.
+  clearFrom({kind, machine, from}) {
+    const row = this.chart.rows[this.chart.machines.indexOf(machine)] ?? [], bar = row[firstEndingAfter(row, from)];
+    return kind === "closed" && bar?.start < from ? bar.end : from;
   }
 
   // When the details take some of the width, the bars keep their size, unless that hides the chosen one.
