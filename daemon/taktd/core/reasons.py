@@ -113,15 +113,18 @@ def _with_fault(reason: Reason, task: Task, cause: Cause | None) -> Reason:
 
 
 class _Absent:
-    """The machines that are down or silent, and whether they are to blame for some tasks."""
+    """The machines that are down, paused or silent, and whether they are to blame for a task."""
 
     def __init__(self, shop: Shop, tasks: list[Task], after_breakdown: bool) -> None:
         self._shop, self._tasks, machines = shop, tasks, shop.machines.all()
         self._down = tuple((m.name, m.until) for m in machines if m.down)
         self._silent = tuple(m.name for m in machines if m.silent and m.name not in shop.plan.free)
+        self._paused = tuple(m.name for m in machines if m.paused and after_breakdown)
         self._broke_them = bool(self._down) and after_breakdown
 
     def blame(self, task: Task, reason: Reason) -> Reason:
+        if self._paused and task.promised != task.first_promised:
+            reason = reason._replace(paused=self._paused)
         if self._broke_them or (
             (self._down or self._silent) and reason.code == "overloaded" and self._would_fit(task)
         ):

@@ -82,6 +82,8 @@ class Reason(NamedTuple):
     """How many cycles it needs room for."""
     fault: Cause | None = None
     """What took its promise away, if it had one."""
+    paused: tuple[str, ...] = ()
+    """The machines that were paused when a stop took it away."""
 
 
 NO_MACHINE = Reason("machine_down", "no_machine")

@@ -79,8 +79,12 @@ def _outcome(task: Task, date: int | None, spelling: Spelling) -> str:
 
 def _cause(task: Task, reason: Reason, spelling: Spelling, is_: str) -> str:
     """`is_` is the verb in the tense that fits the order."""
-    if reason.down or reason.silent:
-        stopped = ([name for name, _ in reason.down], "went down"), (reason.silent, "fell silent")
+    if reason.down or reason.paused or reason.silent:
+        stopped = (
+            ([name for name, _ in reason.down], "went down"),
+            (reason.paused, "paused"),
+            (reason.silent, "fell silent"),
+        )
         return " and ".join(
             f"{listed(names[:_MOST_MACHINES_NAMED], len(names))} {verb}"
             for names, verb in stopped

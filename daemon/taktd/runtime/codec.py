@@ -68,7 +68,7 @@ def _load_reason(stored: Json) -> Reason:
     fields: Json = {"kind": "worded"} | {
         name: value for name, value in stored.items() if value is not None
     }
-    for name in ("tasks", "silent", "short_hours"):
+    for name in ("tasks", "silent", "paused", "short_hours"):
         fields[name] = tuple(fields.get(name, ()))
     for name in ("down", "closures"):
         fields[name] = tuple(map(tuple, fields.get(name, ())))
