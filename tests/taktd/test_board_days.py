@@ -22,6 +22,7 @@ LINES = {
     "stale": LINE | {"machines": ["m1", "m2"]},
     "clock": LINE | {"tracking": "clock"},
     "desk": LINE | {"rush": True, "capacity": 100},
+    "race": LINE | {"rush": True},
     "ranks": LINE | {"tracking": "clock", "policy": "fewest-late"},
     "margin": LINE | {"margin": "30m", "rush": True},
     "shop": LINE | {"tracking": "clock", "policy": "reject"},
@@ -313,7 +314,7 @@ def test_a_planner_quotes_submits_rushes_amends_and_cancels(daemon, page):
     press(page, "Check")
     page.click("#confirm")
     expect(result).to_contain_text("Amended")
-    assert sent[-1].keys() == {"id", "quantity", "data", "request_id"}
+    assert sent[-1].keys() == {"id", "quantity", "data", "request_id", "may_slip"}
     assert sent[-1]["data"] == data | {"Customer": "Müller & Söhne"}
     press(page, "Close")
     press(page, "Cancel order")
@@ -321,6 +322,29 @@ def test_a_planner_quotes_submits_rushes_amends_and_cancels(daemon, page):
     expect(result).to_contain_text("A is cancelled")
     assert line.order("A")["status"] == "cancelled"
     assert all(url.startswith((f"http://{daemon.http}/", "blob:")) for url in page.requested)
+
+
+def test_an_order_that_comes_just_after_the_last_trial_does_not_slip_unasked(daemon, page):
+    line, result = Line(daemon, "race"), page.locator("#result")
+    line.send("submit", {"id": "A", "deadline": "+9d", "release": "+1h"})
+    line.open(page, "view=orders&order=A", WRITE)
+    press(page, "Rush")
+    type_time(page, "deadline", in_hours(2.5))
+    press(page, "Check")
+    expect(result).to_contain_text("No other order would slip.")
+
+    def get_there_first(route):
+        if not route.request.post_data_json.get("dry_run"):
+            line.send("submit", {"id": "B", "deadline": "+150m", "release": "+1h"})
+        route.fallback()
+
+    page.route("**/amend", get_there_first)
+    press(page, "Rush it")
+    expect(result).to_contain_text("The plan has changed since you looked")
+    assert line.order("B")["status"] == "promised"
+    press(page, "Rush it, and let 1 order slip")
+    expect(result).to_contain_text("1 order slipped")
+    assert line.order("B")["status"] == "deferred"
 
 
 def test_an_order_that_no_rush_can_save_and_a_line_with_no_promises(daemon, page):

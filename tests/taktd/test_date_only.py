@@ -51,6 +51,7 @@ def test_changing_the_key_changes_nothing_that_is_held(tracking):
 def noted(floor, kind, payload):
     """Return the words of each answer."""
     sent = floor.send(kind, payload)
+    sent = [one for message in sent for one in message.get("decisions", [message])]
     answers = (m for m in sent if "status" in m or "code" in m)
     return [m["reason"]["detail"] if "reason" in m else m.get("message", "") for m in answers]
 
@@ -62,6 +63,8 @@ def noted(floor, kind, payload):
         ("submit", {"id": "b", "deadline": TODAY}, True),
         ("submit", {"id": "b", "deadline": TOMORROW, "release": TOMORROW}, True),
         ("submit", {"id": "b", "deadline": TODAY, "release": "+1h"}, True),
+        ("submit", {"id": "b", "deadline": TODAY, "dry_run": True}, True),
+        ("submit", {"id": "b", "deadline": TODAY, "may_slip": []}, True),
         ("quote", {"deadline": TODAY}, True),
         ("amend", {"id": "a", "deadline": TODAY}, True),
         ("submit", {"id": "b", "deadline": f"{TODAY} 00:00"}, False),

@@ -226,7 +226,7 @@ def test_every_field_of_a_request_can_be_mapped():
     aliases_of_at = {"timestamp", "timestamp_ms", "ts", "time"}
     for request, names in FIELDS.items():
         fields = getattr(payloads, f"{request.title()}Payload").model_fields
-        keys = {field.alias or name for name, field in fields.items()} - {"dry_run"}
+        keys = {field.alias or name for name, field in fields.items()} - {"dry_run", "may_slip"}
         if request == "report":
             keys = keys - aliases_of_at - {"request_id"} | {"machine"}
         assert {*names} == keys

@@ -26,6 +26,7 @@ ErrorCode: TypeAlias = Literal[
     "unknown_task",
     "unknown_topic",
     "unmapped",
+    "would_slip",
 ]
 
 

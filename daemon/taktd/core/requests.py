@@ -114,6 +114,16 @@ class ChangeCalendar:
 
 
 @dataclass(frozen=True, slots=True)
+class Conditional:
+    """A request that is refused if it would make any order slip but those named."""
+
+    request: "Request"
+    may_slip: frozenset[str]
+    asked: tuple[tuple[str | None, RequestId], ...]
+    """The id and `request_id` of each element, since each is owed an answer."""
+
+
+@dataclass(frozen=True, slots=True)
 class DryRun:
     request: "Request"
     request_id: RequestId = None
@@ -141,5 +151,11 @@ class Resume:
 
 
 Request: TypeAlias = (
-    Submit | Quote | Put | Amend | Cancel | Get | GetPlan | Report | ChangeCalendar | DryRun | Tick
-)
+    Submit | Quote | Put | Amend | Cancel | Get | GetPlan | Report | ChangeCalendar
+    | Conditional | DryRun | Tick
+)  # fmt: skip
+
+
+def unwrapped(request: Request | None) -> Request | None:
+    """Return what is asked for, whether on trial, on a condition or outright."""
+    return unwrapped(request.request) if isinstance(request, DryRun | Conditional) else request

@@ -6,10 +6,10 @@ not stored.
 
 from collections.abc import Callable
 
-from taktd.core.events import Decision, Event, Refusal
+from taktd.core.events import Decision, Event, Preview, Refusal
 from taktd.core.line import Line
 from taktd.core.records import UNNAMED, Reason, Task
-from taktd.core.requests import Amend, Order, Put, Quote, Request, Submit
+from taktd.core.requests import Amend, Order, Put, Quote, Request, Submit, unwrapped
 from taktd.formats.durations import MINUTE
 from taktd.protocol.wording import DAY_START_NOTE
 
@@ -33,10 +33,11 @@ def note_day_starts(
     for order, other in zip(orders, others, strict=True) if len(orders) == len(others) else ():
         if order.deadline != other.deadline and isinstance(other.deadline, int):
             bare.setdefault(order.id, []).append((order, other.deadline))
-    return [_with_note(event, bare, line) if _is_bad_news(event) else event for event in events]
+    return [_with_note(event, bare, line) for event in events]
 
 
 def _orders(request: Request | None) -> tuple[Order | Amend, ...]:
+    request = unwrapped(request)
     if isinstance(request, Submit | Quote):
         return request.orders
     if isinstance(request, Put):
@@ -45,6 +46,8 @@ def _orders(request: Request | None) -> tuple[Order | Amend, ...]:
 
 
 def _is_bad_news(event: Event) -> bool:
+    if isinstance(event, Preview):
+        return any(map(_is_bad_news, event.decisions))
     if isinstance(event, Decision):
         return event.answers and event.task.status in ("deferred", "rejected", "late")
     return isinstance(event, Refusal) and event.code == "deadline_before_release"
@@ -52,17 +55,25 @@ def _is_bad_news(event: Event) -> bool:
 
 def _with_note(event: Event, bare: _BareDates, line: Line) -> Event:
     if isinstance(event, Decision):
-        task = event.task
-        end = task.earliest or task.promised or (event.placement and event.placement.end)
-        for order, day_end in bare.get(None if task.id.startswith(UNNAMED) else task.id, ()):
-            if end and order.deadline == task.deadline and end <= day_end:
-                task = task._replace(reason=task.reason or _plain_reason(task, line))
-                return event._replace(task=task, bare_date=True)
-    elif isinstance(event, Refusal):
+        return _decision_with_note(event, bare, line)
+    if isinstance(event, Preview):
+        decisions = [_decision_with_note(decision, bare, line) for decision in event.decisions]
+        return event._replace(decisions=decisions)
+    if isinstance(event, Refusal) and _is_bad_news(event):
         for order, day_end in bare.get(event.id, ()):
             if isinstance(order.deadline, int) and order.deadline < _release(order, line) < day_end:
                 return event._replace(message=f"{event.message}. {DAY_START_NOTE}")
     return event
+
+
+def _decision_with_note(decision: Decision, bare: _BareDates, line: Line) -> Decision:
+    task, placement = decision.task, decision.placement
+    end = task.earliest or task.promised or (placement and placement.end)
+    for order, day_end in bare.get(None if task.id.startswith(UNNAMED) else task.id, ()):
+        if _is_bad_news(decision) and end and order.deadline == task.deadline and end <= day_end:
+            task = task._replace(reason=task.reason or _plain_reason(task, line))
+            return decision._replace(task=task, bare_date=True)
+    return decision
 
 
 def _release(order: Order | Amend, line: Line) -> int:

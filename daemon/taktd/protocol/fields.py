@@ -26,6 +26,8 @@ _BLANK_MEANS_ABSENT = frozenset(
     {"release", "until", "task", "request_id", "force", "quantity", "priority", "rush"}
     | {"dry_run", "machine", "remove", "kind", "from", "to"}
 )
+# Whoever sends `"may_slip": false` does not mean that any order may.
+_FALSE_IS_A_VALUE = frozenset({"data", "may_slip"})
 _TIMES = frozenset({"release", "deadline", "until", "from", "to"})
 _SPELLINGS = {"requestid": "request_id", "request-id": "request_id"}
 # A report ignores keys that it does not know, so a misspelt dry run would take effect.
@@ -53,7 +55,7 @@ def _keys(model: type[Payload]) -> dict[str, None]:
 
 def _is_absent(key: str, value: Any) -> bool:
     if value is None or value is False:
-        return value is None or key != "data"
+        return value is None or key not in _FALSE_IS_A_VALUE
     return (value == "" and key in _BLANK_MEANS_ABSENT) or (key in _TIMES and value in (0, "0"))
 
 

@@ -52,7 +52,7 @@ CODES: dict[int, tuple[FailureCode, ...]] = {
     422: ("unmapped",),
     405: ("bad_method",),
     408: ("too_slow",),
-    409: ("already_fixed", "duplicate_id", "not_open", "too_many_tasks"),
+    409: ("already_fixed", "duplicate_id", "not_open", "too_many_tasks", "would_slip"),
     413: ("too_large",),
     415: ("bad_encoding",),
     429: ("busy",),

@@ -75,15 +75,22 @@ def _orders(kind: str, document: Any, context: Context) -> tuple[Request | None,
         return None, refusals
     if kind == "quote":
         return requests.Quote(tuple(orders)), refusals
-    if many and any(task.dry_run != tasks[0].dry_run for task in tasks):
-        message = "dry_run is set on only some elements; set it on all or on none"
-        return None, refusals + [Refusal("bad_request", message, t.id, t.request_id) for t in tasks]
+    for key in ("dry_run", "may_slip") if many else ():
+        if any(getattr(task, key) != getattr(tasks[0], key) for task in tasks):
+            message = f"{key} differs between the elements; it must be the same in all"
+            return None, refusals + [
+                Refusal("bad_request", message, task.id, task.request_id) for task in tasks
+            ]
     request = requests.Put(tuple(records)) if kind == "put" else requests.Submit(tuple(orders))
-    return _as_asked(request, tasks[0]), refusals
+    return _as_asked(request, *tasks), refusals
 
 
-def _as_asked(request: Request, payload: Change) -> Request:
-    return requests.DryRun(request, payload.request_id) if payload.dry_run else request
+def _as_asked(request: Request, *elements: Change) -> Request:
+    first = elements[0]
+    if isinstance(first, payloads.Conditional) and first.may_slip is not None:
+        asked = tuple((getattr(one, "id", None), one.request_id) for one in elements)
+        request = requests.Conditional(request, first.may_slip, asked)
+    return requests.DryRun(request, first.request_id) if first.dry_run else request
 
 
 def _amend(document: Any, context: Context) -> Request:

@@ -133,11 +133,22 @@ def _data(value: object) -> str:
         raise InputError("it holds NaN or an infinite number, which JSON does not have") from None
 
 
+def _ids(value: object, info: _Info) -> frozenset[str]:
+    if not isinstance(value, list):
+        raise InputError(f"{quote(value)} is no list of ids; [] lets no order slip")
+    return frozenset(read_id(one, info.context.id_length) for one in value)
+
+
 _TEXT_OR_INTEGER = WithJsonSchema({"type": ["string", "integer"]})
 Id = Annotated[
     str,
     PlainValidator(lambda value, info: read_id(value, info.context.id_length)),
     _TEXT_OR_INTEGER,
+]
+Ids = Annotated[
+    frozenset[str],
+    PlainValidator(_ids),
+    WithJsonSchema({"type": "array", "items": _TEXT_OR_INTEGER.json_schema}),
 ]
 RequestId = Annotated[
     str | int,
@@ -172,6 +183,12 @@ class Change(Payload):
     dry_run: bool = Field(False, description="Change nothing, and answer on out/preview.")
 
 
+class Conditional(Change):
+    may_slip: Ids | None = Field(
+        None, description="Refuse it if any order but these would slip. Absent: any may."
+    )
+
+
 class OrderFields(Change):
     quantity: Count | None = Field(None, description="Pieces. Absent: one cycle.")
     priority: Rank | None = Field(None, description="The higher wins. Absent: 0.")
@@ -190,7 +207,7 @@ class QuotePayload(OrderFields):
     data: Data | None = Field(None, description="Any JSON, handed on to the machine.")
 
 
-class SubmitPayload(QuotePayload):
+class SubmitPayload(QuotePayload, Conditional):
     """A new task."""
 
     id: Id
@@ -200,7 +217,7 @@ class PutPayload(SubmitPayload):
     """An order as it now stands. It submits an unknown id, and amends a known one."""
 
 
-class AmendPayload(OrderFields):
+class AmendPayload(OrderFields, Conditional):
     """Changes an open task, wholly or not at all."""
 
     id: Id
@@ -209,7 +226,7 @@ class AmendPayload(OrderFields):
     data: Data | None = None
 
 
-class CancelPayload(Change):
+class CancelPayload(Conditional):
     """Withdraws a task."""
 
     id: Id
@@ -222,7 +239,7 @@ class GetPayload(Payload):
     id: Id | None = None
 
 
-class CalendarPayload(Change):
+class CalendarPayload(Conditional):
     """Books closed time or overtime. The same id replaces an entry."""
 
     id: Id

@@ -19,7 +19,7 @@ from taktd.core.events import (
 )
 from taktd.core.line import Line
 from taktd.core.records import HistoryEntry, State
-from taktd.core.requests import DryRun, Report, Request, Resume, Tick
+from taktd.core.requests import Report, Request, Resume, Tick, unwrapped
 from taktd.formats.quoting import quote
 from taktd.protocol.day_starts import note_day_starts
 from taktd.protocol.encode import Encoder
@@ -106,8 +106,7 @@ class Endpoint:
         """Answer a message on which the line raised, for each task in it that can be made out."""
         asked: Sequence[object] = [None]
         with suppress(Exception):
-            request, _ = self._parse(message, now)
-            request = request.request if isinstance(request, DryRun) else request
+            request = unwrapped(self._parse(message, now)[0])
             orders = [record.order for record in getattr(request, "records", ())]
             asked = orders or getattr(request, "orders", [request])
         refusals: list[Event] = [

@@ -6,11 +6,13 @@ from typing import Any
 
 from taktd.core import steps
 from taktd.core.events import Assignments, Decision, Entries, Preview, Refusal
-from taktd.core.handlers import amendments, calendar, orders, reports, views
+from taktd.core.handlers import amendments, calendar, conditions, orders, reports, views
+from taktd.core.output import Output
 from taktd.core.requests import (
     Amend,
     Cancel,
     ChangeCalendar,
+    Conditional,
     DryRun,
     Get,
     GetPlan,
@@ -35,6 +37,10 @@ class Stage(Enum):
 
 def process(shop: Shop, request: Request) -> list[Assignments]:
     """Bring the shop up to date, with the request at its own stage. Return the changed lists."""
+    if isinstance(request, Conditional):
+        refusals = conditions.refusals(request, _on_a_copy(shop, request.request))
+        shop.output.add(*refusals)
+        request = Tick() if refusals else request.request
     stage, handler = HANDLERS[type(request)]
     if stage is Stage.NEWS:
         handler(shop, request)
@@ -49,10 +55,14 @@ def process(shop: Shop, request: Request) -> list[Assignments]:
     return lists
 
 
-def _dry_run(shop: Shop, dry_run: DryRun) -> None:
+def _on_a_copy(shop: Shop, request: Request) -> Output:
     trial = shop.copy()
-    process(trial, dry_run.request)
-    events = trial.output.events
+    process(trial, request)
+    return trial.output
+
+
+def _dry_run(shop: Shop, dry_run: DryRun) -> None:
+    events = _on_a_copy(shop, dry_run.request).events
     # A repeat would change nothing, and `taktd report` knows its receipt by that empty preview.
     refusals = [event for event in events if isinstance(event, Refusal) and not event.duplicate]
     decisions = [e._replace(seq=shop.output.seq) for e in events if isinstance(e, Decision)]

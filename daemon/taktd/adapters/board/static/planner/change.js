@@ -1,7 +1,7 @@
 // Every change of the planner's takes the same steps: fill in, see what it would do, confirm.
 //
 // The plan goes on changing meanwhile. So a confirmation tries the change once more, and asks again
-// if that does any harm that the planner has not seen.
+// if that does any harm that the planner has not seen. `may_slip` covers the moment after that trial.
 
 const CHANGE_RETRY = 2 * SECOND;
 const PLAN_CHANGED = "The plan has changed since you looked. This is what it would do now.";
@@ -33,14 +33,15 @@ function ChangeDialog({title, tryLabel = "Check", confirmLabel, doneLabel, chang
     setState(next);
   }
 
-  const begin = make => alone(async () => {
+  async function tryOut(make, notice) {
     try {
       own.requestId = `board-${randomId(10)}`;
-      return {stage: "trial", trial: await withCustomers(own.line, await tryChange(own.line, make()))};
+      return {stage: "trial", trial: await withCustomers(own.line, await tryChange(own.line, make())), notice};
     } catch (error) {
       return {stage: children ? "form" : "trial", problem: `${sentence(error.message)}${error.isOpen ? " Nothing was changed." : ""}`};
     }
-  });
+  }
+  const begin = make => alone(() => tryOut(make));
 
   const confirm = () => alone(async () => {
     for (let done = null; !own.isClosed; await sleep(CHANGE_RETRY)) {
@@ -49,13 +50,14 @@ function ChangeDialog({title, tryLabel = "Check", confirmLabel, doneLabel, chang
         if (isWorse(fresh, trial)) return {stage: "trial", trial: await withCustomers(own.line, fresh), notice: PLAN_CHANGED};
         // Once it has been taken, a trial no longer shows what it did.
         done ??= {...fresh, before: trial.before};
-        const [answer] = await sendChange(own.line, done.change, {request_id: own.requestId});
+        const [answer] = await sendChange(own.line, done.change, {request_id: own.requestId, may_slip: trial.slips.map(slip => slip.id)});
         const taken = answer.status && readDecision(answer);
         if (taken?.standing === "rejected") return {stage: "trial", trial: {...done, own: taken, slips: [], gains: []}, notice: PLAN_CHANGED};
         onDone?.(done.change);
         poll();
         return {stage: "done", trial: {...done, own: taken}};
       } catch (error) {
+        if (error.code === "would_slip") return tryOut(() => trial.change, PLAN_CHANGED);
         if (!(error.isOpen && done)) return {stage: "trial", trial, problem: `${sentence(error.message)}${done ? "" : " Nothing was changed."}`};
         setState({stage: "trial", trial, isBusy: true, isInDoubt: error.message});
       }
