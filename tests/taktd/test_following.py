@@ -97,6 +97,18 @@ def test_a_task_that_starts_out_of_turn_makes_room_for_a_deferred_one():
     assert floor.standing("second") == ("promised", 23, "restored")
 
 
+def test_a_task_that_its_silent_machine_starts_in_time_is_on_time_again():
+    floor = Floor(machines=["m1", "m2"], tracking="reports")
+    floor.submit("first", 10)
+    floor.report("m1", "started", "first")
+    floor.submit("second", 18)
+    floor.submit("other", 500)
+    floor.wait_until(7)
+    assert floor.standing("second") == ("deferred", 20, "overrun")
+    floor.report("m2", "started", "second")
+    assert floor.standing("second") == ("promised", 18, "restored")
+
+
 def test_a_deferred_order_whose_running_part_slips_gets_a_new_reason():
     floor = Floor(machines=["m1", "m2"], tracking="reports")
     floor.report("m2", "paused", until=4)

@@ -269,6 +269,9 @@ class Plan:
         self._free, self.outdated, self._started, self._listed = free, None, set(), []
         self.solver = self.solver_on(free)
         self.note_room_until(room_until)
+        # A part may have started sooner than any machine was counted on, and so be on time.
+        for key in gone:
+            self.shut_out.discard(serial_of(key))
         return True
 
     def note_room_until(self, end: int) -> None:
