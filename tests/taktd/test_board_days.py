@@ -23,6 +23,7 @@ LINES = {
     "clock": LINE | {"tracking": "clock"},
     "desk": LINE | {"rush": True, "capacity": 100},
     "race": LINE | {"rush": True},
+    "full": LINE,
     "ranks": LINE | {"tracking": "clock", "policy": "fewest-late"},
     "margin": LINE | {"margin": "30m", "rush": True},
     "shop": LINE | {"tracking": "clock", "policy": "reject"},
@@ -53,7 +54,8 @@ class Line:
 def daemon(tmp_path_factory):
     with Rig(tmp_path_factory.mktemp("board")) as rig:
         rig.start_broker()
-        daemon = rig.daemon(lines=LINES, http=TOKENS).start().ready()
+        daemon = rig.daemon(lines=LINES, http=TOKENS, limits={"payload_bytes": 50_000})
+        daemon.start().ready()
         yield daemon
         assert not [token for token in TOKENS.values() if token in daemon.log]
 
@@ -345,6 +347,20 @@ def test_an_order_that_comes_just_after_the_last_trial_does_not_slip_unasked(dae
     press(page, "Rush it, and let 1 order slip")
     expect(result).to_contain_text("1 order slipped")
     assert line.order("B")["status"] == "deferred"
+
+
+def test_a_booking_may_make_more_orders_slip_than_a_request_could_name(daemon, page):
+    line, result = Line(daemon, "full"), page.locator("#result")
+    for first in (0, 110):
+        ids = (f"{number:0250}" for number in range(first, first + 110))
+        line.send("submit", [{"id": name, "deadline": "+10d", "release": "+9h"} for name in ids])
+    line.open(page, "view=calendar", WRITE)
+    press(page, "Book maintenance")
+    type_time(page, "from", in_hours(2))
+    type_time(page, "to", in_hours(300))
+    press(page, "Check")
+    press(page, "Book it, and let 220 orders slip")
+    expect(result).to_contain_text("220 orders slipped")
 
 
 def test_an_order_that_no_rush_can_save_and_a_line_with_no_promises(daemon, page):

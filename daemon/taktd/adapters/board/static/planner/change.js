@@ -50,7 +50,7 @@ function ChangeDialog({title, tryLabel = "Check", confirmLabel, doneLabel, chang
         if (isWorse(fresh, trial)) return {stage: "trial", trial: await withCustomers(own.line, fresh), notice: PLAN_CHANGED};
         // Once it has been taken, a trial no longer shows what it did.
         done ??= {...fresh, before: trial.before};
-        const [answer] = await sendChange(own.line, done.change, {request_id: own.requestId, may_slip: trial.slips.map(slip => slip.id)});
+        const [answer] = await sendChange(own.line, done.change, {request_id: own.requestId, may_slip: agreedToSlip(trial)});
         const taken = answer.status && readDecision(answer);
         if (taken?.standing === "rejected") return {stage: "trial", trial: {...done, own: taken, slips: [], gains: []}, notice: PLAN_CHANGED};
         onDone?.(done.change);

@@ -43,6 +43,9 @@ async function tryChange(line, change, requestId = TRIAL_ID) {
   return {change, own: decisions.findLast(isOwn), slips, gains, running};
 }
 
+// More than are shown were not agreed to by name, and their ids could pass the limits of a request.
+const agreedToSlip = ({slips}) => slips.length <= MOST_SLIPS_SHOWN ? slips.map(slip => slip.id) : null;
+
 const isVainRush = ({own, change}) => change.body.rush && own?.standing === "late";
 
 // Adds the orders that would slip as they stand now, since their data tells whom to phone.
