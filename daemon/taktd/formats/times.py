@@ -93,7 +93,7 @@ def to_datetime(ms: int, zone: tzinfo = UTC) -> datetime:
     return (_EPOCH + ms * _MILLISECOND).astimezone(zone)
 
 
-@functools.lru_cache(maxsize=4096)
+@functools.lru_cache(maxsize=256)
 def _format_day(days: int) -> str:
     return (_EPOCH + timedelta(days)).date().isoformat()
 
