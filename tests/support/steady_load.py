@@ -38,15 +38,12 @@ class SteadyLoad:
         """Send at full speed until this many tasks are open."""
         while len(self._open) < count:
             self._send_next()
-        self.peer.ask("quote", {"deadline": "+4000d"})
+        self._ask_last("quote", {"deadline": "+4000d"}, "out/quote")
 
     def count(self):
         """Wait for every answer. Return how many decisions or tasks were lost, and doubled."""
         peer = self.peer
-        peer.send("get", {})
-        eventually(
-            lambda: any(t.endswith("out/plan") for t, _ in peer.messages[-200:]), patience=600
-        )
+        self._ask_last("get", {}, "out/plan")
         peer.expect("out/plan", part=peer.on("out/plan")[0]["parts"])
         decisions = {(m["id"], m["seq"]) for m in peer.on("decision") if not m.get("duplicate")}
         got, wanted = Counter(name for name, _ in decisions), Counter(list(self._open))
@@ -70,6 +67,12 @@ class SteadyLoad:
             numbers = [m["seq"] for m in self.peer.on(f"assignments/{machine}")]
             found += sum(later < earlier for earlier, later in pairwise(numbers))
         return found
+
+    def _ask_last(self, kind, payload, answered_on):
+        """Wait behind a backlog. To search all the messages each time would slow their reading."""
+        messages = self.peer.messages
+        self.peer.send(kind, payload)
+        eventually(lambda: any(t.endswith(answered_on) for t, _ in messages[-200:]), patience=600)
 
     def _publish(self):
         while not self._stop.wait(self._pause):
