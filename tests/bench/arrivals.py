@@ -57,7 +57,7 @@ def play(endpoint, workload, count, seconds=None):
         start = process_time()
         outcome = endpoint.receive(message, T0)
         elapsed = process_time() - start
-        status = outcome.step.events[0].task.status
+        status = outcome.step.events[0].order.status
         accepted = status != "rejected"
         times["refused" if status in ("deferred", "rejected") else status].append(elapsed)
         if kind == "submit":

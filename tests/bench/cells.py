@@ -130,10 +130,10 @@ def run(cell, seed):
         for event in events:
             assert not isinstance(event, Refusal), event
             if isinstance(event, Decision):
-                _note(fates, event.task)
+                _note(fates, event.order)
 
     def work(until):
-        while until < math.inf or line.open_tasks:
+        while until < math.inf or line.open_orders:
             tick, act = line.wake or math.inf, floor.wake or math.inf
             assert min(tick, act, until) < math.inf, "open work that nothing will end"
             if min(tick, act) > until:

@@ -66,7 +66,7 @@ def report_times(workload, count=120):
     gc.collect()
     while len(times) < count and (len(times) < 20 or process_time() - began < 10):
         coming = []
-        for machine in line.state(with_tasks=False).machines:
+        for machine in line.state(with_orders=False).machines:
             for run in (machine.fixed + machine.upcoming)[:1]:
                 off = rng.choice([-1, 1]) * rng.randint(grace + 1, D // 3)
                 end = finishes.setdefault((run.id, machine.name), run.end + off)

@@ -46,7 +46,7 @@ class Result(NamedTuple):
 
 
 def fill_store(path, state):
-    step = Step(tasks={task.id: task for task in state.tasks})
+    step = Step(orders={task.id: task for task in state.orders})
     with owned_store(StoreConfig(path=path)) as store:
         store.commit(Batch([(Outcome("oven", 0, step, [], state), [])]))
 
@@ -168,7 +168,7 @@ def restart(count, machines):
             plant.go_online({})
             plant.queues["oven"].work(lambda: False)
             store.commit(plant.prepare().batch)
-            assert plant.queues["oven"].endpoint.line.open_tasks == count
+            assert plant.queues["oven"].endpoint.line.open_orders == count
             return time.perf_counter() - began
 
 

@@ -61,7 +61,7 @@ def play(load, slacks, *, serviced):
         order = {"id": name, "release": window[0], "deadline": window[1]}
         message = Inbound("taktd/oven/in/submit", json.dumps(order).encode())
         began = process_time()
-        task = floor.endpoint.receive(message, T0).step.events[0].task
+        task = floor.endpoint.receive(message, T0).step.events[0].order
         seconds = process_time() - began
         if task.status == "promised":
             held[name] = window

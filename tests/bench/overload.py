@@ -12,10 +12,10 @@ from time import process_time
 import carlier
 from bench.markdown import row, table
 from support.floor import MINUTE, T0, make_config
-from taktd.core.calendar import Axis
 from taktd.core.events import Decision
 from taktd.core.line import new_state
 from taktd.core.requests import Resume
+from taktd.core.time.calendar import Axis
 from taktd.protocol.topics import Inbound, Topics
 from taktd.runtime.endpoint import Endpoint
 
@@ -119,9 +119,9 @@ class Run:
     def finish_late(self):
         """Report the next finish outside `grace`. Return its cost, with the ticks before it."""
         before, line = self.seconds, self.endpoint.line
-        while not any(machine.fixed for machine in line.state(with_tasks=False).machines):
+        while not any(machine.fixed for machine in line.state(with_orders=False).machines):
             self._timed(self.endpoint.tick)
-        machines = line.state(with_tasks=False).machines
+        machines = line.state(with_orders=False).machines
         end, name = min((m.fixed[0].end, m.name) for m in machines if m.fixed)
         at = max(line.now, end + 2 * MINUTE)
         while line.wake and line.wake <= at:
@@ -131,7 +131,7 @@ class Run:
 
     def harm(self):
         """Return the orders that are late or rejected, and their tardiness in cycles."""
-        ends = [(d.task, d.placement) for d in self.endpoint.line.whole_plan()]
+        ends = [(d.order, d.placement) for d in self.endpoint.line.whole_plan()]
         ends += [(task, task.ran) for task in self.ended.values() if task.status == "done"]
         late = [place.end - task.deadline for task, place in ends if place.end > task.deadline]
         rejected = sum(task.status == "rejected" for task in self.ended.values())
@@ -149,7 +149,9 @@ class Run:
 
     def _next_finish(self):
         coming = [(inf, "")]
-        for machine in self.endpoint.line.state(with_tasks=False).machines if self._reports else ():
+        for machine in (
+            self.endpoint.line.state(with_orders=False).machines if self._reports else ()
+        ):
             for run in machine.fixed[:1]:
                 if run.id not in self._finishes:
                     off = self._rng.choice([-2, 3]) * MINUTE * (self._rng.random() < 0.2)
@@ -164,8 +166,8 @@ class Run:
         self.seconds, self.slowest = self.seconds + seconds, max(self.slowest, seconds)
         self.history |= step.history
         for event in step.events:
-            if isinstance(event, Decision) and event.task.status in ("done", "rejected"):
-                self.ended[event.task.id] = event.task
+            if isinstance(event, Decision) and event.order.status in ("done", "rejected"):
+                self.ended[event.order.id] = event.order
 
 
 DAYS = {

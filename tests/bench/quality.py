@@ -133,11 +133,13 @@ def machine_changes(tasks, machines, cancels=0, by_date=False):
     for floor in arrivals(tasks, machines, "defer", cancels):
         plan, done = floor.line.whole_plan(), floor.summary["counts"]["done"]
         ours = {t["id"]: name for name, listed in floor.lists.items() for t in listed["tasks"]}
-        fixed = sum(len(machine.fixed) for machine in floor.line.state(with_tasks=False).machines)
+        fixed = sum(len(machine.fixed) for machine in floor.line.state(with_orders=False).machines)
         if by_date:
-            plan[fixed:] = sorted(plan[fixed:], key=lambda d: (d.task.promised, d.task.serial))
-        turns = {d.task.id: (done + k) % machines for k, d in enumerate(plan) if d.task.id in ours}
-        turns |= {d.task.id: before[1].get(d.task.id, turns[d.task.id]) for d in plan[:fixed]}
+            plan[fixed:] = sorted(plan[fixed:], key=lambda d: (d.order.promised, d.order.serial))
+        turns = {
+            d.order.id: (done + k) % machines for k, d in enumerate(plan) if d.order.id in ours
+        }
+        turns |= {d.order.id: before[1].get(d.order.id, turns[d.order.id]) for d in plan[:fixed]}
         for side, after in enumerate((ours, turns)):
             counts[side] += sum(
                 before[side].get(task, name) != name for task, name in after.items()

@@ -22,7 +22,7 @@ from taktd.config.model import StoreConfig
 from taktd.core.events import Decision
 from taktd.core.line import new_state
 from taktd.core.lots import Lot
-from taktd.core.records import Task
+from taktd.core.records import Order
 from taktd.protocol.topics import Inbound
 from taktd.runtime.clock import Reading
 from taktd.runtime.plant import Plant
@@ -69,9 +69,9 @@ class Book(NamedTuple):
             due, ready = T0 + aim + margin, T0 + release if release else None
             fields = f"t{number}", number + 1, T0, ready, due, None, "", "promised", due
             priority = number % self.priorities
-            tasks.append(Task(*fields, margin=margin, priority=priority, lot=lots.get(parts)))
+            tasks.append(Order(*fields, margin=margin, priority=priority, lot=lots.get(parts)))
         state = new_state(make_config(**self.line).settings("oven"))
-        return state._replace(seq=len(tasks), tasks=tuple(tasks))
+        return state._replace(seq=len(tasks), orders=tuple(tasks))
 
 
 def promised_orders(count, slacks, most_parts=1):
@@ -110,7 +110,7 @@ def restart_seconds(book):
             plant.go_online({})
             plant.queues["oven"].work(lambda: False)
             store.commit(plant.prepare().batch)
-            assert plant.queues["oven"].endpoint.line.open_tasks == len(book.orders)
+            assert plant.queues["oven"].endpoint.line.open_orders == len(book.orders)
 
     with TemporaryDirectory() as folder:
         fill_store(Path(folder) / "db", book.state())

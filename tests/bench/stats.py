@@ -17,9 +17,9 @@ from support.web import TOKENS, get
 from taktd.adapters.stores import owned_store
 from taktd.config.model import StoreConfig
 from taktd.core.events import Step
+from taktd.core.floor.logbook import Logbook, StateChange
 from taktd.core.line import new_state
-from taktd.core.logbook import Logbook, StateChange
-from taktd.core.records import Forecast, HistoryEntry, Placement, Task
+from taktd.core.records import Forecast, HistoryEntry, Order, Placement
 from taktd.runtime.batch import Batch, JournalEntry, Outcome
 
 DAY, REQUESTS = 24 * HOUR, 300
@@ -46,7 +46,7 @@ def fill_store(path, settings, now):
                     pause = start + 1000, "paused", end - cycle, f"Reason {rng.randrange(20)}"
                     step.logbook.changes.append(StateChange(machine, *pause))
                 serial, ran, due = next(serials), Placement(machine, start, end), start + 2 * cycle
-                task = Task(f"WO-{serial}", serial, start, None, due, DATA, "f" * 24, "done", due)
+                task = Order(f"WO-{serial}", serial, start, None, due, DATA, "f" * 24, "done", due)
                 task = task._replace(ran=ran, first_promised=due, forecast=Forecast(end, cycle))
                 step.history[task.id] = HistoryEntry(f"task:{task.id}", end, task)
                 step.logbook.note(task.id, ran, "made")

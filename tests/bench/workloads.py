@@ -7,7 +7,7 @@ from carlier import RollingPlan
 from support.floor import T0, make_config
 from taktd.core.line import new_state
 from taktd.core.lots import Lot
-from taktd.core.records import Task
+from taktd.core.records import Order
 
 D = 90_000
 MIXED = (1, 10, 100)
@@ -36,11 +36,11 @@ class Workload:
         tasks = []
         for number, (release, aim) in enumerate(self.windows):
             due, ready = origin + aim + self.margin, origin + release if release else None
-            task = Task(f"t{number}", number + 1, T0, ready, due, None, "", "promised", due)
+            task = Order(f"t{number}", number + 1, T0, ready, due, None, "", "promised", due)
             lot = Lot.of(self.parts[number], 1) if self.parts and self.parts[number] > 1 else None
             tasks.append(task._replace(first_promised=due, margin=self.margin, lot=lot))
         state = new_state(make_config(**self.line).settings("oven"))
-        return state._replace(seq=len(tasks), tasks=tuple(tasks))
+        return state._replace(seq=len(tasks), orders=tuple(tasks))
 
 
 def around(rng, start, slack):

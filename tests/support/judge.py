@@ -106,7 +106,7 @@ class Judge:
 
     def has_margins(self):
         """Then the aims decide, which `test_margins` holds against exhaustive search."""
-        return any(task.margin for task in self.floor.line.state().tasks)
+        return any(task.margin for task in self.floor.line.state().orders)
 
     # Watching
 
@@ -183,7 +183,7 @@ class Judge:
         self.open[name] = decision
 
     def check_plan(self, fault):
-        plan = {entry.task.id: entry.placement for entry in self.floor.line.whole_plan()}
+        plan = {entry.order.id: entry.placement for entry in self.floor.line.whole_plan()}
         assert plan.keys() == self.open.keys()
         free, unfixed = self.free(), self.windows()
         assert all((place is None) == (not free) for name, place in plan.items() if name in unfixed)
@@ -305,7 +305,7 @@ class Judge:
         self.send("get", {})
         machine = self.rng.choice(self.machines)
         until = self.rng.choice([None, self.floor.now + self.rng.randint(1, HOUR)])
-        overtaken = any(task.overtaken for task in self.floor.line.state().tasks)
+        overtaken = any(task.overtaken for task in self.floor.line.state().orders)
         before, self.down[machine] = dict(self.open), until
         self.send(f"report/{machine}", {"event": "down", "until": until})
         held = {

@@ -40,10 +40,10 @@ class OrderJudge(Judge):
     def check_plan(self, fault):
         line, now = self.floor.line, self.floor.now
         state, places = line.state(), line.part_places()
-        tasks = {task.id: task for task in state.tasks}
-        assert {one.task.id for one in line.whole_plan()} == self.open.keys()
-        assert line.open_parts == sum(task.open_parts for task in state.tasks)
-        for task in state.tasks:
+        tasks = {task.id: task for task in state.orders}
+        assert {one.order.id for one in line.whole_plan()} == self.open.keys()
+        assert line.open_parts == sum(task.open_parts for task in state.orders)
+        for task in state.orders:
             if task.lot and task.status != "cancelled":
                 left = sum(map(task.lot.pieces, task.lot.numbers()))
                 assert task.lot.pieces_done + left == task.lot.quantity
@@ -52,7 +52,7 @@ class OrderJudge(Judge):
         if not (free := self.free()):
             return
         planned = Counter(split_part_id(part)[0] for part in places)
-        assert planned == {task.id: task.open_parts for task in state.tasks}
+        assert planned == {task.id: task.open_parts for task in state.orders}
         for machine in self.machines:
             runs = sorted((p.start, p.end, n) for n, p in places.items() if p.machine == machine)
             assert all(first[1] <= second[0] for first, second in pairwise(runs))

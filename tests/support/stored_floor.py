@@ -43,7 +43,7 @@ class StoredFloor(Floor):
     def attempts(self):
         with self.archive() as archive:
             return [
-                (a.machine, a.task, self._since(a.start), self._since(a.end), a.result)
+                (a.machine, a.order, self._since(a.start), self._since(a.end), a.result)
                 for a in archive.attempts("oven", *_FOR_EVER)
             ]
 

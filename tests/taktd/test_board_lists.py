@@ -17,7 +17,7 @@ from taktd.formats.durations import DAY
 
 def ids(floor, index=None, **query):
     found = listing.select(Orders(floor.line), Query(**query), index or SearchIndex())
-    return [order.task.id for order in found]
+    return [judged.order.id for judged in found]
 
 
 def table(floor, **query):

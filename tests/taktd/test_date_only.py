@@ -43,7 +43,7 @@ def test_changing_the_key_changes_nothing_that_is_held(tracking):
         floor.wait_until(30)
         messages, state = floor.restart(**changes), floor.line.state()
         assert any(machine.fixed for machine in state.machines)
-        return messages, state.tasks, state.machines
+        return messages, state.orders, state.machines
 
     assert restarted(date_only="end") == restarted()
 
@@ -77,4 +77,4 @@ def test_the_answer_names_the_key_when_the_reading_is_to_blame(policy, kind, ord
     floor = Floor(policy=policy)
     floor.submit("a", 600, 60)
     assert ('date_only = "end"' in noted(floor, kind, order)[0]) == is_the_cause
-    assert "date_only" not in repr(floor.line.state().tasks)
+    assert "date_only" not in repr(floor.line.state().orders)

@@ -9,9 +9,9 @@ import pytest
 from support.floor import MINUTE, Floor
 from taktd.core.events import Decision
 from taktd.core.lots import split_part_id
-from taktd.core.plan import Plan
-from taktd.core.shut_out import ShutOut
-from taktd.core.solver import Solver
+from taktd.core.planning.plan import Plan
+from taktd.core.planning.shut_out import ShutOut
+from taktd.core.planning.solver import Solver
 from taktd.protocol.topics import Inbound
 
 
@@ -29,7 +29,7 @@ def busy_floor(rng, count, most_parts=1, **line):
 
 def next_report(rng, floor):
     """Wait for what a machine says next: early or late, and now and then about another task."""
-    machines = floor.line.state(with_tasks=False).machines
+    machines = floor.line.state(with_orders=False).machines
     runs = [
         (machine, run) for machine in machines for run in (machine.fixed + machine.upcoming)[:1]
     ]
@@ -55,7 +55,7 @@ def broken(outcome):
 
 
 def dates(endpoint):
-    return {task.id: (task.status, task.promised) for task in endpoint.line.state().tasks}
+    return {task.id: (task.status, task.promised) for task in endpoint.line.state().orders}
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_following_a_report_decides_as_planning_afresh(seed, monkeypatch):
         elif not (broken(theirs) or floor.config.lines["oven"].margin):
             assert dates(following) == dates(afresh)
         for decision in following.line.whole_plan():
-            assert decision.placement.end <= decision.task.promised
+            assert decision.placement.end <= decision.order.promised
         floor.send(topic, payload)
 
 

@@ -27,7 +27,7 @@ STANDINGS = {"a": "promised", "b": "deferred", "c": "deferred", "d": "promised"}
 
 
 def standings(line):
-    return {decision.task.id: decision.task.status for decision in line.whole_plan()}
+    return {decision.order.id: decision.order.status for decision in line.whole_plan()}
 
 
 def copy_sample(version, folder):
@@ -57,7 +57,7 @@ def test_a_store_of_version_1(tmp_path):
     assert standings(queue.endpoint.line) == STANDINGS | {"parked": "promised"}
     assert [machine.down for machine in queue.endpoint.line.state().machines] == [False, True]
     (repeat,) = queue.done[-1][0].step.events
-    assert (repeat.duplicate, repeat.task.status) == (True, "cancelled")
+    assert (repeat.duplicate, repeat.order.status) == (True, "cancelled")
 
 
 def test_an_export_of_version_1():
@@ -77,9 +77,9 @@ def test_version_1_is_converted_whole_and_can_then_be_written(tmp_path):
         assert store.database.connection.execute("PRAGMA user_version").fetchone() == (
             FORMAT_VERSION,
         )
-        assert store.state("oven").tasks == before.tasks
-    assert all(task.first_promised == task.promised for task in before.tasks)
-    details = [word_reason(t, before.settings.spelling).detail for t in before.tasks if t.reason]
+        assert store.state("oven").orders == before.orders
+    assert all(task.first_promised == task.promised for task in before.orders)
+    details = [word_reason(t, before.settings.spelling).detail for t in before.orders if t.reason]
     assert details
     assert all("Mon 1 Mar 2027" in detail and "2027-03-01" not in detail for detail in details)
 
@@ -89,7 +89,7 @@ def test_a_store_and_an_export_of_version_2(tmp_path):
     assert list(replay.run(StreamReader(VERSION_2 / "export.jsonl", print)))
     with open_sample(VERSION_2, tmp_path) as store:
         for state in (store.state("oven"), replay.endpoints["oven"].line.state()):
-            tasks = [(task.id, task.status, task.margin) for task in state.tasks]
+            tasks = [(task.id, task.status, task.margin) for task in state.orders]
             assert tasks == [("b", "deferred", 180_000), ("c", "promised", 120_000)]
             assert [m.stop and m.stop.reason for m in state.machines] == [None, "belt", "door"]
             assert state.learned.scores == (200,)
@@ -105,7 +105,7 @@ def test_a_store_and_an_export_of_version_3(tmp_path):
     ]
     with open_sample(VERSION_3, tmp_path) as store:
         for state in (store.state("oven"), replay.endpoints["oven"].line.state()):
-            assert [task.id for task in state.tasks] == ["a", "b"]
+            assert [task.id for task in state.orders] == ["a", "b"]
             assert (state.settings.next, state.machines[0].running.id) == (True, "a")
         plant = Plant(config, store, lambda: Reading(now))
     plant.deliver(Inbound("plant/m1/state", b'{"state":6,"order":"a"}', retained=True), None)
@@ -121,7 +121,7 @@ def test_a_store_and_an_export_of_version_4(tmp_path):
     assert list(replay.run(StreamReader(VERSION_4 / "export.jsonl", print)))
     with open_sample(VERSION_4, tmp_path) as store:
         for state in (store.state("oven"), replay.endpoints["oven"].line.state()):
-            (task,) = state.tasks
+            (task,) = state.orders
             assert (task.id, task.own_date, task.reason.fault) == ("a", True, "breakdown")
     figures = stats_of(VERSION_4, tmp_path, T0 + 20 * MINUTE)
     times = ("open_ms", "working_ms", "lost_work_ms", "down_ms", "paused_ms")

@@ -78,7 +78,7 @@ def test_a_stopped_group_may_change_its_lines_but_loses_no_task(cleanup, url):
     with pytest.raises(InputError, match=r"claims kiln, but .* add lines at one start"):
         join(cleanup, url, "kiln", "saw", **QUICK)
     grown, lease = join(cleanup, url, "oven", "kiln", "saw", **QUICK)
-    assert (lease.client_id, len(lease.store.state("kiln").tasks)) == ("taktd-taktd", 1)
+    assert (lease.client_id, len(lease.store.state("kiln").orders)) == ("taktd-taktd", 1)
     grown.leave()
     # A daemon that was away meanwhile does not change it back.
     with pytest.raises(InputError, match="claims kiln, oven, but this daemon lacks saw"):
@@ -123,4 +123,4 @@ def test_tasks_are_not_left_behind_in_the_file(cleanup, url, tmp_path):
         lambda: "0 on standby" in (found := stores.check(config_for(url))) and "no daemon" in found
     )
     stores.restore(config, config.store.path, force=False, split=False)
-    assert len(join(cleanup, url, path=config.store.path)[1].store.state("oven").tasks) == 1
+    assert len(join(cleanup, url, path=config.store.path)[1].store.state("oven").orders) == 1

@@ -180,7 +180,7 @@ def test_a_busy_line_refuses_at_once_or_not_at_all(serve, long_search, monkeypat
     assert get(daemon, "plan").json["tasks"] == []
     may_end.set()
     eventually(lambda: len(get(daemon, "plan").json["tasks"]) == 20)
-    tasks = daemon.service.plant.store.state("oven").tasks
+    tasks = daemon.service.plant.store.state("oven").orders
     assert [task.id for task in tasks] == list(map(str, range(20)))
 
 

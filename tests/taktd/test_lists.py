@@ -10,10 +10,10 @@ from carlier import RollingPlan
 from support.exhaustive import can_all_be_on_time, random_instance
 from support.floor import HOUR, MINUTE, Floor
 from support.seeds import soak_from
-from taktd.core.calendar import Axis
-from taktd.core.lists.assignment import Demand, Supply, assign
-from taktd.core.lists.late_first import late_first
-from taktd.core.plan import Plan
+from taktd.core.planning.cycles.assignment import Demand, Supply, assign
+from taktd.core.planning.cycles.late_first import late_first
+from taktd.core.planning.plan import Plan
+from taktd.core.time.calendar import Axis
 
 DAY = 24 * 60
 DURATION = 10 * MINUTE
@@ -245,23 +245,23 @@ class Driver:
         """The whole plan is one tight schedule, the lists are its head, and nobody idles now."""
         state, plan = self.floor.line.state(), self.floor.line.whole_plan()
         axis, floor = Axis(state.settings), state.now + self.freeze
-        assert len({entry.task.id for entry in plan}) == len(state.tasks)
+        assert len({entry.order.id for entry in plan}) == len(state.orders)
         fixed = {run.id for machine in state.machines for run in machine.fixed}
-        unfixed = [entry for entry in plan if entry.task.id not in fixed]
+        unfixed = [entry for entry in plan if entry.order.id not in fixed]
         idle = []
         for machine in state.machines:
             own = [entry for entry in unfixed if entry.placement.machine == machine.name]
             room = self.window - len(machine.fixed)
             shown = max(room, sum(entry.placement.start <= floor for entry in own))
-            runs = [(entry.task.id, entry.placement.start) for entry in own]
+            runs = [(entry.order.id, entry.placement.start) for entry in own]
             assert [run[:2] for run in machine.upcoming] == runs[:shown]
             ready = max(floor, machine.down and machine.until, *(run.end for run in machine.fixed))
             if axis.first_span(ready)[0] == floor and not (runs and runs[0][1] == floor):
                 idle.append(machine.name)
             for entry in own:
-                assert entry.placement[1:] == axis.first_span(max(ready, entry.task.release or 0))
+                assert entry.placement[1:] == axis.first_span(max(ready, entry.order.release or 0))
                 ready = entry.placement.end
-                assert ready <= entry.task.promised
+                assert ready <= entry.order.promised
         if idle:
             self.check_must_idle(state, axis, unfixed)
 
@@ -273,7 +273,7 @@ class Driver:
             for m in state.machines
         ]
         best = RollingPlan(DURATION, machines=free, next_start=axis.next_start)
-        tasks = [entry.task for entry in unfixed]
+        tasks = [entry.order for entry in unfixed]
         assert best.add_all((t.id, axis.of(t.release or 0), axis.of(t.promised)) for t in tasks)
         possible = sum(start == axis.of(floor) for _, start in best.schedule())
         assert sum(entry.placement.start == floor for entry in unfixed) == possible

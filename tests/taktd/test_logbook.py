@@ -157,7 +157,7 @@ def test_whatever_is_reported_the_logbook_agrees_with_the_line(tmp_path, trackin
         with floor.archive() as archive:
             stops = list(archive.stoppages("oven", 0, floor.now + 1))
             made = [a for a in archive.attempts("oven", 0, floor.now + 1) if a.result == "made"]
-            tasks = [*floor.line.state().tasks, *(t for _, t in archive.ended_tasks("oven", 0))]
+            tasks = [*floor.line.state().orders, *(t for _, t in archive.ended_orders("oven", 0))]
         assert len(made) == sum(t.lot.done if t.lot else t.status == "done" for t in tasks)
         for machine in floor.line.state().machines:
             own = [stop for stop in stops if stop.machine == machine.name]

@@ -199,7 +199,7 @@ def test_a_restored_chart_has_what_the_daemon_had(tmp_path, most):
     restored.restore(stored)
 
     def shown(past):
-        return [(m.task.id, *m[1:]) for m in past.done], list(past.stops(floor.now))
+        return [(m.order.id, *m[1:]) for m in past.done], list(past.stops(floor.now))
 
     assert shown(restored) == shown(live)
     assert list(map(len, shown(live))) == [min(most, 10), min(most, 5)]

@@ -35,9 +35,9 @@ def test_it_is_refused_until_it_names_who_slips_and_then_counts_once(kind, paylo
         assert floor.line.state() == before
     assert floor.send(kind, payload | {"May_Slip": [7, "gone"]}) == full_floor().send(kind, payload)
     assert floor.standing("7")[0] == "deferred"
-    tasks = floor.line.state().tasks
+    tasks = floor.line.state().orders
     assert "code" not in floor.ask(kind, payload | {"may_slip": []})
-    assert floor.line.state().tasks == tasks
+    assert floor.line.state().orders == tasks
 
 
 def test_an_array_has_one_condition_and_an_answer_for_each_element():
@@ -59,10 +59,10 @@ def test_what_is_no_list_of_ids_is_never_taken_for_consent(value):
 
 def slipped(before, after):
     """Judged by the stored tasks, and not by what the line says of them."""
-    old = {task.id: task for task in before.tasks}
+    old = {task.id: task for task in before.orders}
     return {
         task.id
-        for task in after.tasks
+        for task in after.orders
         if (was := old.get(task.id)) and was.status != "waiting"
         if (was.status, task.status) == ("planned", "late")
         or (was.promised and (task.status == "waiting" or (task.promised or 0) > was.promised))

@@ -10,7 +10,7 @@ import pytest
 from support.floor import MINUTE, T0, Floor, make_config
 from support.processes import eventually
 from taktd.adapters.stores import scratch_store
-from taktd.core.events import NextTask
+from taktd.core.events import NextLoad
 from taktd.formats.spelling import Spelling
 from taktd.protocol.encode import Encoder
 from taktd.protocol.topics import Inbound, Topics
@@ -38,7 +38,7 @@ def with_tasks(*names, **line):
 
 
 def encoded(task_id, seq=41):
-    event = NextTask("m1", task_id, T0 // 1000, seq)
+    event = NextLoad("m1", task_id, T0 // 1000, seq)
     (message,) = Encoder(Topics("taktd"), "oven", 1 << 14, Spelling()).encode(event, T0)
     assert (message.topic, message.retain) == (TOPIC, True)
     return message.payload

@@ -45,7 +45,7 @@ class Case:
     # What stands, in minutes
 
     def tasks(self):
-        return {task.id: task for task in self.floor.line.state().tasks}
+        return {task.id: task for task in self.floor.line.state().orders}
 
     def free(self):
         return {

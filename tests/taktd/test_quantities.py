@@ -46,7 +46,7 @@ def test_ten_thousand_parts_are_one_record_and_one_decision():
     messages = floor.send("submit", {"id": "a", "deadline": "asap", "quantity": 10_000})
     assert decisions(messages) == [("a", "promised", "submit")]
     assert floor.minutes(messages[0]["promised"]) == 33_340
-    assert floor.line.state().tasks[0].lot.open == ((1, 10_000, 1),)
+    assert floor.line.state().orders[0].lot.open == ((1, 10_000, 1),)
     assert floor.submit("b", 99_999, quantity=2)["code"] == "too_many_tasks"
     assert floor.submit("b", 99_999)["status"] == "promised"
 

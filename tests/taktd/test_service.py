@@ -69,7 +69,7 @@ async def test_a_request_from_outside_the_bus_is_stored_and_published_like_any_o
     async with daemon(config) as service:
         running = asyncio.create_task(service.run())
         answers = await service.ask("oven", "submit", b'[{"id": "a", "deadline": "+1h"}, {}]')
-        assert [task.id for task in service.plant.store.state("oven").tasks] == ["a"]
+        assert [task.id for task in service.plant.store.state("oven").orders] == ["a"]
         (lost,) = await service.ask("kiln", "get", b"{}")
         service.stop()
         await running
@@ -89,8 +89,8 @@ async def test_a_line_with_a_backlog_can_be_read_between_slices(rig, monkeypatch
         while not asking.done():
             await asyncio.sleep(0.001)
             if service.is_settled("oven") and (stored := service.plant.store.state("oven")):
-                assert service.plant.queues["oven"].endpoint.line.open_tasks == len(stored.tasks)
-                seen.add(len(stored.tasks))
+                assert service.plant.queues["oven"].endpoint.line.open_orders == len(stored.orders)
+                seen.add(len(stored.orders))
         service.stop()
         await running
     assert len(seen - {0, 300}) >= 2

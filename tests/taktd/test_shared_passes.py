@@ -6,12 +6,12 @@ import pytest
 
 import carlier
 from support.floor import Floor
-from taktd.core import reasons
 from taktd.core.lots import serial_of
-from taktd.core.policies import restoring, stretches
-from taktd.core.policies.claims import Denial
-from taktd.core.reasons import Proof
-from taktd.core.shut_out import ShutOut
+from taktd.core.orders import reasons
+from taktd.core.orders.policies import restoring, stretches
+from taktd.core.orders.policies.claims import Denial
+from taktd.core.orders.reasons import Proof
+from taktd.core.planning.shut_out import ShutOut
 
 MACHINES = ["m1", "m2", "m3"]
 QUESTIONS = ["add_many", "tighten_many", "why_not"]
@@ -31,7 +31,7 @@ def book(rng, floor, count, *, pace=3.5, most_parts=1, priorities=1):
 
 
 def standings(floor):
-    return {task.id: (task.status, task.promised) for task in floor.line.state().tasks}
+    return {task.id: (task.status, task.promised) for task in floor.line.state().orders}
 
 
 def history(seed):
@@ -52,7 +52,7 @@ def history(seed):
 def one_by_one(shop, claims, *, hopeful):
     refused = {}
     for claim in claims:
-        if obstacle := shop.plan.tighten(claim.task, claim.due):
+        if obstacle := shop.plan.tighten(claim.order, claim.due):
             refused[claim.serial] = Denial(obstacle.start, obstacle.end, Proof(obstacle))
     return refused
 
@@ -114,7 +114,7 @@ def test_a_cancel_looks_only_at_the_deferred_tasks_that_its_room_can_reach(monke
     floor.send("cancel", {"id": "first 1"})
     passes = count_calls(monkeypatch, restoring, "settle")
     floor.send("cancel", {"id": "first 20"})
-    assert [claim.task.id for _, claims in passes for claim in claims] == ["second 20"]
+    assert [claim.order.id for _, claims in passes for claim in claims] == ["second 20"]
     assert floor.standing("second 20")[0] == "promised"
 
 
@@ -144,7 +144,7 @@ def test_mending_stretches_breaks_as_few_promises_as_mending_the_whole(seed, mon
         book(random.Random(seed), floor, 120, pace=5)
         closed = {"id": "c", "kind": "closed", "from": floor.at(100), "to": floor.at(190)}
         floor.send("calendar", closed)
-        assert all(task.proved for task in floor.line.state().tasks)
+        assert all(task.proved for task in floor.line.state().orders)
         return floor.summary["counts"]["deferred"]
 
     mended = count_calls(monkeypatch, stretches, "mend")

@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 
 from support.floor import HOUR, Floor, make_config, ms
-from taktd.core.calendar import Calendar
+from taktd.core.time.calendar import Calendar
 
 
 @pytest.mark.parametrize(("day", "hours"), [("03-20", 8), ("03-27", 7), ("10-30", 9)])

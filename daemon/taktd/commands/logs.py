@@ -54,10 +54,10 @@ def log_commit(commit: Commit) -> None:
                 if event.cause in FAULTS:
                     hit.append(event)
                 if verbose:
-                    task = event.task
+                    task = event.order
                     log.debug(task.status, line=outcome.line, id=task.id, cause=event.cause)
         if hit:
-            first = [event.task.id for event in hit[:5]]
+            first = [event.order.id for event in hit[:5]]
             log.warning(hit[0].cause, line=outcome.line, tasks_affected=len(hit), first=first)
 
 

@@ -136,7 +136,7 @@ def replay(
         )
     lines = {name: run.endpoints[name].line for name in tallies}
     summaries = {
-        name: _floor_rows(run, name) + summary_rows(tallies[name], lines[name].open_tasks)
+        name: _floor_rows(run, name) + summary_rows(tallies[name], lines[name].open_orders)
         for name in lines
     }
     if out != STANDARD_STREAM:

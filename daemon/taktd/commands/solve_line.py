@@ -11,7 +11,7 @@ from taktd.commands.options import choose_line
 from taktd.config.load import load_config
 from taktd.config.model import Config, LineConfig
 from taktd.core.settings import Settings
-from taktd.core.timekeeper import Timekeeper
+from taktd.core.time.timekeeper import Timekeeper
 from taktd.errors import InputError
 from taktd.formats.quoting import printable
 from taktd.formats.spelling import exact_span

@@ -32,7 +32,7 @@ from taktd.config.section import (
 )
 from taktd.config.store import StoreConfig
 from taktd.core.settings import Breaks, PolicyName, Settings, TrackingName
-from taktd.core.shifts import longest_run, longest_stretch, parse_week
+from taktd.core.time.shifts import longest_run, longest_stretch, parse_week
 from taktd.errors import InputError
 from taktd.formats.dates import parse_date
 from taktd.formats.durations import MINUTE, SECOND

@@ -4,8 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from taktd.core.logbook import Logbook
-from taktd.core.records import CalendarEntry, Cause, HistoryEntry, Learned, Machine, Placement, Task
+from taktd.core.floor.logbook import Logbook
+from taktd.core.records import (
+    CalendarEntry,
+    Cause,
+    HistoryEntry,
+    Learned,
+    Machine,
+    Order,
+    Placement,
+)
 from taktd.core.requests import RequestId
 
 ErrorCode: TypeAlias = Literal[
@@ -31,7 +39,7 @@ ErrorCode: TypeAlias = Literal[
 
 
 class Decision(NamedTuple):
-    task: Task
+    order: Order
     cause: Cause
     seq: int
     placement: Placement | None = None
@@ -76,15 +84,15 @@ class Assignments(NamedTuple):
     seq: int
     down: bool
     until: int | None
-    tasks: tuple[Listed, ...]
+    orders: tuple[Listed, ...]
     paused: bool = False
     silent: bool = False
     reason: str | None = None
     """The machine's own words for its stop."""
 
 
-class NextTask(NamedTuple):
-    """The first task of a machine's list that has not started. With none, "" and 0."""
+class NextLoad(NamedTuple):
+    """The first order of a machine's list that has not started. With none, "" and 0."""
 
     machine: str
     id: str
@@ -104,7 +112,7 @@ class Summary(NamedTuple):
 
 class WholePlan(NamedTuple):
     seq: int
-    tasks: list[Decision]
+    orders: list[Decision]
     request_id: RequestId
 
 
@@ -116,7 +124,7 @@ class Entries(NamedTuple):
     request_id: RequestId = None
     answers: bool = False
     running: tuple[str, ...] = ()
-    """The tasks that are under way, and will run into a time at which their machine is closed."""
+    """The orders that are under way, and will run into a time at which their machine is closed."""
 
 
 class Preview(NamedTuple):
@@ -137,7 +145,7 @@ Event: TypeAlias = (
     Decision
     | Refusal
     | Assignments
-    | NextTask
+    | NextLoad
     | Summary
     | WholePlan
     | Entries
@@ -151,8 +159,8 @@ class Step:
     """One request's outcome. Store the changes, then send the events."""
 
     events: list[Event] = field(default_factory=list)
-    tasks: dict[str, Task | None] = field(default_factory=dict)
-    """Open tasks that changed; None for one that ended."""
+    orders: dict[str, Order | None] = field(default_factory=dict)
+    """Open orders that changed; None for one that ended."""
     machines: dict[str, Machine | None] = field(default_factory=dict)
     history: dict[str, HistoryEntry] = field(default_factory=dict)
     learned: Learned | None = None

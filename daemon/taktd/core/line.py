@@ -7,16 +7,17 @@ Each call takes the time, and returns what changed and what to send. The driver 
 from copy import copy
 from typing import get_args
 
-from taktd.core import next_tasks, steps
+from taktd.core import steps
 from taktd.core.events import Assignments, Decision, Step, Summary
+from taktd.core.floor import next_loads
+from taktd.core.floor.tracking import tracking_of
 from taktd.core.handlers import calendar, process, reports
 from taktd.core.handlers.resume import resume, retire
-from taktd.core.policies import policy_of
+from taktd.core.orders.policies import policy_of
 from taktd.core.records import History, Machine, Placement, State, Status
 from taktd.core.requests import Report, Request, Resume
 from taktd.core.settings import Settings
 from taktd.core.shop import Shop
-from taktd.core.tracking import tracking_of
 
 _STATUSES: tuple[Status, ...] = get_args(Status)
 
@@ -74,7 +75,7 @@ class Line:
         return self._shop.now
 
     @property
-    def open_tasks(self) -> int:
+    def open_orders(self) -> int:
         return len(self._shop.orders.open)
 
     @property
@@ -83,19 +84,19 @@ class Line:
 
     @property
     def lists_last_until(self) -> int | None:
-        """How long the machines can go on without a tick before one lacks its next task."""
+        """How long the machines can go on without a tick before one lacks its next order."""
         return self._shop.lists.next_due
 
-    def state(self, *, with_tasks: bool = True) -> State:
-        return self._shop.state(with_tasks=with_tasks)
+    def state(self, *, with_orders: bool = True) -> State:
+        return self._shop.state(with_orders=with_orders)
 
     def knows(self, report: Report) -> bool:
         """Tell whether a report names nothing that is still to be submitted or configured."""
-        task_known = report.task is None or self._shop.orders.find(report.task) is not None
-        return task_known and report.machine in self._shop.machines
+        order_known = report.task is None or self._shop.orders.find(report.task) is not None
+        return order_known and report.machine in self._shop.machines
 
     def whole_plan(self) -> list[Decision]:
-        """Return every open task's present decision, in the order of the plan."""
+        """Return every open order's present decision, in the order of the plan."""
         return self._shop.lists.whole_plan()
 
     def part_places(self) -> dict[str, Placement]:
@@ -114,13 +115,13 @@ class Line:
         steps.pass_time(shop, reports.own_time(shop, report) or now)
         reports.report_in_gap(shop, report)
         steps.unlist_ended(shop)
-        shop.output.place(lambda task: (task, task.ran))
+        shop.output.place(lambda order: (order, order.ran))
         return shop.take_step()
 
     def _publish(self, lists: list[Assignments], *, connected: bool = False) -> Step:
         shop = self._shop
         shop.output.add(*lists)
-        next_tasks.publish(shop, unchanged_too=connected)
+        next_loads.publish(shop, unchanged_too=connected)
         known = shop.orders.counts
         counts: dict[str, int] = {status: known.get(status, 0) for status in _STATUSES}
         if self.summary and not (shop.orders.changed or shop.machines.changed):
@@ -136,7 +137,7 @@ class Line:
 
     def _next_wake(self) -> int | None:
         shop, tracking = self._shop, tracking_of(self._shop)
-        times = [shop.lists.next_due, next_tasks.wake(shop)]
+        times = [shop.lists.next_due, next_loads.wake(shop)]
         for machine in shop.machines.all():
             times.append(machine.back if machine.stopped else tracking.wake(shop, machine))
         return min(filter(None, times), default=None)

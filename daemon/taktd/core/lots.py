@@ -1,7 +1,7 @@
 """An order with a quantity: which of its cycles, the *parts*, are still to be made.
 
 The order is one record, however many parts it has. A part is named by a *part id* on the machines'
-lists, and by a *key* in the plan. A task without a quantity is its own part 1.
+lists, and by a *key* in the plan. An order without a quantity is its own part 1.
 """
 
 from collections.abc import Container, Iterable, Iterator
@@ -18,13 +18,13 @@ Range: TypeAlias = tuple[int, int, int]
 """(first part, last part, pieces in each)."""
 
 
-def part_id(task_id: str, number: int) -> str:
-    return task_id if number <= 1 else f"{task_id}{_MARK}{number}"
+def part_id(order_id: str, number: int) -> str:
+    return order_id if number <= 1 else f"{order_id}{_MARK}{number}"
 
 
 def split_part_id(name: str) -> tuple[str, int]:
-    task_id, _, number = name.partition(_MARK)
-    return task_id, int(number or 1)
+    order_id, _, number = name.partition(_MARK)
+    return order_id, int(number or 1)
 
 
 def part_key(serial: int, number: int = 1) -> int:

@@ -26,7 +26,7 @@ FAULTS: tuple[Cause, ...] = (
 ReasonCode = Literal["window_too_short", "closed", "machine_down", "overloaded"]
 ENDED: tuple[Status, ...] = ("rejected", "cancelled", "done")
 UNNAMED = "\0"
-"""Starts the stand-in id of a quoted task that has none. No real id holds a control character."""
+"""Starts the stand-in id of a quoted order that has none. No real id holds a control character."""
 
 
 class CalendarEntry(NamedTuple):
@@ -51,8 +51,8 @@ class Reason(NamedTuple):
     """Which sentence tells it. Each uses only some of the fields."""
     start: int = 0
     end: int = 0
-    tasks: tuple[str, ...] = ()
-    """Some of the tasks that are in the way from `start` to `end`, out of `total`."""
+    orders: tuple[str, ...] = ()
+    """Some of the orders that are in the way from `start` to `end`, out of `total`."""
     total: int = 0
     first_start: int = 0
     deadline: int = 0
@@ -96,7 +96,7 @@ class Placement(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """The earliest end that a task was first planned to, when taktd chose its date."""
+    """The earliest end that an order was first planned to, when taktd chose its date."""
 
     end: int
     lead: int
@@ -105,7 +105,7 @@ class Forecast(NamedTuple):
     """How far the floor was expected to fall behind the plan by then."""
 
 
-class Task(NamedTuple):
+class Order(NamedTuple):
     id: str
     serial: int
     """Its place in the order of arrival."""
@@ -119,7 +119,7 @@ class Task(NamedTuple):
     """Stands for the content of its submit."""
     status: Status
     promised: int | None = None
-    """The standing promise. A waiting task keeps its last one, to take up again."""
+    """The standing promise. A waiting order keeps its last one, to take up again."""
     earliest: int | None = None
     reason: Reason | None = None
     seq: int = 0
@@ -142,7 +142,7 @@ class Task(NamedTuple):
     proved: bool = True
     """False if the budget ran out before its refusal or its date was proved."""
     floating: str = ""
-    """As `Order.floating`, for the dates that it was last sent with."""
+    """As `OrderRequest.floating`, for the dates that it was last sent with."""
     had_forecast: bool = False
     """It lost its forecast by being opened again: the margin has already learned from that."""
 
@@ -175,7 +175,7 @@ class Stop(NamedTuple):
     expected: int | None = None
     """taktd's guess at its end, where the machine gave no `until`."""
     work_left: int | None = None
-    """If set, the first fixed task keeps its progress, and has this much still to do."""
+    """If set, the first fixed order keeps its progress, and has this much still to do."""
     after_hours: bool = False
     """It went down while the line was closed, and may only have been switched off."""
 
@@ -212,7 +212,7 @@ class Machine(NamedTuple):
     silent: bool = False
     """It has left listed work unstarted for so long that it is taken to be absent."""
     began: int = 0
-    """When it says that it began its running task; 0 if it has not said."""
+    """When it says that it began its running order; 0 if it has not said."""
     up_at: int = 0
     """When it last said that it works. A stop from before then is over."""
     cleared_at: int = 0
@@ -224,7 +224,7 @@ class Machine(NamedTuple):
     last_made: str | None = None
     """The part that the clock last took for done on it."""
     busy_since: int = 0
-    """Its last finish, if it then had its next task waiting."""
+    """Its last finish, if it then had its next order waiting."""
     sent_next: SentNext | None = None
     """None unless it has the topic `next`."""
 
@@ -264,23 +264,23 @@ class State(NamedTuple):
     now: int
     seq: int
     ended: Mapping[str, int]
-    """How many tasks have ever been done, cancelled and rejected."""
+    """How many orders have ever been done, cancelled and rejected."""
     machines: tuple[Machine, ...]
-    tasks: tuple[Task, ...]
+    orders: tuple[Order, ...]
     learned: Learned = Learned()
     calendar: tuple[CalendarEntry, ...] | None = None
     """None until the line has had an entry."""
 
 
 class HistoryEntry(NamedTuple):
-    """An ended task, a made part, or (with no task) a request that must not take effect again."""
+    """An ended order, a made part, or (with no order) a request that must not take effect again."""
 
     key: str
     at: int
-    task: Task | None
+    order: Order | None
 
 
 class History(Protocol):
-    """Where the driver keeps what has ended, so that a line holds its open tasks only."""
+    """Where the driver keeps what has ended, so that a line holds its open orders only."""
 
     def recall(self, key: str) -> HistoryEntry | None: ...

@@ -13,7 +13,7 @@ ReportEvent = Literal["started", "finished", "failed", "paused", "resumed", "dow
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
+class OrderRequest:
     id: str | None
     """None only in a quote."""
     deadline: Deadline
@@ -30,19 +30,19 @@ class Order:
 
 @dataclass(frozen=True, slots=True)
 class Submit:
-    orders: tuple[Order, ...]
+    orders: tuple[OrderRequest, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Quote:
-    orders: tuple[Order, ...]
+    orders: tuple[OrderRequest, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Record:
     """An order as it now stands in the sender's system."""
 
-    order: Order
+    asked: OrderRequest
     emptied: frozenset[str] = frozenset()
     """The fields that were sent empty, as opposed to left out."""
     once: str | None = None
@@ -66,7 +66,7 @@ class Amend:
     quantity: int | None = None
     priority: int | None = None
     rush: bool = False
-    whole: Order | None = None
+    whole: OrderRequest | None = None
     """The order as it is meant to be, if all of it was sent."""
 
 

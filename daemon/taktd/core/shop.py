@@ -3,17 +3,17 @@
 from dataclasses import dataclass, field
 
 from taktd.core.events import Step
-from taktd.core.lists import Lists
-from taktd.core.logbook import Logbook
+from taktd.core.floor.lists import Lists
+from taktd.core.floor.logbook import Logbook
+from taktd.core.floor.machines import Machines
 from taktd.core.lots import split_part_id
-from taktd.core.machines import Machines
-from taktd.core.margins import Margins
-from taktd.core.orders import OrderBook
+from taktd.core.orders.book import OrderBook
+from taktd.core.orders.margins import Margins
 from taktd.core.output import Output
-from taktd.core.plan import Plan
-from taktd.core.records import ENDED, History, State, Task
+from taktd.core.planning.plan import Plan
+from taktd.core.records import ENDED, History, Order, State
 from taktd.core.settings import Settings
-from taktd.core.timekeeper import Timekeeper
+from taktd.core.time.timekeeper import Timekeeper
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,42 +54,46 @@ class Shop:
     def now(self) -> int:
         return self.time.now
 
-    def unfixed(self) -> list[Task]:
-        """Return the open tasks that have unfixed parts."""
+    def unfixed(self) -> list[Order]:
+        """Return the open orders that have unfixed parts."""
         fixed, fixed_parts = self.machines.fixed_on, self.machines.fixed_parts
         return [
-            task
-            for task in self.orders.open.values()
-            if (len(fixed_parts(task)) < task.lot.open_count if task.lot else task.id not in fixed)
+            order
+            for order in self.orders.open.values()
+            if (
+                len(fixed_parts(order)) < order.lot.open_count
+                if order.lot
+                else order.id not in fixed
+            )
         ]
 
-    def with_fixed_parts(self) -> list[Task]:
-        """Return the open tasks that have any, except those that are cancelled."""
+    def with_fixed_parts(self) -> list[Order]:
+        """Return the open orders that have any, except those that are cancelled."""
         ids = (split_part_id(run.id)[0] for machine in self.machines.all() for run in machine.fixed)
-        tasks = map(self.orders.open.__getitem__, dict.fromkeys(ids))
-        return [task for task in tasks if task.status != "cancelled"]
+        orders = map(self.orders.open.__getitem__, dict.fromkeys(ids))
+        return [order for order in orders if order.status != "cancelled"]
 
-    def state(self, *, with_tasks: bool = True) -> State:
+    def state(self, *, with_orders: bool = True) -> State:
         counts = self.orders.counts
         ended: dict[str, int] = {status: counts.get(status, 0) for status in ENDED}
-        tasks = tuple(self.orders.open.values()) if with_tasks else ()
+        orders = tuple(self.orders.open.values()) if with_orders else ()
         return State(
             self.settings,
             self.now,
             self.output.seq,
             ended,
             self.machines.all(),
-            tasks,
+            orders,
             self.margins.learned,
             self.time.entries,
         )
 
     def take_step(self) -> Step:
         """Return what was said and changed since the last call."""
-        tasks, history = self.orders.take_changes()
+        orders, history = self.orders.take_changes()
         return Step(
             self.output.take(),
-            tasks,
+            orders,
             self.machines.take_changes(),
             history,
             self.margins.take_changes(),

@@ -1,11 +1,12 @@
 """The steps that bring a shop up to date, before and after a handler has worked on it."""
 
-from taktd.core import parts, stops
 from taktd.core.events import Assignments, Decision
-from taktd.core.policies import policy_of
+from taktd.core.floor import expected
+from taktd.core.floor.tracking import tracking_of
+from taktd.core.orders import progress
+from taktd.core.orders.policies import policy_of
 from taktd.core.records import Machine
 from taktd.core.shop import Shop
-from taktd.core.tracking import tracking_of
 
 
 def pass_time(shop: Shop, now: int) -> None:
@@ -27,7 +28,7 @@ def fix_due(shop: Shop) -> None:
 
 
 def unlist_ended(shop: Shop) -> None:
-    """For a step that makes no new lists. After one was lost, two machines can list one task."""
+    """For a step that makes no new lists. After one was lost, two machines can list one order."""
     for machine in shop.machines.all():
         upcoming = tuple(run for run in machine.upcoming if shop.orders.of_part(run.id))
         if upcoming != machine.upcoming:
@@ -36,7 +37,7 @@ def unlist_ended(shop: Shop) -> None:
 
 def catch_up(shop: Shop) -> None:
     """Make the plan true to the floor as it is now."""
-    stops.guess_again(shop)
+    expected.guess_again(shop)
     if shop.machines.changed:
         # A report can leave work that the clock has already started or ended.
         tracking_of(shop).complete(shop)
@@ -46,8 +47,8 @@ def catch_up(shop: Shop) -> None:
 
 
 def replan(shop: Shop) -> None:
-    """Plan afresh if something asked for that, and tell the tasks whose standing changed."""
-    parts.drop_cancelled(shop)
+    """Plan afresh if something asked for that, and tell the orders whose standing changed."""
+    progress.drop_cancelled(shop)
     if cause := shop.plan.outdated:
         policy_of(shop).replan(shop, cause)
     shop.orders.announce_revisions()
@@ -56,7 +57,7 @@ def replan(shop: Shop) -> None:
 def place_early(shop: Shop) -> None:
     """Place the decisions that a fault has just caused, before a request changes the plan."""
     events = shop.output.events
-    if any(isinstance(event, Decision) and event.task.id in shop.orders.open for event in events):
+    if any(isinstance(event, Decision) and event.order.id in shop.orders.open for event in events):
         trial = shop.copy()
         trial.lists.refresh()
         shop.output.place(trial.lists.locator(len(events)))
@@ -76,8 +77,8 @@ def _fix_due_on(shop: Shop, machine: Machine) -> None:
         if run.start < max(machine.back or 0, fixed[-1].end if fixed else 0):
             # Reports from an outage can show that the list was no longer true.
             shop.plan.invalidate("outage")
-        # After a list was lost, two machines can have been told of the same task.
+        # After a list was lost, two machines can have been told of the same order.
         elif shop.orders.of_part(run.id) and run.id not in shop.machines.fixed_on:
             fixed.append(run)
-            shop.plan.start(parts.listed(shop, run.id).key)
+            shop.plan.start(progress.listed(shop, run.id).key)
     shop.machines.put(machine._replace(fixed=tuple(fixed), upcoming=machine.upcoming[len(due) :]))

@@ -10,7 +10,7 @@ from taktd.core.events import (
     Decision,
     Entries,
     Event,
-    NextTask,
+    NextLoad,
     Preview,
     Refusal,
     Summary,
@@ -48,7 +48,7 @@ class Encoder:
                 return [self._message("summary", fields, retain=True)]
             case Assignments():
                 return [self._assignments(event, at)]
-            case NextTask():
+            case NextLoad():
                 fields = {"id": event.id, "start": event.start, "seq": event.seq}
                 return [self._message(f"next/{event.machine}", fields, retain=True)]
             case Refusal():
@@ -80,22 +80,22 @@ class Encoder:
         return Outbound(self._out + kind, orjson.dumps(fields), retain)
 
     def _assignments(self, event: Assignments, at: str) -> Outbound:
-        tasks, room = [], self._room
-        for task_id, start, end, deadline, data, started, part, quantity in event.tasks:
-            task: dict[str, Any] = {
-                "id": task_id,
+        orders, room = [], self._room
+        for order_id, start, end, deadline, data, started, part, quantity in event.orders:
+            order: dict[str, Any] = {
+                "id": order_id,
                 "start": format_time(start),
                 "end": format_time(end),
                 "deadline": format_time(deadline),
             }
             if part:
-                task["part"], task["quantity"] = part, quantity
+                order["part"], order["quantity"] = part, quantity
             if started:
-                task["started"] = True
+                order["started"] = True
             if data:
                 room -= len(data) + 200
-                task |= {"data": orjson.Fragment(data)} if room > 0 else {"data_omitted": True}
-            tasks.append(task)
+                order |= {"data": orjson.Fragment(data)} if room > 0 else {"data_omitted": True}
+            orders.append(order)
         fields = {"line": self._line, "machine": event.machine, "seq": event.seq, "at": at}
         fields["state"] = "down" if event.down else "up"
         if event.until:
@@ -103,55 +103,61 @@ class Encoder:
         fields |= _present(
             paused=event.paused or None, silent=event.silent or None, reason=event.reason
         )
-        return self._message(f"assignments/{event.machine}", fields | {"tasks": tasks}, retain=True)
+        return self._message(
+            f"assignments/{event.machine}", fields | {"tasks": orders}, retain=True
+        )
 
     def _plan(self, event: WholePlan, at: str) -> Iterator[Outbound]:
         encoded = (
-            orjson.dumps(decision_fields(decision, at, self._spelling)) for decision in event.tasks
+            orjson.dumps(decision_fields(decision, at, self._spelling)) for decision in event.orders
         )
         parts = in_parts(encoded, self._room)
-        for number, tasks in enumerate(parts, 1):
+        for number, orders in enumerate(parts, 1):
             fields = {"line": self._line, "seq": event.seq, "at": at, "part": number}
-            fields |= _present(parts=len(parts), request_id=event.request_id, tasks=tasks)
+            fields |= _present(parts=len(parts), request_id=event.request_id, tasks=orders)
             yield self._message("plan", fields)
 
 
 def decision_fields(decision: Decision, at: str, spelling: Spelling) -> dict[str, Any]:
-    task = decision.task
+    order = decision.order
     fields = {
-        "id": task.id,
+        "id": order.id,
         "cause": decision.cause,
-        "status": task.status,
+        "status": order.status,
         "seq": decision.seq,
         "at": at,
-        "release": format_time(task.release or task.arrived),
-        "deadline": format_time(task.deadline),
+        "release": format_time(order.release or order.arrived),
+        "deadline": format_time(order.deadline),
     }
-    if task.id.startswith(UNNAMED):
+    if order.id.startswith(UNNAMED):
         del fields["id"]
-    if task.asap:
+    if order.asap:
         del fields["deadline"]
-    promised = task.promised if task.status != "waiting" else None
+    promised = order.promised if order.status != "waiting" else None
     if promised:
         fields["promised"] = format_time(promised)
-    if task.first_promised and task.first_promised != promised and task.status != "cancelled":
-        fields["first_promised"] = format_time(task.first_promised)
-    if task.earliest:
-        fields["earliest"] = format_time(task.earliest)
+    if order.first_promised and order.first_promised != promised and order.status != "cancelled":
+        fields["first_promised"] = format_time(order.first_promised)
+    if order.earliest:
+        fields["earliest"] = format_time(order.earliest)
     if placed := decision.placement:
         fields["machine"] = placed.machine
         fields["start"], fields["end"] = format_time(placed.start), format_time(placed.end)
-    if lot := task.lot:
+    if lot := order.lot:
         fields |= {"quantity": lot.quantity, "parts": lot.parts, "parts_done": lot.done}
-        if task.reason and task.reason.fits is not None and task.status in ("deferred", "rejected"):
-            fields["fits"] = task.reason.fits
-    if task.priority:
-        fields["priority"] = task.priority
-    if not task.proved:
+        if (
+            order.reason
+            and order.reason.fits is not None
+            and order.status in ("deferred", "rejected")
+        ):
+            fields["fits"] = order.reason.fits
+    if order.priority:
+        fields["priority"] = order.priority
+    if not order.proved:
         fields["proved"] = False
-    if task.reason:
-        words = word_reason(task, spelling, bare_date=decision.bare_date)
-        fields["reason"] = _reason_fields(task.reason, words)
+    if order.reason:
+        words = word_reason(order, spelling, bare_date=decision.bare_date)
+        fields["reason"] = _reason_fields(order.reason, words)
     if decision.request_id is not None:
         fields["request_id"] = decision.request_id
     if decision.duplicate:
@@ -164,7 +170,7 @@ def _reason_fields(reason: Reason, words: Words) -> dict[str, Any]:
     if reason.start and reason.end:
         fields["from"], fields["to"] = format_time(reason.start), format_time(reason.end)
     if reason.total:
-        fields["tasks"] = [name for name in reason.tasks if not name.startswith(UNNAMED)]
+        fields["tasks"] = [name for name in reason.orders if not name.startswith(UNNAMED)]
         fields["count"] = reason.total
     if reason.entries:
         fields["entries"] = [entry.id for entry in reason.entries]

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 from pydantic import Field
 
 from taktd.core.events import ErrorCode
-from taktd.core.logbook import StopKind
+from taktd.core.floor.logbook import StopKind
 from taktd.core.settings import PolicyName, TrackingName
 from taktd.protocol.answers import (
     Answer,

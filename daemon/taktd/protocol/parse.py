@@ -67,7 +67,7 @@ def _orders(kind: str, document: Any, context: Context) -> tuple[Request | None,
         tasks.append(task)
         order = task.id, task.deadline, task.release, task.data, digest, task.request_id
         dates = floating(task, fields, context.now)
-        orders.append(requests.Order(*order, task.quantity, task.priority, task.rush, dates))
+        orders.append(requests.OrderRequest(*order, task.quantity, task.priority, task.rush, dates))
         if kind == "put":
             key = once(kind, task, fields, context.now, ("id", "deadline", "release"))
             records.append(requests.Record(orders[-1], emptied(element), key))

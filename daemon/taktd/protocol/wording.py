@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from taktd.core.records import UNNAMED, CalendarEntry, Cause, Reason, Task
+from taktd.core.records import UNNAMED, CalendarEntry, Cause, Order, Reason
 from taktd.errors import InputError
 from taktd.formats.spelling import Spelling, counted, exact_span, listed
 from taktd.formats.times import parse_time
@@ -41,43 +41,43 @@ def status_word(status: str) -> str:
     return "late" if status == "deferred" else status
 
 
-def word_reason(task: Task, spelling: Spelling, *, bare_date: bool = False) -> Words:
+def word_reason(order: Order, spelling: Spelling, *, bare_date: bool = False) -> Words:
     """`bare_date` says that it is late only because its deadline was read as a day's start."""
-    reason = task.reason
+    reason = order.reason
     assert reason
     if reason.kind == "no_machine":
-        return _without_machines(task, spelling)
-    date = task.earliest or task.promised
-    spelling = spelling.telling_apart(task.deadline, date or task.deadline)
-    is_over = task.status in ("done", "cancelled")
-    cause = _cause(task, reason, spelling, "was" if is_over else "is")
-    detail = [*_detail(task, reason, spelling)]
+        return _without_machines(order, spelling)
+    date = order.earliest or order.promised
+    spelling = spelling.telling_apart(order.deadline, date or order.deadline)
+    is_over = order.status in ("done", "cancelled")
+    cause = _cause(order, reason, spelling, "was" if is_over else "is")
+    detail = [*_detail(order, reason, spelling)]
     if bare_date:
         cause, detail = "The deadline was read as the start of its day", [DAY_START_NOTE, *detail]
-    return Words(f"{cause}, so {_outcome(task, date, spelling)}.", " ".join(detail))
+    return Words(f"{cause}, so {_outcome(order, date, spelling)}.", " ".join(detail))
 
 
-def _without_machines(task: Task, spelling: Spelling) -> Words:
-    outcome = "this is waiting for a date" if task.status == "waiting" else "this got no date"
-    was = "is" if task.status == "waiting" else "was"
+def _without_machines(order: Order, spelling: Spelling) -> Words:
+    outcome = "this is waiting for a date" if order.status == "waiting" else "this got no date"
+    was = "is" if order.status == "waiting" else "was"
     detail = "No machine has said when it will be back."
-    if task.status == "waiting" and task.promised:
-        detail += f" This was promised for {spelling.end(task.promised)}."
+    if order.status == "waiting" and order.promised:
+        detail += f" This was promised for {spelling.end(order.promised)}."
     return Words(f"Every machine {was} down, so {outcome}.", detail)
 
 
-def _outcome(task: Task, date: int | None, spelling: Spelling) -> str:
+def _outcome(order: Order, date: int | None, spelling: Spelling) -> str:
     if not date:
         return "this will be late"
-    when, late = spelling.end(date), spelling.lateness(task.deadline, date)
-    if task.status == "rejected":
+    when, late = spelling.end(date), spelling.lateness(order.deadline, date)
+    if order.status == "rejected":
         return f"this could only be ready by {when}, {late} late"
-    if task.status in ("done", "cancelled"):
+    if order.status in ("done", "cancelled"):
         return f"this was promised for {when}, {late} after its deadline"
     return f"this will be ready by {when}, {late} late"
 
 
-def _cause(task: Task, reason: Reason, spelling: Spelling, is_: str) -> str:
+def _cause(order: Order, reason: Reason, spelling: Spelling, is_: str) -> str:
     """`is_` is the verb in the tense that fits the order."""
     if reason.down or reason.paused or reason.silent:
         stopped = (
@@ -105,7 +105,7 @@ def _cause(task: Task, reason: Reason, spelling: Spelling, is_: str) -> str:
         case "held_up", _:
             return f"The work on {reason.machine} {is_} not planned to end in time"
         case "displaced", _:
-            return f"The rush order {reason.tasks[0]} took its place"
+            return f"The rush order {reason.orders[0]} took its place"
         case "gave_way", _:
             return f"There {is_} no longer room for every order"
         case "too_short", _ if _lacks_only_margin(reason):
@@ -113,7 +113,7 @@ def _cause(task: Task, reason: Reason, spelling: Spelling, is_: str) -> str:
         case "too_short", _ if reason.deadline <= reason.first_start:
             return f"The deadline {is_} over before the work can start"
         case "too_short", _:
-            since = "between its release and" if reason.first_start == task.release else "before"
+            since = "between its release and" if reason.first_start == order.release else "before"
             return f"There {is_} too little time {since} the deadline"
         case "booked", _ if reason.parts > 1:
             return f"There {is_} no room for all {reason.parts:,} parts before the deadline"
@@ -136,13 +136,13 @@ def _closure(reason: Reason, spelling: Spelling, is_: str) -> str:
     return f"{who} {is_} not open for long enough before the deadline"
 
 
-def _detail(task: Task, reason: Reason, spelling: Spelling) -> Iterator[str]:
+def _detail(order: Order, reason: Reason, spelling: Spelling) -> Iterator[str]:
     for name, until in reason.down:
         back = f"was expected back by {spelling.end(until)}" if until else "gave no time of return"
         yield f"{name} {back}."
     if reason.silent:
         yield f"{listed(reason.silent)} left listed work unstarted, and counted as absent."
-    yield from _obstacle(task, reason, spelling)
+    yield from _obstacle(order, reason, spelling)
     if reason.freeze:
         yield f"No new work may start within the freeze of {exact_span(reason.freeze)}."
     if reason.kind != "too_short" and (breaks := _breaks(reason)):
@@ -156,26 +156,26 @@ def _detail(task: Task, reason: Reason, spelling: Spelling) -> Iterator[str]:
         yield f"Some of that time is outside the shifts of {listed(reason.short_hours)}."
     if reason.margin:
         yield f"A promise needs a margin of {spelling.span(reason.margin)} for delays."
-    if task.first_promised and task.promised and task.first_promised != task.promised:
-        fine = spelling.telling_apart(task.first_promised, task.promised)
-        yield f"This was first promised for {fine.end(task.first_promised)}."
+    if order.first_promised and order.promised and order.first_promised != order.promised:
+        fine = spelling.telling_apart(order.first_promised, order.promised)
+        yield f"This was first promised for {fine.end(order.first_promised)}."
 
 
-def _obstacle(task: Task, reason: Reason, spelling: Spelling) -> Iterator[str]:
+def _obstacle(order: Order, reason: Reason, spelling: Spelling) -> Iterator[str]:
     if reason.kind == "worded":
         if reason.message:
             yield _STORED_TIME.sub(lambda time: _respelt(time[0], spelling), reason.message)
         return
-    spelling = spelling.telling_apart(reason.first_start + reason.duration, task.deadline)
-    yield f"The deadline is {spelling.end(task.deadline)}."
+    spelling = spelling.telling_apart(reason.first_start + reason.duration, order.deadline)
+    yield f"The deadline is {spelling.end(order.deadline)}."
     if reason.kind == "displaced":
-        yield f"{reason.tasks[0]} has a higher priority."
+        yield f"{reason.orders[0]} has a higher priority."
     elif reason.kind == "held_up":
-        end = spelling.telling_apart(reason.end, task.deadline).end(reason.end)
+        end = spelling.telling_apart(reason.end, order.deadline).end(reason.end)
         yield f"This is fixed on {reason.machine}, where it is planned to end by {end}."
     else:
         work = exact_span(reason.duration)
-        if task.lot:
+        if order.lot:
             work = f"{reason.parts:,} cycles of {work}" if reason.parts > 1 else f"{work} a part"
         yield f"The work takes {work}, and cannot start before {spelling.time(reason.first_start)}."
 
@@ -184,7 +184,7 @@ def _obstacle(task: Task, reason: Reason, spelling: Spelling) -> Iterator[str]:
     elif reason.kind == "gave_way":
         yield "Not every promise could be kept, and this one had to give way."
     elif reason.kind == "booked" and reason.total:
-        names = [name for name in reason.tasks if not name.startswith(UNNAMED)]
+        names = [name for name in reason.orders if not name.startswith(UNNAMED)]
         yield (
             f"The line has {counted(reason.total, 'other order')} to make "
             f"{spelling.period(reason.start, reason.end)}"

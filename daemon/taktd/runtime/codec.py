@@ -12,13 +12,13 @@ from taktd.core.records import (
     Learned,
     Machine,
     Mark,
+    Order,
     Placement,
     Reason,
     Run,
     SentNext,
     State,
     Stop,
-    Task,
 )
 from taktd.core.requests import Resume
 from taktd.core.settings import Settings
@@ -26,22 +26,23 @@ from taktd.core.settings import Settings
 Json = dict[str, Any]
 
 
-def dump_task(task: Task) -> Json:
-    fields = _set_fields(task)
-    if task.reason:
-        fields["reason"] = _set_fields(task.reason)
-        if entries := task.reason.entries:
+def dump_order(order: Order) -> Json:
+    fields = _set_fields(order)
+    if order.reason:
+        fields["reason"] = _set_fields(order.reason)
+        fields["reason"]["tasks"] = fields["reason"].pop("orders", ())
+        if entries := order.reason.entries:
             fields["reason"]["entries"] = dump_calendar(entries)
-    if task.lot:
-        fields["lot"] = task.lot._asdict() | {"made": list(map(tuple, task.lot.made))}
-    if task.ran:
-        fields["ran"] = task.ran._asdict()
-    if task.forecast:
-        fields["forecast"] = task.forecast._asdict()
+    if order.lot:
+        fields["lot"] = order.lot._asdict() | {"made": list(map(tuple, order.lot.made))}
+    if order.ran:
+        fields["ran"] = order.ran._asdict()
+    if order.forecast:
+        fields["forecast"] = order.forecast._asdict()
     return fields
 
 
-def load_task(fields: Json) -> Task:
+def load_order(fields: Json) -> Order:
     fields = {"release": None, "data": None, "fingerprint": "", **fields}
     if reason := fields.get("reason"):
         fields["reason"] = _load_reason(reason)
@@ -54,10 +55,10 @@ def load_task(fields: Json) -> Task:
         fields["forecast"] = Forecast(**forecast)
     # Format 1 did not keep it, so the promise that stood at the upgrade counts as the first.
     fields.setdefault("first_promised", fields.get("promised"))
-    return Task(**fields)
+    return Order(**fields)
 
 
-def _set_fields(record: Task | Reason) -> Json:
+def _set_fields(record: Order | Reason) -> Json:
     """Leave out what has its default, so a default must never change."""
     defaults, pairs = record._field_defaults, zip(record._fields, record, strict=True)
     return {name: v for name, v in pairs if name not in defaults or v != defaults[name]}
@@ -68,7 +69,8 @@ def _load_reason(stored: Json) -> Reason:
     fields: Json = {"kind": "worded"} | {
         name: value for name, value in stored.items() if value is not None
     }
-    for name in ("tasks", "silent", "paused", "short_hours"):
+    fields["orders"] = fields.pop("tasks", ())
+    for name in ("orders", "silent", "paused", "short_hours"):
         fields[name] = tuple(fields.get(name, ()))
     for name in ("down", "closures"):
         fields[name] = tuple(map(tuple, fields.get(name, ())))
@@ -123,11 +125,11 @@ def load_settings(fields: Json) -> Settings:
 
 
 def dump_history_entry(entry: HistoryEntry) -> Json:
-    return entry._asdict() | {"task": entry.task and dump_task(entry.task)}
+    return {"key": entry.key, "at": entry.at, "task": entry.order and dump_order(entry.order)}
 
 
 def load_history_entry(fields: Json) -> HistoryEntry:
-    return HistoryEntry(fields["key"], fields["at"], fields["task"] and load_task(fields["task"]))
+    return HistoryEntry(fields["key"], fields["at"], fields["task"] and load_order(fields["task"]))
 
 
 def load_learned(fields: Json) -> Learned:
@@ -135,10 +137,13 @@ def load_learned(fields: Json) -> Learned:
 
 
 def dump_state(state: State) -> Json:
-    return state._asdict() | {
+    return {
+        "now": state.now,
+        "seq": state.seq,
+        "ended": state.ended,
         "settings": dump_settings(state.settings),
         "machines": list(map(dump_machine, state.machines)),
-        "tasks": list(map(dump_task, state.tasks)),
+        "tasks": list(map(dump_order, state.orders)),
         "learned": state.learned._asdict(),
         "calendar": state.calendar and dump_calendar(state.calendar),
     }
@@ -151,7 +156,7 @@ def load_state(fields: Json) -> State:
         fields["seq"],
         fields["ended"],
         tuple(map(load_machine, fields["machines"])),
-        tuple(map(load_task, fields["tasks"])),
+        tuple(map(load_order, fields["tasks"])),
         load_learned(fields.get("learned", {})),
         None if fields.get("calendar") is None else load_calendar(fields["calendar"]),
     )
@@ -171,7 +176,7 @@ def load_resume(fields: Json) -> Resume:
     heard: Mapping[str, Any] = fields["heard"]
     return Resume(
         fields["settings"] and load_settings(fields["settings"]),
-        {name: tuple((task, start) for task, start in runs) for name, runs in heard.items()},
+        {name: tuple((order, start) for order, start in runs) for name, runs in heard.items()},
         fields["clock_step"],
         fields["connected"],
         fields.get("reports_follow", False),

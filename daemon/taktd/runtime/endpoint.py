@@ -107,7 +107,7 @@ class Endpoint:
         asked: Sequence[object] = [None]
         with suppress(Exception):
             request = unwrapped(self._parse(message, now)[0])
-            orders = [record.order for record in getattr(request, "records", ())]
+            orders = [record.asked for record in getattr(request, "records", ())]
             asked = orders or getattr(request, "orders", [request])
         refusals: list[Event] = [
             _FAILED._replace(
@@ -135,10 +135,10 @@ class Endpoint:
         if checkpoint:
             fields["state"] = codec.dump_state(self.line.state())
         # A line with nothing in it resumes to no effect, and an export can leave that out.
-        state = self.line.state(with_tasks=False)
+        state = self.line.state(with_orders=False)
         in_gap = request.reports_follow or self.line.awaits_reports
         stopped = any(machine.stopped for machine in state.machines)
-        fields["idle"] = not (self.line.open_tasks or stopped or in_gap or state.calendar)
+        fields["idle"] = not (self.line.open_orders or stopped or in_gap or state.calendar)
         step = self.line.resume(request, now)
         self._encoder = self._new_encoder()
         outcome = self._outcome(step, self.line.now)
@@ -169,7 +169,7 @@ class Endpoint:
 
     def _outcome(self, step: Step, now: int, asked: Inbound | None = None) -> Outcome:
         self.history.add(step.history)
-        return self._encode(step, now, asked, self.line.state(with_tasks=False))
+        return self._encode(step, now, asked, self.line.state(with_orders=False))
 
     def _encode(self, step: Step, now: int, asked: Inbound | None, state: State | None) -> Outcome:
         outcome = Outcome(self.name, now, step, [], state)

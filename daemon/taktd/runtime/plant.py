@@ -269,8 +269,8 @@ class Plant:
 
     def _retire(self, name: str, force: bool) -> None:
         endpoint = self._endpoint(name)
-        if endpoint.line.open_tasks and not force:
-            raise line_gone(name, endpoint.line.open_tasks)
+        if endpoint.line.open_orders and not force:
+            raise line_gone(name, endpoint.line.open_orders)
         self._unrouted.append((endpoint.retire(self._clock().now), None))
 
 

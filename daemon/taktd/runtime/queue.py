@@ -110,7 +110,7 @@ class LineQueue:
     def _resume(self, reading: Reading) -> None:
         request = replace(self.pending_resume or Resume(), clock_step=self._clock_step(reading))
         line = self.endpoint.line
-        if line.open_tasks and not (line.awaits_reports or request.clock_step):
+        if line.open_orders and not (line.awaits_reports or request.clock_step):
             self._reports_ahead = self._move_reports_ahead(reading.now)
         if self._reports_ahead:
             first = Resume(confirmed_lists=request.confirmed_lists, reports_follow=True)
@@ -168,6 +168,6 @@ class LineQueue:
         by_clock = self.endpoint.line.settings.tracking == "clock"
         for event in outcome.step.events:
             if isinstance(event, Assignments):
-                end = event.tasks[0].end if event.tasks and by_clock else inf
+                end = event.orders[0].end if event.orders and by_clock else inf
                 self.unconfirmed.append((end, event.machine))
         self.done.append((outcome, queued))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from taktd.core.logbook import StateChange, StopKind
+from taktd.core.floor.logbook import StateChange, StopKind
 from taktd.core.records import Machine
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
-from taktd.core.logbook import Attempt
-from taktd.core.records import CalendarEntry, HistoryEntry, Machine, State, Task
+from taktd.core.floor.logbook import Attempt
+from taktd.core.records import CalendarEntry, HistoryEntry, Machine, Order, State
 from taktd.core.settings import Settings
 from taktd.protocol.topics import Inbound
 from taktd.runtime.batch import Batch, JournalEntry, OutboxMessage, Receipt
@@ -68,7 +68,7 @@ class Journal(Protocol):
 class Archive(Protocol):
     """One unchanging view of what a store remembers of the past, which holds up no commit."""
 
-    def ended_tasks(self, line: str, since: int) -> Iterator[tuple[int, Task]]:
+    def ended_orders(self, line: str, since: int) -> Iterator[tuple[int, Order]]:
         """Yield, in any order, each task that was closed then or later, with when that was.
 
         A task that has since been opened again is left out.

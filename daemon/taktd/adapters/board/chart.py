@@ -7,15 +7,15 @@ from taktd.adapters.board.orders import Orders
 from taktd.adapters.board.past import Past, promise_of
 from taktd.adapters.tables.plan import SolvedPlan
 from taktd.adapters.tables.workshop import LineWorkshop
-from taktd.core.calendar import Span, without
 from taktd.core.line import Line
 from taktd.core.lots import part_id, split_part_id
-from taktd.core.records import CalendarEntry, Placement, State, Task
-from taktd.core.timekeeper import Timekeeper
+from taktd.core.records import CalendarEntry, Order, Placement, State
+from taktd.core.time.calendar import Span, without
+from taktd.core.time.timekeeper import Timekeeper
 from taktd.formats.durations import DAY
 
 Chart: TypeAlias = dict[str, Any]
-_Bar: TypeAlias = tuple[Task, int, int, Placement | None, bool]
+_Bar: TypeAlias = tuple[Order, int, int, Placement | None, bool]
 """(order, part, its pieces, where, whether it is made). A waiting order has one, of part 0."""
 
 _DATA_IN_A_REPORT = 400
@@ -25,11 +25,11 @@ _LONGEST_CALENDAR = 400 * DAY
 def line_chart(name: str, line: Line, past: Past) -> Chart:
     """For a report, which has no daemon to ask for an order's reason and data."""
     orders = Orders(line)
-    tasks = {task.id: task for task, *_ in _bars(orders.state, orders.places, past)}
+    tasks = {order.id: order for order, *_ in _bars(orders.state, orders.places, past)}
     notes = [
-        (task.id, orders.notes(task, _DATA_IN_A_REPORT))
-        for task in tasks.values()
-        if task.data or task.reason or not task.proved
+        (order.id, orders.notes(order, _DATA_IN_A_REPORT))
+        for order in tasks.values()
+        if order.data or order.reason or not order.proved
     ]
     return live_chart(name, orders, past) | {"notes": notes}
 
@@ -63,7 +63,7 @@ def live_chart(name: str, orders: Orders, past: Past) -> Chart:
 
 
 def solved_chart(plan: SolvedPlan) -> Chart:
-    parts = [part for task in plan.tasks for part in task.parts]
+    parts = [part for order in plan.tasks for part in order.parts]
     workshop, off = plan.workshop, []
     closed: list[Span] = []
     if isinstance(workshop, LineWorkshop):
@@ -86,13 +86,13 @@ def solved_chart(plan: SolvedPlan) -> Chart:
         "stops": [],
         "tasks": [
             (
-                task.id, part.machine, float(part.start), float(part.end),
-                "planned", None, "late" if task.late else "on time", task.late,
-                float(task.release), float(task.deadline), None, None,
-                _amounts(task.quantity, task.priority, len(task.parts), number, part.quantity),
+                order.id, part.machine, float(part.start), float(part.end),
+                "planned", None, "late" if order.late else "on time", order.late,
+                float(order.release), float(order.deadline), None, None,
+                _amounts(order.quantity, order.priority, len(order.parts), number, part.quantity),
             )
-            for task in plan.tasks
-            for number, part in enumerate(task.parts, 1)
+            for order in plan.tasks
+            for number, part in enumerate(order.parts, 1)
         ],
     }  # fmt: skip
 
@@ -131,22 +131,22 @@ def _closed_times(
 
 def _bars(state: State, places: dict[str, Placement], past: Past) -> Iterator[_Bar]:
     # An id can come again once the line has forgotten it, so the arrival tells orders apart.
-    orders = {(task.id, task.arrived): task for task in (*past.ended, *state.tasks)}
-    open_tasks = {task.id: task for task in state.tasks}
+    orders = {(order.id, order.arrived): order for order in (*past.ended, *state.orders)}
+    open_tasks = {order.id: order for order in state.orders}
     # What failed after it was taken for made is shown once: as it is now.
-    for made in {(m.task.id, m.task.arrived, m.number): m for m in past.done}.values():
-        order = orders.get((made.task.id, made.task.arrived), made.task)
-        if made.pieces or order.status == "done":
-            yield order, made.number, made.pieces, made.ran, True
+    for made in {(m.order.id, m.order.arrived, m.number): m for m in past.done}.values():
+        judged = orders.get((made.order.id, made.order.arrived), made.order)
+        if made.pieces or judged.status == "done":
+            yield judged, made.number, made.pieces, made.ran, True
     placed = set()
     for name, place in places.items():
-        task_id, number = split_part_id(name)
-        order = open_tasks[task_id]
-        placed.add(task_id)
-        yield order, number, order.lot.pieces(number) if order.lot else 0, place, False
-    for task in state.tasks:
-        if task.id not in placed or (task.lot and task.status == "waiting"):
-            yield task, 0, 0, None, False
+        order_id, number = split_part_id(name)
+        judged = open_tasks[order_id]
+        placed.add(order_id)
+        yield judged, number, judged.lot.pieces(number) if judged.lot else 0, place, False
+    for order in state.orders:
+        if order.id not in placed or (order.lot and order.status == "waiting"):
+            yield order, 0, 0, None, False
 
 
 def _rows(bars: list[_Bar], orders: Orders, rows: dict[str, int]) -> Iterator[tuple[object, ...]]:
@@ -156,19 +156,19 @@ def _rows(bars: list[_Bar], orders: Orders, rows: dict[str, int]) -> Iterator[tu
         for machine in orders.state.machines
         for run in machine.fixed
     }
-    for task, number, pieces, place, is_made in bars:
+    for order, number, pieces, place, is_made in bars:
         machine, start, end = place or ("", None, None)
-        lot, order = task.lot, orders.by_id.get(task.id)
-        if not order or order.task.arrived != task.arrived:
-            order = orders.judge(task, [ran] if (ran := task.ran or place) else [])
+        lot, judged = order.lot, orders.by_id.get(order.id)
+        if not judged or judged.order.arrived != order.arrived:
+            judged = orders.judge(order, [ran] if (ran := order.ran or place) else [])
         more = _amounts(
-            lot and lot.quantity, task.priority, lot.parts if lot else 1, number, pieces
+            lot and lot.quantity, order.priority, lot.parts if lot else 1, number, pieces
         )
         if lot and more:
             more["made"] = lot.done
         yield (
-            task.id, rows.get(machine, -1), start, end, "done" if is_made else task.status,
-            fixed.get(part_id(task.id, number)) if place and not is_made else None,
-            order.standing, order.is_late, task.release or task.arrived,
-            None if task.asap else task.deadline, promise_of(task), task.first_promised, more,
+            order.id, rows.get(machine, -1), start, end, "done" if is_made else order.status,
+            fixed.get(part_id(order.id, number)) if place and not is_made else None,
+            judged.standing, judged.is_late, order.release or order.arrived,
+            None if order.asap else order.deadline, promise_of(order), order.first_promised, more,
         )  # fmt: skip

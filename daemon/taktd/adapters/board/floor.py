@@ -14,8 +14,8 @@ from taktd.adapters.board.orders import is_late
 from taktd.adapters.recordings.history import MadePart, made_parts, unmade_parts
 from taktd.core.events import Assignments, Decision, Listed
 from taktd.core.lots import part_id
-from taktd.core.records import Machine, State, Task
-from taktd.core.timekeeper import Timekeeper
+from taktd.core.records import Machine, Order, State
+from taktd.core.time.timekeeper import Timekeeper
 from taktd.runtime.batch import Outcome
 
 _DATA_IN_A_LIST = 20_000
@@ -38,7 +38,7 @@ class _Post:
 
 
 class Floor:
-    def __init__(self, open_orders: Iterable[Task]) -> None:
+    def __init__(self, open_orders: Iterable[Order]) -> None:
         self._orders = {task.id: task for task in open_orders}
         self._posts: dict[str, _Post] = {}
         self._new_statuses, self.is_restored = 0, False
@@ -62,10 +62,10 @@ class Floor:
             self._note(post.machine, outcome.at, is_news=True)
         for event in step.events:
             if isinstance(event, Assignments) and (post := self._posts.get(event.machine)):
-                post.tasks, post.version = event.tasks, post.version + 1
+                post.tasks, post.version = event.orders, post.version + 1
         if step.history or step.machines:
             self._follow_made(outcome)
-        for name, task in step.tasks.items():
+        for name, task in step.orders.items():
             known = self._orders.pop(name, None)
             if task:
                 self._orders[name] = task
@@ -79,7 +79,7 @@ class Floor:
         for name, part in {part.ran.machine: part for part in done}.items():
             if (post := self._posts.get(name)) and not post.made:
                 post.made, post.version = part, post.version + 1
-                post.made_of = part.task.lot.parts if part.task.lot else None
+                post.made_of = part.order.lot.parts if part.order.lot else None
 
     def machines(self) -> list[dict[str, Any]]:
         return list(map(self._summary, self._posts.values()))
@@ -112,18 +112,18 @@ class Floor:
     def _follow_made(self, outcome: Outcome) -> None:
         made, unmade = list(made_parts(outcome.step)), unmade_parts(outcome.step)
         for event in outcome.step.events:
-            if isinstance(event, Decision) and event.is_news and not (task := event.task).lot:
+            if isinstance(event, Decision) and event.is_news and not (task := event.order).lot:
                 if task.ran:
                     made.append(MadePart(task, 1, 0, task.ran))
                 else:
                     unmade.add((task.id, 1))
         for each in self._posts.values() if unmade else ():
-            if each.made and (each.made.task.id, each.made.number) in unmade:
+            if each.made and (each.made.order.id, each.made.number) in unmade:
                 each.made, each.version = None, each.version + 1
         for part in sorted(made, key=lambda part: part.ran.end):
             if post := self._posts.get(part.ran.machine):
                 post.made, post.version = part, post.version + 1
-                post.made_of = self._parts(part.task.id)
+                post.made_of = self._parts(part.order.id)
 
     def _summary(self, post: _Post) -> dict[str, Any]:
         machine, stop, made = post.machine, post.machine.stop, post.made
@@ -142,7 +142,7 @@ class Floor:
             "began": (machine.began or first.start) if first and running else None,
             "made": made
             and {
-                "id": made.task.id,
+                "id": made.order.id,
                 "part": made.number if made.pieces else None,
                 "parts": post.made_of,
                 "start": made.ran.start,

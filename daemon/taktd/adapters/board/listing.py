@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from taktd.adapters.board.fields import editable, labelled
-from taktd.adapters.board.orders import Order, Orders
+from taktd.adapters.board.orders import JudgedOrder, Orders
 from taktd.adapters.board.past import promise_of
 from taktd.adapters.tables.export import as_text, rows_as_csv
 from taktd.formats.durations import MINUTE, SECOND
@@ -30,25 +30,25 @@ def _naturally(text: str) -> list[tuple[int, str]]:
     return [(len(run.lstrip("0")), run.lstrip("0")) if n % 2 else (0, run) for n, run in runs]
 
 
-def _moved_by(order: Order) -> int | None:
-    first, now = order.task.first_promised, promise_of(order.task)
+def _moved_by(judged: JudgedOrder) -> int | None:
+    first, now = judged.order.first_promised, promise_of(judged.order)
     return now - first if first and now else None
 
 
-SORTS: dict[str, Callable[[Order], Any]] = {
-    "id": lambda order: _naturally(order.task.id),
-    "status": lambda order: order.standing,
-    "deadline": lambda order: None if order.task.asap else order.task.deadline,
-    "promised": lambda order: promise_of(order.task),
-    "first": lambda order: order.task.first_promised,
+SORTS: dict[str, Callable[[JudgedOrder], Any]] = {
+    "id": lambda judged: _naturally(judged.order.id),
+    "status": lambda judged: judged.standing,
+    "deadline": lambda judged: None if judged.order.asap else judged.order.deadline,
+    "promised": lambda judged: promise_of(judged.order),
+    "first": lambda judged: judged.order.first_promised,
     "moved": _moved_by,
-    "late": lambda order: order.late_by,
-    "margin": lambda order: order.margin_left,
-    "end": lambda order: order.end,
-    "machine": lambda order: _naturally(order.machines[0]) if order.machines else None,
-    "quantity": lambda order: order.task.lot and order.task.lot.quantity,
-    "priority": lambda order: order.task.priority,
-    "data": lambda order: order.task.data and order.task.data[:_DATA_IN_A_ROW].casefold(),
+    "late": lambda judged: judged.late_by,
+    "margin": lambda judged: judged.margin_left,
+    "end": lambda judged: judged.end,
+    "machine": lambda judged: _naturally(judged.machines[0]) if judged.machines else None,
+    "quantity": lambda judged: judged.order.lot and judged.order.lot.quantity,
+    "priority": lambda judged: judged.order.priority,
+    "data": lambda judged: judged.order.data and judged.order.data[:_DATA_IN_A_ROW].casefold(),
 }
 
 
@@ -67,80 +67,80 @@ class SearchIndex:
     def __init__(self) -> None:
         self._texts: dict[str, tuple[str | None, str]] = {}
 
-    def matching(self, orders: Orders, among: list[Order], search: str) -> list[Order]:
+    def matching(self, orders: Orders, among: list[JudgedOrder], search: str) -> list[JudgedOrder]:
         self._texts = {key: held for key, held in self._texts.items() if key in orders.by_id}
         for word in _folded(search).split():
-            among = [order for order in among if word in self._text(order)]
+            among = [judged for judged in among if word in self._text(judged)]
         return among
 
-    def _text(self, order: Order) -> str:
-        task, held = order.task, self._texts.get(order.task.id)
-        if not held or held[0] != task.data:
-            held = self._texts[task.id] = task.data, _folded(f"{task.id} {_data_text(order)}")
+    def _text(self, judged: JudgedOrder) -> str:
+        order, held = judged.order, self._texts.get(judged.order.id)
+        if not held or held[0] != order.data:
+            held = self._texts[order.id] = order.data, _folded(f"{order.id} {_data_text(judged)}")
         return held[1]
 
 
-def select(orders: Orders, query: Query, index: SearchIndex) -> list[Order]:
+def select(orders: Orders, query: Query, index: SearchIndex) -> list[JudgedOrder]:
     found = orders.lists[query.list]
     if query.machine:
-        found = [order for order in found if query.machine in order.machines]
+        found = [judged for judged in found if query.machine in judged.machines]
     if query.search:
         found = index.matching(orders, found, query.search)
     # What has no value comes last, whichever way the list runs.
-    keyed = [(SORTS[query.sort](order), order) for order in found]
+    keyed = [(SORTS[query.sort](judged), judged) for judged in found]
     known = [pair for pair in keyed if pair[0] is not None]
     known.sort(key=lambda pair: pair[0], reverse=query.descending)
-    return [order for _, order in known] + [order for key, order in keyed if key is None]
+    return [judged for _, judged in known] + [judged for key, judged in keyed if key is None]
 
 
-def as_row(orders: Orders, order: Order, *, whole: bool = False) -> dict[str, Any]:
+def as_row(orders: Orders, judged: JudgedOrder, *, whole: bool = False) -> dict[str, Any]:
     """With `whole`, it has all of its data, also in the form that an amendment needs."""
-    task, lot = order.task, order.task.lot
+    order, lot = judged.order, judged.order.lot
     row = {
-        "id": task.id,
-        "standing": order.standing,
-        "release": task.release,
-        "deadline": None if task.asap else task.deadline,
-        "promised": promise_of(task),
-        "first": task.first_promised,
-        "earliest": task.earliest,
-        "lateBy": order.late_by,
-        "margin": task.margin,
-        "marginLeft": order.margin_left,
-        "machines": order.machines,
-        "start": order.start,
-        "end": order.end,
+        "id": order.id,
+        "standing": judged.standing,
+        "release": order.release,
+        "deadline": None if order.asap else order.deadline,
+        "promised": promise_of(order),
+        "first": order.first_promised,
+        "earliest": order.earliest,
+        "lateBy": judged.late_by,
+        "margin": order.margin,
+        "marginLeft": judged.margin_left,
+        "machines": judged.machines,
+        "start": judged.start,
+        "end": judged.end,
         "quantity": lot and lot.quantity,
         "parts": lot and lot.parts,
         "made": lot and lot.done,
-        "priority": task.priority,
-        **orders.notes(task, _ALL_DATA if whole else _DATA_IN_A_ROW),
+        "priority": order.priority,
+        **orders.notes(order, _ALL_DATA if whole else _DATA_IN_A_ROW),
     }
-    return row | {"editable": editable(task.data)} if whole else row
+    return row | {"editable": editable(order.data)} if whole else row
 
 
-def as_csv(orders: Orders, found: list[Order]) -> bytes:
+def as_csv(orders: Orders, found: list[JudgedOrder]) -> bytes:
     return rows_as_csv(_csv_rows(orders, found))
 
 
-def _csv_rows(orders: Orders, found: list[Order]) -> Iterator[Sequence[object]]:
+def _csv_rows(orders: Orders, found: list[JudgedOrder]) -> Iterator[Sequence[object]]:
     """The commonest fields of the data get a column each, and any others share the last."""
-    spelling, data = orders.spelling, [dict(labelled(order.task.data)) for order in found]
+    spelling, data = orders.spelling, [dict(labelled(judged.order.data)) for judged in found]
     uses = Counter(label for fields in data for label in fields)
     labels = [label for label, _ in uses.most_common(_MOST_DATA_COLUMNS)]
     has_more = len(uses) > len(labels)
     headers = [f"data.{label}" if label.lower() in _COLUMNS else label for label in labels]
     yield [*_COLUMNS, *map(as_text, headers), *["other data"] * has_more]
-    for order, fields in zip(found, data, strict=True):
-        task = order.task
-        dates = None if task.asap else task.deadline, promise_of(task), task.first_promised
-        shown = [date and spelling.rounded_up(date) for date in dates] + [order.start, order.end]
+    for judged, fields in zip(found, data, strict=True):
+        order = judged.order
+        dates = None if order.asap else order.deadline, promise_of(order), order.first_promised
+        shown = [date and spelling.rounded_up(date) for date in dates] + [judged.start, judged.end]
         times = [_wall_clock(time, spelling) if time else "" for time in shown]
-        texts = [orders.sentence(task) or "", *(fields.pop(label, "") for label in labels)]
+        texts = [orders.sentence(order) or "", *(fields.pop(label, "") for label in labels)]
         texts += ["; ".join(f"{label}: {text}" for label, text in fields.items())] * has_more
         yield [
-            as_text(task.id), order.standing, *times[:3], as_text(", ".join(order.machines)),
-            *times[3:], task.lot and task.lot.quantity, task.priority, *map(as_text, texts),
+            as_text(order.id), judged.standing, *times[:3], as_text(", ".join(judged.machines)),
+            *times[3:], order.lot and order.lot.quantity, order.priority, *map(as_text, texts),
         ]  # fmt: skip
 
 
@@ -151,8 +151,8 @@ def _wall_clock(time: int, spelling: Spelling) -> str:
     return (moment if twin_of(moment) else moment.replace(tzinfo=None)).isoformat(" ", digits)
 
 
-def _data_text(order: Order) -> str:
-    return " ".join(f"{label} {text}" for label, text in labelled(order.task.data))
+def _data_text(judged: JudgedOrder) -> str:
+    return " ".join(f"{label} {text}" for label, text in labelled(judged.order.data))
 
 
 def _folded(text: str) -> str:

@@ -7,8 +7,8 @@ from taktd.adapters.board.fields import labelled, shortened
 from taktd.adapters.board.past import promise_of
 from taktd.core.line import Line
 from taktd.core.lots import split_part_id
-from taktd.core.records import ENDED, Placement, Status, Task
-from taktd.core.timekeeper import Timekeeper
+from taktd.core.records import ENDED, Order, Placement, Status
+from taktd.core.time.timekeeper import Timekeeper
 from taktd.protocol.wording import word_reason
 
 Standing = Literal["on time", "at risk", "late", "waiting", "done", "cancelled", "rejected"]
@@ -18,8 +18,8 @@ _UNPLANNED: dict[Status, Standing] = {
 }  # fmt: skip
 
 
-class Order(NamedTuple):
-    task: Task
+class JudgedOrder(NamedTuple):
+    order: Order
     machines: tuple[str, ...]
     start: int | None
     end: int | None
@@ -32,30 +32,30 @@ class Order(NamedTuple):
     has_new_date: bool
 
 
-def is_late(task: Task, end: int) -> bool:
+def is_late(order: Order, end: int) -> bool:
     """For planner and operator alike. A late promise counts, also if the plan is in time."""
-    has_deadline = not task.asap and task.status != "cancelled"
-    return task.status in ("deferred", "late") or (has_deadline and end > task.deadline)
+    has_deadline = not order.asap and order.status != "cancelled"
+    return order.status in ("deferred", "late") or (has_deadline and end > order.deadline)
 
 
-def _is_at_risk(task: Task, margin_left: int | None) -> bool:
+def _is_at_risk(order: Order, margin_left: int | None) -> bool:
     """A margin is there to be used, so a small delay is no news."""
-    return margin_left is not None and 2 * margin_left < task.margin
+    return margin_left is not None and 2 * margin_left < order.margin
 
 
-LISTS: dict[str, Callable[[Order], bool]] = {
-    "open": lambda order: True,
-    "late": lambda order: order.is_late,
-    "at-risk": lambda order: _is_at_risk(order.task, order.margin_left),
-    "changed": lambda order: order.has_new_date,
-    "waiting": lambda order: order.task.status == "waiting",
+LISTS: dict[str, Callable[[JudgedOrder], bool]] = {
+    "open": lambda judged: True,
+    "late": lambda judged: judged.is_late,
+    "at-risk": lambda judged: _is_at_risk(judged.order, judged.margin_left),
+    "changed": lambda judged: judged.has_new_date,
+    "waiting": lambda judged: judged.order.status == "waiting",
 }
 
 
 class Orders:
     """One snapshot of a line, so that a count and its list cannot disagree."""
 
-    def __init__(self, line: Line, ended: Iterable[Task] = ()) -> None:
+    def __init__(self, line: Line, ended: Iterable[Order] = ()) -> None:
         """`ended` may name an order several times, and its last state counts."""
         self.state, self.places = line.state(), line.part_places()
         self.spelling = self.state.settings.spelling
@@ -63,53 +63,55 @@ class Orders:
         placed: dict[str, list[Placement]] = {}
         for part, place in self.places.items():
             placed.setdefault(split_part_id(part)[0], []).append(place)
-        every = {task.id: task for task in ended if task.status in ENDED}
-        every |= {task.id: task for task in self.state.tasks}
+        every = {order.id: order for order in ended if order.status in ENDED}
+        every |= {order.id: order for order in self.state.orders}
         self.by_id = {
-            task.id: self.judge(task, [task.ran] if task.ran else placed.get(task.id, []))
-            for task in every.values()
+            order.id: self.judge(order, [order.ran] if order.ran else placed.get(order.id, []))
+            for order in every.values()
         }
-        still_open = [order for order in self.by_id.values() if order.task.status not in ENDED]
+        still_open = [judged for judged in self.by_id.values() if judged.order.status not in ENDED]
         self.lists = {name: list(filter(holds, still_open)) for name, holds in LISTS.items()}
         self.counts = {name: len(orders) for name, orders in self.lists.items()}
-        self.lists["ended"] = [one for one in self.by_id.values() if one.task.status in ENDED]
+        self.lists["ended"] = [one for one in self.by_id.values() if one.order.status in ENDED]
 
-    def sentence(self, task: Task) -> str | None:
+    def sentence(self, order: Order) -> str | None:
         """Return why it is not on time."""
-        return task.reason and word_reason(task, self.spelling).message
+        return order.reason and word_reason(order, self.spelling).message
 
-    def notes(self, task: Task, room: int) -> dict[str, Any]:
+    def notes(self, order: Order, room: int) -> dict[str, Any]:
         """Return an order's reason, as on the bus, and `room` characters of its data."""
-        notes: dict[str, Any] = {"fields": shortened(labelled(task.data), room)}
-        if reason := task.reason:
-            notes["reason"] = word_reason(task, self.spelling)._asdict()
-            notes["fits"] = reason.fits if task.status in ("deferred", "rejected") else None
-        return notes if task.proved else notes | {"proved": False}
+        notes: dict[str, Any] = {"fields": shortened(labelled(order.data), room)}
+        if reason := order.reason:
+            notes["reason"] = word_reason(order, self.spelling)._asdict()
+            notes["fits"] = reason.fits if order.status in ("deferred", "rejected") else None
+        return notes if order.proved else notes | {"proved": False}
 
-    def judge(self, task: Task, places: list[Placement]) -> Order:
+    def judge(self, order: Order, places: list[Placement]) -> JudgedOrder:
         """`places` are those of its parts."""
-        status, promised = task.status, task.promised
-        has_new_date = self._has_new_date(task)
+        status, promised = order.status, order.promised
+        has_new_date = self._has_new_date(order)
         if not places or status == "waiting":
             standing = _UNPLANNED.get(status, "waiting")
-            return Order(task, (), None, None, standing, 0, False, None, has_new_date)
+            return JudgedOrder(order, (), None, None, standing, 0, False, None, has_new_date)
         machines, starts, ends = zip(*places, strict=True)
         end, is_open = max(ends), status not in ENDED
         told = max(promised or 0, end) if is_open else end
-        late_by = 0 if task.asap or status == "cancelled" else max(0, told - task.deadline)
-        late = is_late(task, told)
+        late_by = 0 if order.asap or status == "cancelled" else max(0, told - order.deadline)
+        late = is_late(order, told)
         left = None
-        if is_open and task.margin and promised:
-            left = min(max(self._time.worked(end, promised), 0), task.margin)
+        if is_open and order.margin and promised:
+            left = min(max(self._time.worked(end, promised), 0), order.margin)
         standing = _UNPLANNED.get(status) or (
-            "late" if late else "at risk" if _is_at_risk(task, left) else "on time"
+            "late" if late else "at risk" if _is_at_risk(order, left) else "on time"
         )
         used = tuple(dict.fromkeys(machines))
-        return Order(task, used, min(starts), end, standing, late_by, late, left, has_new_date)
+        return JudgedOrder(
+            order, used, min(starts), end, standing, late_by, late, left, has_new_date
+        )
 
-    def _has_new_date(self, task: Task) -> bool:
+    def _has_new_date(self, order: Order) -> bool:
         """Nobody is phoned about two dates that read the same."""
-        first, now = task.first_promised, promise_of(task)
+        first, now = order.first_promised, promise_of(order)
         if first is None or first == now:
             return False
         return now is None or self.spelling.rounded_up(first) != self.spelling.rounded_up(now)

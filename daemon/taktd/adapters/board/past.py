@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from taktd.adapters.recordings.history import Bookings, MadePart, made_parts, unmade_parts
 from taktd.core.events import Decision
-from taktd.core.logbook import Attempt, StateChange
-from taktd.core.records import Placement, State, Task
+from taktd.core.floor.logbook import Attempt, StateChange
+from taktd.core.records import Order, Placement, State
 from taktd.runtime.batch import Outcome
 from taktd.runtime.stoppages import Stoppage, stoppages
 from taktd.runtime.store import Archive
@@ -22,14 +22,14 @@ class StoredPast(NamedTuple):
     """Each part is in order of time."""
 
     done: list[MadePart]
-    ended: list[Task]
+    ended: list[Order]
     stops: list[Stoppage]
 
 
 class Past:
     def __init__(self, most_done: int) -> None:
         self.done: deque[MadePart] = deque(maxlen=most_done)
-        self.ended: deque[Task] = deque(maxlen=most_done)
+        self.ended: deque[Order] = deque(maxlen=most_done)
         """Cancelled orders and those with a quantity, as they stood in the end."""
         self.news: deque[tuple[int, Decision]] = deque(maxlen=30)
         self.bookings = Bookings()
@@ -41,7 +41,7 @@ class Past:
 
     def add(self, outcome: Outcome) -> None:
         if unmade := unmade_parts(outcome.step):
-            kept = (made for made in self.done if (made.task.id, made.number) not in unmade)
+            kept = (made for made in self.done if (made.order.id, made.number) not in unmade)
             self.done = deque(kept, self.done.maxlen)
             self._unmade += unmade
         self.done += made_parts(outcome.step)
@@ -58,10 +58,10 @@ class Past:
 
     def restore(self, stored: StoredPast) -> None:
         """What was added while the store was being read is newer, and stands."""
-        known = {(made.task.id, made.number) for made in self.done}.union(self._unmade)
-        older = (made for made in stored.done if (made.task.id, made.number) not in known)
+        known = {(made.order.id, made.number) for made in self.done}.union(self._unmade)
+        older = (made for made in stored.done if (made.order.id, made.number) not in known)
         self.done = deque([*older, *self.done], self.done.maxlen)
-        ended = {(task.id, task.arrived): task for task in (*stored.ended, *self.ended)}
+        ended = {(order.id, order.arrived): order for order in (*stored.ended, *self.ended)}
         self.ended = deque(ended.values(), self.ended.maxlen)
         changes = (StateChange(s.machine, s.start, s.kind, s.end) for s in stored.stops)
         self._changes = deque([*changes, *self._changes], self._changes.maxlen)
@@ -85,22 +85,22 @@ class Past:
         return [
             {
                 "at": at,
-                "id": decision.task.id,
-                "status": decision.task.status,
+                "id": decision.order.id,
+                "status": decision.order.status,
                 "cause": decision.cause,
-                "date": decision.task.earliest or promise_of(decision.task),
+                "date": decision.order.earliest or promise_of(decision.order),
             }
             for at, decision in self.news
         ]
 
     def _add_decision(self, decision: Decision, at: int) -> None:
-        task = decision.task
-        if task.status == "cancelled" or (task.lot and task.ran):
-            self.ended.append(task)
-        if not task.ran:
+        order = decision.order
+        if order.status == "cancelled" or (order.lot and order.ran):
+            self.ended.append(order)
+        if not order.ran:
             self.news.appendleft((at, decision))
-        elif not task.lot:
-            self.done.append(MadePart(task, 1, 0, task.ran))
+        elif not order.lot:
+            self.done.append(MadePart(order, 1, 0, order.ran))
 
 
 def read_past(archive: Archive, line: str, state: State, most: int) -> StoredPast:
@@ -109,18 +109,18 @@ def read_past(archive: Archive, line: str, state: State, most: int) -> StoredPas
     stops = deque(archive.stoppages(line, oldest, state.now + 1), most)
     made = _latest_made(archive, line, state, most)
     # With fewer, the store may know orders from before it had a logbook.
-    closed = archive.ended_tasks(line, made[0].end if len(made) == most else oldest)
+    closed = archive.ended_orders(line, made[0].end if len(made) == most else oldest)
     latest = nlargest(most, (c for c in closed if c[1].status != "rejected"), key=lambda c: c[0])
-    ended = [task for _, task in reversed(latest)]
-    tasks = {task.id: task for task in (*ended, *state.tasks)}
-    done = [MadePart(task, 1, 0, task.ran) for task in ended if task.ran and not task.lot]
+    ended = [order for _, order in reversed(latest)]
+    tasks = {order.id: order for order in (*ended, *state.orders)}
+    done = [MadePart(order, 1, 0, order.ran) for order in ended if order.ran and not order.lot]
     done += [
-        MadePart(task, one.part, one.pieces, Placement(one.machine, one.start, one.end))
+        MadePart(order, one.part, one.pieces, Placement(one.machine, one.start, one.end))
         for one in made
-        if one.pieces and (task := tasks.get(one.task)) and task.arrived <= one.end
+        if one.pieces and (order := tasks.get(one.order)) and order.arrived <= one.end
     ]
     done.sort(key=lambda part: part.ran.end)
-    return StoredPast(done, [task for task in ended if task.lot or not task.ran], list(stops))
+    return StoredPast(done, [order for order in ended if order.lot or not order.ran], list(stops))
 
 
 def _latest_made(archive: Archive, line: str, state: State, most: int) -> deque[Attempt]:
@@ -135,5 +135,5 @@ def _latest_made(archive: Archive, line: str, state: State, most: int) -> deque[
         span *= 4
 
 
-def promise_of(task: Task) -> int | None:
-    return task.promised if task.status != "waiting" else None
+def promise_of(order: Order) -> int | None:
+    return order.promised if order.status != "waiting" else None

@@ -39,8 +39,8 @@ class Refused:
                     cause = error["topic"], error["code"], error["message"], error.get("id")
                     self.note(outcome.at, *cause)
 
-    def note(self, at: int, source: str, code: str, message: str, task: str | None = None) -> None:
-        cause = _Cause(source, code, message, task)
+    def note(self, at: int, source: str, code: str, message: str, order: str | None = None) -> None:
+        cause = _Cause(source, code, message, order)
         row = self._rows.pop(cause, None) or cause._asdict() | {"first": at, "times": 0}
         self._rows[cause] = row | {"at": at, "times": row["times"] + 1}
         if len(self._rows) > _MOST_KEPT:

@@ -11,7 +11,7 @@ from aiohttp import web
 
 from taktd.adapters.board import listing
 from taktd.adapters.board.floor import Floor
-from taktd.adapters.board.orders import Order, Orders
+from taktd.adapters.board.orders import JudgedOrder, Orders
 from taktd.adapters.board.page import edition, render_page
 from taktd.adapters.board.refused import Refused
 from taktd.adapters.http.access import Access
@@ -34,7 +34,7 @@ class Board:
         self._run = secrets.token_hex(4)
         self._config, self._charts = service.plant.config, Charts(service, clock, self._run)
         self._floors = {
-            name: Floor(queue.endpoint.line.state().tasks)
+            name: Floor(queue.endpoint.line.state().orders)
             for name, queue in service.plant.queues.items()
         }
         self._refused = {name: Refused() for name in self._config.lines}
@@ -128,7 +128,7 @@ class Board:
             found = self._select(request, orders)
             most = request.query.get("most", "")
             shown = found[: int(most)] if most.isdecimal() and len(most) < 10 else found
-            rows = [listing.as_row(orders, order) for order in shown]
+            rows = [listing.as_row(orders, judged) for judged in shown]
             head = {"version": built.version, "counts": orders.counts, "total": len(found)}
             return orjson.dumps(head | {"rows": rows})
 
@@ -146,7 +146,7 @@ class Board:
             orders = built.orders
             found = filter(None, map(orders.by_id.get, set(request.query.getall("id", ()))))
             whole = "whole" in request.query
-            rows = [listing.as_row(orders, order, whole=whole) for order in found]
+            rows = [listing.as_row(orders, judged, whole=whole) for judged in found]
             return orjson.dumps({"version": built.version, "rows": rows})
 
         return await self._from_orders(request, named, "application/json")
@@ -170,7 +170,7 @@ class Board:
         built = await self._charts.get(self._line(request))
         return built if built and built.version != request.query.get("have") else None
 
-    def _select(self, request: web.Request, orders: Orders) -> list[Order]:
+    def _select(self, request: web.Request, orders: Orders) -> list[JudgedOrder]:
         return listing.select(orders, _query(request, orders), self._indexes[self._line(request)])
 
     def _line(self, request: web.Request) -> str:

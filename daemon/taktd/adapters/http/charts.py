@@ -14,7 +14,7 @@ from taktd.adapters.board.past import Past, StoredPast, read_past
 from taktd.adapters.stores import read_archive
 from taktd.core.events import Decision
 from taktd.core.line import Line
-from taktd.core.records import State, Task
+from taktd.core.records import Order, State
 from taktd.errors import RunError
 from taktd.formats.durations import HOUR
 from taktd.runtime.clock import Clock
@@ -37,7 +37,7 @@ class Charts:
     def __init__(self, service: Service, clock: Clock, run: str) -> None:
         self._service, self._clock, self._run = service, clock, run
         self.pasts = {name: Past(_DONE_SHOWN) for name in service.plant.queues}
-        self._rejected = {name: deque[Task](maxlen=_DONE_SHOWN) for name in self.pasts}
+        self._rejected = {name: deque[Order](maxlen=_DONE_SHOWN) for name in self.pasts}
         self._changes = dict.fromkeys(self.pasts, 0)
         self._built: dict[str, Built] = {}
         self._rest_until = dict.fromkeys(self.pasts, 0.0)
@@ -51,10 +51,10 @@ class Charts:
             ):
                 self.pasts[outcome.line].add(outcome)
                 self._rejected[outcome.line] += (
-                    event.task
+                    event.order
                     for event in outcome.step.events
                     if isinstance(event, Decision) and event.is_news
-                    if event.task.status == "rejected"
+                    if event.order.status == "rejected"
                 )
                 self._changes[outcome.line] += 1
 
@@ -94,10 +94,10 @@ class Charts:
 
 
 def _build(
-    name: str, version: str, line: Line, past: Past, rejected: list[Task]
+    name: str, version: str, line: Line, past: Past, rejected: list[Order]
 ) -> tuple[Built, float]:
     began = thread_time()
-    done = (made.task for made in past.done if not made.pieces)
+    done = (made.order for made in past.done if not made.pieces)
     orders = Orders(line, [*rejected, *done, *past.ended])
     chart = orjson.dumps(live_chart(name, orders, past) | {"version": version})
     return Built(version, chart, orders), thread_time() - began

@@ -80,10 +80,10 @@ class Metrics(Collector):
                 if isinstance(event, Refusal):
                     self._errors.labels(line, event.code).inc()
                 elif isinstance(event, Decision) and event.is_news:
-                    self._decided(line, event.task.status).inc()
+                    self._decided(line, event.order.status).inc()
                     if event.broken:
                         self._broken.labels(line, event.cause).inc()
-                    if (task := event.task).ran and task.first_promised:
+                    if (task := event.order).ran and task.first_promised:
                         chooser = "taktd" if task.own_date else "customer"
                         result = "kept" if task.ran.end <= task.first_promised else "missed"
                         self._first_dates.labels(line, chooser, result).inc()
@@ -121,7 +121,7 @@ class Metrics(Collector):
             line = queue.endpoint.line
             open_tasks.add_metric([name], line.open_parts)
             queued.add_metric([name], len(queue.requests))
-            silent.add_metric([name], sum(m.silent for m in line.state(with_tasks=False).machines))
+            silent.add_metric([name], sum(m.silent for m in line.state(with_orders=False).machines))
             if summary := line.summary:
                 margin.add_metric([name], summary.margin / 1000)
             if summary and summary.frontier:

@@ -154,7 +154,7 @@ def _description() -> bytes:
 
 
 def _line_as_json(encoder: Encoder, line: Line) -> bytes:
-    plan = WholePlan(line.state(with_tasks=False).seq, line.whole_plan(), None)
+    plan = WholePlan(line.state(with_orders=False).seq, line.whole_plan(), None)
     (message,) = encoder.encode(plan, line.now)
     return message.payload
 

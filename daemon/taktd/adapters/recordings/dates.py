@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 
 from taktd.core.events import Decision
-from taktd.core.records import ENDED, Task
+from taktd.core.records import ENDED, Order
 
 
-def kept_first_date(task: Task) -> bool | None:
+def kept_first_date(order: Order) -> bool | None:
     """Return None unless the task was given a date and is done."""
-    return task.ran.end <= task.first_promised if task.ran and task.first_promised else None
+    return order.ran.end <= order.first_promised if order.ran and order.first_promised else None
 
 
 @dataclass(slots=True)
@@ -44,24 +44,24 @@ class Dates:
 
     def add(self, decision: Decision) -> None:
         """Take a decision that is news."""
-        task = decision.task
-        if (kept := kept_first_date(task)) is not None:
+        order = decision.order
+        if (kept := kept_first_date(order)) is not None:
             self.first.add(kept)
-            if task.own_date:
+            if order.own_date:
                 self.own.add(kept)
-        if task.status == "rejected":
+        if order.status == "rejected":
             return  # If it answers an amendment, the task stands as it was.
-        if task.status in ENDED:
-            self._told.pop(task.id, None)
-        elif task.promised and task.status != "waiting":
-            self._add_date(decision, task.promised)
+        if order.status in ENDED:
+            self._told.pop(order.id, None)
+        elif order.promised and order.status != "waiting":
+            self._add_date(decision, order.promised)
 
     def _add_date(self, decision: Decision, date: int) -> None:
-        task = decision.task
-        told, self._told[task.id] = self._told.get(task.id), date
-        if told is None and date == task.first_promised:
+        order = decision.order
+        told, self._told[order.id] = self._told.get(order.id), date
+        if told is None and date == order.first_promised:
             self.given += 1
-            self.total_margin += task.margin
+            self.total_margin += order.margin
         elif decision.cause != "amend" and date != told:  # The customer asked for an amendment.
             # An export can start with open tasks, whose last dates were not seen here.
             later = date > told if told else decision.broken

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from taktd.config.model import LineConfig
 from taktd.core.lots import MOST_PARTS, split_part_id
-from taktd.core.records import ENDED, HistoryEntry, State, Task
+from taktd.core.records import ENDED, HistoryEntry, Order, State
 from taktd.core.requests import Resume
 from taktd.core.settings import Settings
 from taktd.errors import InputError
@@ -77,10 +77,10 @@ def read_unmapped(fields: codec.Json) -> codec.Json:
 def read_recall(fields: codec.Json) -> HistoryEntry:
     entry = codec.load_history_entry(fields)
     _check_record(HistoryEntry, entry)
-    if entry.task:
-        _check_lot(entry.task)
-    if entry.task and entry.task.status not in ENDED and not entry.key.startswith("part:"):
-        raise InputError(f"task {quote(entry.task.id)} has not ended")
+    if entry.order:
+        _check_lot(entry.order)
+    if entry.order and entry.order.status not in ENDED and not entry.key.startswith("part:"):
+        raise InputError(f"task {quote(entry.order.id)} has not ended")
     return entry
 
 
@@ -88,16 +88,16 @@ def read_state(fields: codec.Json) -> State:
     state = codec.load_state(fields)
     _check_settings(state.settings)
     _check_record(State, state)
-    tasks = {task.id: task for task in state.tasks}
-    if not len(state.tasks) == len(tasks) == len({task.serial for task in state.tasks}):
+    orders = {order.id: order for order in state.orders}
+    if not len(state.orders) == len(orders) == len({order.serial for order in state.orders}):
         raise InputError("it holds a task twice")
-    for task in state.tasks:
-        _check_open(task, state)
+    for order in state.orders:
+        _check_open(order, state)
     names = [machine.name for machine in state.machines]
     if len(set(names)) < len(names):
         raise InputError("it holds a machine twice")
     fixed = [run.id for machine in state.machines for run in machine.fixed]
-    if len(set(fixed)) < len(fixed) or not all(_is_open(name, tasks) for name in fixed):
+    if len(set(fixed)) < len(fixed) or not all(_is_open(name, orders) for name in fixed):
         raise InputError("a machine holds a task that is not open, or is fixed twice")
     for entry in state.calendar or ():
         if not EARLIEST <= entry.start < entry.end:
@@ -105,28 +105,28 @@ def read_state(fields: codec.Json) -> State:
     return state
 
 
-def _is_open(part_id: str, tasks: dict[str, Task]) -> bool:
-    task_id, number = split_part_id(part_id)
-    task = tasks.get(task_id)
-    return task is not None and (task.lot.pieces(number) > 0 if task.lot else number == 1)
+def _is_open(part_id: str, orders: dict[str, Order]) -> bool:
+    order_id, number = split_part_id(part_id)
+    order = orders.get(order_id)
+    return order is not None and (order.lot.pieces(number) > 0 if order.lot else number == 1)
 
 
-def _check_lot(task: Task) -> None:
-    if lot := task.lot:
+def _check_lot(order: Order) -> None:
+    if lot := order.lot:
         ends = [0, *(end for first, last, _ in lot.open for end in (first - 1, last))]
         is_sound = all(first <= last and size > 0 for first, last, size in lot.open)
         if not (is_sound and ends == sorted(ends) and ends[-1] <= _HIGHEST_PART):
-            raise InputError(f"the parts of task {quote(task.id)} are impossible")
+            raise InputError(f"the parts of task {quote(order.id)} are impossible")
 
 
-def _check_open(task: Task, state: State) -> None:
-    _check_lot(task)
+def _check_open(order: Order, state: State) -> None:
+    _check_lot(order)
     # A cancelled order stays for as long as parts of it are fixed.
-    has_ended = task.status in ENDED and not (task.lot and task.status == "cancelled")
-    if has_ended or not task.open_parts or task.serial > state.seq:
-        raise InputError(f"task {quote(task.id)} cannot be open")
-    if task.data is not None and not _is_one_line_of_json(task.data):
-        raise InputError(f"the data of task {quote(task.id)} is not JSON")
+    has_ended = order.status in ENDED and not (order.lot and order.status == "cancelled")
+    if has_ended or not order.open_parts or order.serial > state.seq:
+        raise InputError(f"task {quote(order.id)} cannot be open")
+    if order.data is not None and not _is_one_line_of_json(order.data):
+        raise InputError(f"the data of task {quote(order.id)} is not JSON")
 
 
 def _is_one_line_of_json(text: str) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from taktd.core.events import Step
 from taktd.core.lots import split_part_id
-from taktd.core.records import CalendarEntry, Placement, Task
+from taktd.core.records import CalendarEntry, Order, Placement
 from taktd.runtime.batch import Outcome
 
 _PART = "part:"
@@ -14,7 +14,7 @@ _MOST_OLD_ENTRIES = 10_000
 
 
 class MadePart(NamedTuple):
-    task: Task
+    order: Order
     number: int
     pieces: int
     ran: Placement
@@ -22,14 +22,14 @@ class MadePart(NamedTuple):
 
 def made_parts(step: Step) -> Iterator[MadePart]:
     """Only orders with a quantity have these."""
-    for key, (_, _, task) in step.history.items():
-        if key.startswith(_PART) and task and task.ran and task.lot:
-            yield MadePart(task, split_part_id(key)[1], task.lot.quantity, task.ran)
+    for key, (_, _, order) in step.history.items():
+        if key.startswith(_PART) and order and order.ran and order.lot:
+            yield MadePart(order, split_part_id(key)[1], order.lot.quantity, order.ran)
 
 
 def unmade_parts(step: Step) -> set[tuple[str, int]]:
     """Return (order, part) of those that were taken for made, and then failed."""
-    keys = (key for key, entry in step.history.items() if not entry.task)
+    keys = (key for key, entry in step.history.items() if not entry.order)
     return {split_part_id(key.removeprefix(_PART)) for key in keys if key.startswith(_PART)}
 
 

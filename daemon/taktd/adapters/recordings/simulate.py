@@ -51,7 +51,7 @@ class SimulatedReplay(Replay):
                 (wake, is_floor, name)
                 for name, endpoint in self.endpoints.items()
                 # Machines go on breaking down for ever, so after the stream the work sets the end.
-                if until is not None or endpoint.line.open_tasks
+                if until is not None or endpoint.line.open_orders
                 for is_floor, wake in enumerate((endpoint.line.wake, self.floors[name].wake))
                 if wake
             ]

@@ -8,7 +8,7 @@ from taktd.adapters.recordings.history import Bookings, made_parts
 from taktd.core.events import Assignments, Decision, Refusal
 from taktd.core.records import Placement
 from taktd.core.settings import Settings
-from taktd.core.timekeeper import Timekeeper
+from taktd.core.time.timekeeper import Timekeeper
 from taktd.formats.spelling import Spelling, counted
 from taktd.protocol.wording import status_word
 from taktd.runtime.batch import Outcome
@@ -58,17 +58,17 @@ class Tally:
         for made in made_parts(outcome.step):
             self.parts, self.pieces = self.parts + 1, self.pieces + made.pieces
             self._add_run(made.ran)
-            self._machine_of.get(made.task.id, {}).pop(made.number, None)
-            if not self._machine_of.get(made.task.id):
-                self._machine_of.pop(made.task.id, None)
+            self._machine_of.get(made.order.id, {}).pop(made.number, None)
+            if not self._machine_of.get(made.order.id):
+                self._machine_of.pop(made.order.id, None)
         for event in outcome.step.events:
             if isinstance(event, Decision) and event.is_news:
                 self._add_decision(event)
             elif isinstance(event, Refusal):
                 self.errors[event.code] += 1
             elif isinstance(event, Assignments):
-                for task in event.tasks:
-                    listed, part = self._machine_of.setdefault(task.id, {}), task.part or 1
+                for order in event.orders:
+                    listed, part = self._machine_of.setdefault(order.id, {}), order.part or 1
                     self.moved += listed.get(part, event.machine) != event.machine
                     listed[part] = event.machine
 
@@ -87,21 +87,21 @@ class Tally:
         self.last_end = max(ran.end, self.last_end)
 
     def _add_decision(self, decision: Decision) -> None:
-        task = decision.task
+        order = decision.order
         self.dates.add(decision)
         if decision.cause == "submit":
-            self.answers[task.status] += 1
+            self.answers[order.status] += 1
         self.broken += decision.broken
         self.broken_by[decision.cause] += decision.broken
         self.restored += decision.cause == "restored"
-        self.cancelled += task.status == "cancelled"
-        if task.status in ("done", "cancelled"):
-            self._machine_of.pop(task.id, None)
-        if ran := task.ran:
+        self.cancelled += order.status == "cancelled"
+        if order.status in ("done", "cancelled"):
+            self._machine_of.pop(order.id, None)
+        if ran := order.ran:
             self.done += 1
-            if not task.lot:
+            if not order.lot:
                 self._add_run(ran)
-            lateness = max(0, ran.end - task.deadline)
+            lateness = max(0, ran.end - order.deadline)
             self.late += lateness > 0
             self.total_lateness += lateness
             self.worst_lateness = max(lateness, self.worst_lateness)

@@ -15,7 +15,7 @@ from taktd.core.lots import part_id
 from taktd.core.records import CalendarEntry
 from taktd.core.requests import Report, ReportEvent
 from taktd.core.settings import Settings
-from taktd.core.timekeeper import Timekeeper
+from taktd.core.time.timekeeper import Timekeeper
 from taktd.formats.durations import MINUTE
 
 # A list that is on its way can still hold a task that was just made. None is on its way this long.
@@ -94,7 +94,7 @@ class Floor:
         """Take the lists and the calendar out of what a line in the same process has to say."""
         for event in events:
             if isinstance(event, Assignments):
-                self.hear(event.machine, [(t.id, t.start, t.part) for t in event.tasks], now)
+                self.hear(event.machine, [(t.id, t.start, t.part) for t in event.orders], now)
             elif isinstance(event, Entries):
                 self.book(event.entries, now)
 

@@ -6,8 +6,8 @@ from typing import Any
 import orjson
 
 from taktd.adapters.sql.database import Snapshot
-from taktd.core.logbook import Attempt
-from taktd.core.records import CalendarEntry, Machine, Task
+from taktd.core.floor.logbook import Attempt
+from taktd.core.records import CalendarEntry, Machine, Order
 from taktd.core.settings import Settings
 from taktd.runtime import codec
 from taktd.runtime.stoppages import Stoppage
@@ -21,7 +21,7 @@ class SqlArchive:
     def __init__(self, snapshot: Snapshot) -> None:
         self._db, self._has_logbook = snapshot, snapshot.version >= _FIRST_FORMAT_WITH_LOGBOOK
 
-    def ended_tasks(self, line: str, since: int) -> Iterator[tuple[int, Task]]:
+    def ended_orders(self, line: str, since: int) -> Iterator[tuple[int, Order]]:
         # The keys of tasks are "task:" and an id, and ";" is the character after ":".
         rows = self._db.rows(
             "SELECT at, task FROM memories"
@@ -31,7 +31,7 @@ class SqlArchive:
             since,
         )
         for at, record in rows:
-            yield at, codec.load_task(orjson.loads(record))
+            yield at, codec.load_order(orjson.loads(record))
 
     def attempts(self, line: str, start: int, end: int) -> Iterator[Attempt]:
         rows = self._logged(

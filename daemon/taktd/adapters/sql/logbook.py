@@ -6,7 +6,7 @@ from itertools import groupby
 import orjson
 
 from taktd.adapters.sql.database import Transaction
-from taktd.core.logbook import Attempt, StateChange
+from taktd.core.floor.logbook import Attempt, StateChange
 from taktd.core.records import Machine
 from taktd.runtime.batch import GAPS, Outcome
 from taktd.runtime.stoppages import Stoppage, corrections, stoppages
@@ -52,7 +52,7 @@ def forget_logbook(db: Transaction, line: str, before: int) -> None:
 def _write_attempts(db: Transaction, attempts: list[tuple[str, Attempt, bool]]) -> None:
     for stands, group in groupby(attempts, key=lambda noted: noted[2]):
         rows = [
-            (line, a.end, a.machine, a.task, a.part, a.start, a.result, a.pieces)
+            (line, a.end, a.machine, a.order, a.part, a.start, a.result, a.pieces)
             for line, a, _ in group
         ]
         if stands:

@@ -6,7 +6,7 @@ import orjson
 
 from taktd.adapters.sql.database import Database
 from taktd.adapters.sql.writing import write_batch, write_history
-from taktd.core.records import HistoryEntry, Machine, State, Task
+from taktd.core.records import HistoryEntry, Machine, Order, State
 from taktd.protocol.topics import Inbound, Outbound
 from taktd.runtime import codec
 from taktd.runtime.batch import Batch, OutboxMessage, Receipt
@@ -33,13 +33,13 @@ class SqlStore:
         for name, record in self._read("SELECT name, record FROM machines WHERE line = ?", line):
             machines[name] = codec.load_machine(orjson.loads(record))
         records = self._read("SELECT record FROM tasks WHERE line = ?", line)
-        tasks = sorted((_load_task(row[0]) for row in records), key=lambda task: task.serial)
+        orders = sorted((_load_order(row[0]) for row in records), key=lambda order: order.serial)
         ended = orjson.loads(rows[0][3])
         stored = self._read("SELECT record FROM learning WHERE line = ?", line)
         learned = codec.load_learned(orjson.loads(stored[0][0]) if stored else {})
         stored = self._read("SELECT record FROM calendars WHERE line = ?", line)
         calendar = codec.load_calendar(orjson.loads(stored[0][0])) if stored else None
-        parts = tuple(machines.values()), tuple(tasks), learned, calendar
+        parts = tuple(machines.values()), tuple(orders), learned, calendar
         return State(settings, now, seq, ended, *parts)
 
     def last_checkpoint(self, line: str) -> int | None:
@@ -52,7 +52,7 @@ class SqlStore:
     def recall(self, line: str, key: str) -> HistoryEntry | None:
         rows = self._read("SELECT at, task FROM memories WHERE line = ? AND key = ?", line, key)
         return (
-            HistoryEntry(key, rows[0][0], rows[0][1] and _load_task(rows[0][1])) if rows else None
+            HistoryEntry(key, rows[0][0], rows[0][1] and _load_order(rows[0][1])) if rows else None
         )
 
     def remember(self, line: str, entries: Iterable[HistoryEntry]) -> None:
@@ -86,5 +86,5 @@ class SqlStore:
             write_batch(transaction, batch)
 
 
-def _load_task(record: bytes) -> Task:
-    return codec.load_task(orjson.loads(record))
+def _load_order(record: bytes) -> Order:
+    return codec.load_order(orjson.loads(record))

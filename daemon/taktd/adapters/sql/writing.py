@@ -7,7 +7,7 @@ import orjson
 
 from taktd.adapters.sql.database import Transaction
 from taktd.adapters.sql.logbook import forget_logbook, write_logbook
-from taktd.core.records import CalendarEntry, HistoryEntry, Learned, Machine, Task
+from taktd.core.records import CalendarEntry, HistoryEntry, Learned, Machine, Order
 from taktd.runtime import codec
 from taktd.runtime.batch import Batch, OutboxMessage, Outcome
 
@@ -76,8 +76,8 @@ def _write_past(db: Transaction, outcomes: list[Outcome]) -> None:
 
 def _write_history(db: Transaction, history: list[tuple[str, HistoryEntry]]) -> None:
     rows = [
-        (line, key, at, task and orjson.dumps(codec.dump_task(task)))
-        for line, (key, at, task) in history
+        (line, key, at, order and orjson.dumps(codec.dump_order(order)))
+        for line, (key, at, order) in history
     ]
     db.replace("memories", rows)
 
@@ -101,7 +101,7 @@ def _write_present(db: Transaction, outcomes: list[Outcome]) -> None:
     learning: dict[str, Learned] = {}
     calendars: dict[str, tuple[CalendarEntry, ...]] = {}
     machines: dict[tuple[str, str], Machine | None] = {}
-    tasks: dict[tuple[str, str], Task | None] = {}
+    orders: dict[tuple[str, str], Order | None] = {}
     for outcome in outcomes:
         line, step = outcome.line, outcome.step
         if outcome.state:
@@ -112,15 +112,15 @@ def _write_present(db: Transaction, outcomes: list[Outcome]) -> None:
             calendars[line] = step.calendar
         for name, machine in step.machines.items():
             machines[line, name] = machine
-        for task_id, task in step.tasks.items():
-            tasks[line, task_id] = task
+        for order_id, order in step.orders.items():
+            orders[line, order_id] = order
     db.replace("lines", list(map(_line_row, latest.values())))
     for line, learned in learning.items():
         db.replace("learning", [(line, orjson.dumps(learned._asdict()))])
     for line, entries in calendars.items():
         db.replace("calendars", [(line, orjson.dumps(codec.dump_calendar(entries)))])
     _write_records(db, "machines", machines, codec.dump_machine)
-    _write_records(db, "tasks", tasks, codec.dump_task)
+    _write_records(db, "tasks", orders, codec.dump_order)
 
 
 def _line_row(outcome: Outcome) -> tuple[object, ...]:

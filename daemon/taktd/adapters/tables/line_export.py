@@ -9,7 +9,7 @@ from taktd.adapters.tables.model import PART_COLUMNS, PLAN_COLUMNS
 from taktd.adapters.tables.plan import Scale
 from taktd.core.line import Line
 from taktd.core.lots import split_part_id
-from taktd.core.records import Placement, Task
+from taktd.core.records import Order, Placement
 
 _COLUMNS = (*PLAN_COLUMNS, *PART_COLUMNS, "priority", "status", "promised")
 
@@ -23,25 +23,25 @@ def _rows(line: Line) -> Iterator[Sequence[object]]:
     scale = Scale(ZoneInfo(line.settings.timezone))
     # Most times come more than once: a part's end is the next one's start.
     time = cache(lambda ticks: csv_time(ticks, scale) if ticks else "")
-    tasks = {task.id: task for task in line.state().tasks}
+    orders = {order.id: order for order in line.state().orders}
     yield _COLUMNS
     for part, place in sorted(line.part_places().items(), key=lambda item: item[1].start):
-        task_id, number = split_part_id(part)
-        yield _row(tasks[task_id], number, place, time)
-    for task in tasks.values():
-        if task.status == "waiting":
-            yield _row(task, None, None, time)
+        order_id, number = split_part_id(part)
+        yield _row(orders[order_id], number, place, time)
+    for order in orders.values():
+        if order.status == "waiting":
+            yield _row(order, None, None, time)
 
 
 def _row(
-    task: Task, part: int | None, place: Placement | None, time: Callable[[int | None], str]
+    order: Order, part: int | None, place: Placement | None, time: Callable[[int | None], str]
 ) -> Sequence[object]:
     machine, start, end = place or ("", 0, 0)
-    late = "true" if task.status in ("deferred", "late") or end > task.deadline else "false"
-    window = time(task.release or task.arrived), time(None if task.asap else task.deadline)
+    late = "true" if order.status in ("deferred", "late") or end > order.deadline else "false"
+    window = time(order.release or order.arrived), time(None if order.asap else order.deadline)
     amounts: Sequence[int | None] = (part, 1, None)
-    if lot := task.lot:
+    if lot := order.lot:
         amounts = part, lot.parts, lot.pieces(part) if part else lot.quantity - lot.pieces_done
-    promised = time(None if task.status == "waiting" else task.promised)
+    promised = time(None if order.status == "waiting" else order.promised)
     planned = as_text(machine), time(start), time(end), late if place else ""
-    return as_text(task.id), *planned, *window, *amounts, task.priority, task.status, promised
+    return as_text(order.id), *planned, *window, *amounts, order.priority, order.status, promised

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from carlier import ClosedTimes
 from taktd.core.lots import cycles_for
-from taktd.core.timekeeper import Timekeeper
+from taktd.core.time.timekeeper import Timekeeper
 from taktd.formats.times import EARLIEST, LATEST
 
 

@@ -1,162 +1,162 @@
-"""Changes to an open task: `amend`, and `put`, which may also submit."""
+"""Changes to an open order: `amend`, and `put`, which may also submit."""
 
-from taktd.core import parts
 from taktd.core.handlers import orders, refusals
 from taktd.core.lots import cycles_for
-from taktd.core.policies import policy_of
-from taktd.core.records import ENDED, Task
+from taktd.core.orders import progress
+from taktd.core.orders.policies import policy_of
+from taktd.core.records import ENDED, Order
 from taktd.core.requests import Amend, Deadline, Put, Record
 from taktd.core.shop import Shop
 
 
 def put(shop: Shop, request: Put) -> None:
     for record in request.records:
-        order = record.order
-        known = shop.orders.find(order.id or "")
+        asked = record.asked
+        known = shop.orders.find(asked.id or "")
         if not known or known.status == "rejected":
-            orders.submit_one(shop, order)
+            orders.submit_one(shop, asked)
         elif known.status in ENDED and (
-            known.fingerprint == order.fingerprint or orders.stands_as(shop, known, order)
+            known.fingerprint == asked.fingerprint or orders.stands_as(shop, known, asked)
         ):
-            shop.output.answer(known, "submit", order.request_id, duplicate=True)
+            shop.output.answer(known, "submit", asked.request_id, duplicate=True)
         else:
             amend(shop, _as_amendment(shop, known, record))
 
 
 def amend(shop: Shop, request: Amend) -> None:
-    task, request_id = shop.orders.require(request.id, request.request_id), request.request_id
-    if not task:
+    order, request_id = shop.orders.require(request.id, request.request_id), request.request_id
+    if not order:
         return None
     if request.once and shop.orders.recall(request.once):
-        return shop.output.answer(task, "amend", request_id, duplicate=True)
-    if task.status in ENDED:
-        return refusals.refuse_ended(shop, task, request_id)
-    if refusals.rush_refused(shop, request) or _quantity_refused(shop, task, request):
+        return shop.output.answer(order, "amend", request_id, duplicate=True)
+    if order.status in ENDED:
+        return refusals.refuse_ended(shop, order, request_id)
+    if refusals.rush_refused(shop, request) or _quantity_refused(shop, order, request):
         return None
 
-    policy, changed = policy_of(shop), _with_changes(shop, task, request)
-    rushes = request.rush and task.status == "deferred" and bool(shop.plan.keys(changed))
-    if changed == task and not rushes:
-        return shop.output.answer(task, "amend", request_id, duplicate=True)
+    policy, changed = policy_of(shop), _with_changes(shop, order, request)
+    rushes = request.rush and order.status == "deferred" and bool(shop.plan.keys(changed))
+    if changed == order and not rushes:
+        return shop.output.answer(order, "amend", request_id, duplicate=True)
     if whole := request.whole:
         changed = changed._replace(fingerprint=whole.fingerprint, floating=whole.floating)
 
     if not changed.open_parts:
         assert changed.lot
-        policy.withdraw(shop, task)
-        changed = parts.close_as_done(shop, changed, parts.whole_run(changed.lot))
-    elif rushes or _asks_for_more(task, changed):
-        if not (moved := _moved(shop, task, changed, request)):
+        policy.withdraw(shop, order)
+        changed = progress.close_as_done(shop, changed, progress.whole_run(changed.lot))
+    elif rushes or _asks_for_more(order, changed):
+        if not (moved := _moved(shop, order, changed, request)):
             return None
         changed = shop.orders.save(moved)
     else:
-        changed = shop.orders.save(policy.ease(shop, task, changed))
+        changed = shop.orders.save(policy.ease(shop, order, changed))
     if request.once:
         shop.orders.remember(request.once)
     shop.output.answer(changed, "amend", request_id)
     return policy.use_room(shop)
 
 
-def _as_amendment(shop: Shop, known: Task, record: Record) -> Amend:
+def _as_amendment(shop: Shop, known: Order, record: Record) -> Amend:
     """A field that was sent empty is taken away. One that was left out stays."""
-    order, emptied = record.order, record.emptied
-    repeats = known.fingerprint == order.fingerprint
-    grows = cycles_for(order.quantity or 1, shop.settings.capacity) > (
+    asked, emptied = record.asked, record.emptied
+    repeats = known.fingerprint == asked.fingerprint
+    grows = cycles_for(asked.quantity or 1, shop.settings.capacity) > (
         known.lot.parts if known.lot else 1
     )
     # "asap" again asks for a new date only if there is more to make.
     dates_stand = (
-        bool(order.floating)
-        and order.floating == known.floating
-        and not (grows and order.deadline == "asap")
+        bool(asked.floating)
+        and asked.floating == known.floating
+        and not (grows and asked.deadline == "asap")
     )
     return Amend(
         known.id,
-        None if dates_stand else order.release or (shop.now if "release" in emptied else None),
-        None if dates_stand else order.deadline,
-        "" if "data" in emptied else order.data,
-        order.request_id,
+        None if dates_stand else asked.release or (shop.now if "release" in emptied else None),
+        None if dates_stand else asked.deadline,
+        "" if "data" in emptied else asked.data,
+        asked.request_id,
         record.once,
-        order.quantity,
-        0 if "priority" in emptied else order.priority,
-        order.rush and not repeats,
-        order,
+        asked.quantity,
+        0 if "priority" in emptied else asked.priority,
+        asked.rush and not repeats,
+        asked,
     )
 
 
-def _with_changes(shop: Shop, task: Task, request: Amend) -> Task:
-    changed = task
+def _with_changes(shop: Shop, order: Order, request: Amend) -> Order:
+    changed = order
     if request.data is not None:
         changed = changed._replace(data=request.data or None)
     if request.priority is not None:
         changed = changed._replace(priority=request.priority)
-    if request.quantity and request.quantity != (task.lot and task.lot.quantity):
-        changed = changed._replace(lot=parts.resize(shop, task, request.quantity))
+    if request.quantity and request.quantity != (order.lot and order.lot.quantity):
+        changed = changed._replace(lot=progress.resize(shop, order, request.quantity))
     if request.deadline == "asap":
         changed = changed._replace(asap=True)
     elif request.deadline:
         changed = changed._replace(deadline=request.deadline, asap=False)
-    if request.release is not None and request.release != task.release:
+    if request.release is not None and request.release != order.release:
         release = request.release if request.release > shop.now else None
         # A release that has passed, replaced by another that has passed, changes nothing.
-        if release or (task.release or 0) > shop.now:
+        if release or (order.release or 0) > shop.now:
             changed = changed._replace(release=release)
     return changed
 
 
-def _quantity_refused(shop: Shop, task: Task, request: Amend) -> bool:
+def _quantity_refused(shop: Shop, order: Order, request: Amend) -> bool:
     if not request.quantity:
         return False
-    if (lot := task.lot) and request.quantity < (
-        least := lot.pieces_done + sum(map(lot.pieces, shop.machines.fixed_parts(task)))
+    if (lot := order.lot) and request.quantity < (
+        least := lot.pieces_done + sum(map(lot.pieces, shop.machines.fixed_parts(order)))
     ):
         message = (
-            f"quantity: {least} pieces of {task.id!r} are already made or fixed, so it cannot be "
+            f"quantity: {least} pieces of {order.id!r} are already made or fixed, so it cannot be "
             f"{request.quantity}"
         )
-        shop.output.refuse("already_fixed", message, task.id, request.request_id)
+        shop.output.refuse("already_fixed", message, order.id, request.request_id)
         return True
     left = request.quantity - (lot.pieces_done if lot else 0)
-    more = cycles_for(left, shop.settings.capacity) - task.open_parts
+    more = cycles_for(left, shop.settings.capacity) - order.open_parts
     return refusals.parts_refused(shop, more, request)
 
 
-def _asks_for_more(task: Task, changed: Task) -> bool:
-    dates = [(one.release, one.deadline, one.asap) for one in (task, changed)]
-    return dates[0] != dates[1] or changed.open_parts > task.open_parts
+def _asks_for_more(order: Order, changed: Order) -> bool:
+    dates = [(one.release, one.deadline, one.asap) for one in (order, changed)]
+    return dates[0] != dates[1] or changed.open_parts > order.open_parts
 
 
-def _only_redates(task: Task, changed: Task, request: Amend) -> bool:
+def _only_redates(order: Order, changed: Order, request: Amend) -> bool:
     """An ERP's record is the truth about a deadline, also once the work can no longer move."""
-    return request.whole is not None and (changed.release or 0) <= (task.release or 0)
+    return request.whole is not None and (changed.release or 0) <= (order.release or 0)
 
 
-def _moved(shop: Shop, task: Task, changed: Task, request: Amend) -> Task | None:
-    """Admit the task again, as changed. Or else answer the request, and return None."""
+def _moved(shop: Shop, order: Order, changed: Order, request: Amend) -> Order | None:
+    """Admit the order again, as changed. Or else answer the request, and return None."""
     can_move = bool(shop.plan.keys(changed))
-    if not (can_move or (shop.plan.free and _only_redates(task, changed, request))):
-        refusals.refuse_fixed(shop, task, request.request_id)
+    if not (can_move or (shop.plan.free and _only_redates(order, changed, request))):
+        refusals.refuse_fixed(shop, order, request.request_id)
         return None
     # A put that takes a release away sends the present time, which no deadline need follow.
     release = request.release if request.release != shop.now else None
     deadline: Deadline = "asap" if changed.asap else changed.deadline
     if refusals.dates_refused(shop, release or changed.release, deadline, request):
         return None
-    if _asks_for_more(task, changed):
+    if _asks_for_more(order, changed):
         # That makes it a new order, whose first promise is still to come.
         changed = changed._replace(
             first_promised=None, forecast=None, had_forecast=False, overtaken=False
         )
 
-    def admit_again(shop: Shop) -> Task:
-        policy_of(shop).withdraw(shop, task)
+    def admit_again(shop: Shop) -> Order:
+        policy_of(shop).withdraw(shop, order)
         return policy_of(shop).admit(shop, changed, rush=request.rush and can_move)
 
-    # The task must stand as it was if it is rejected, so that is tried first.
+    # The order must stand as it was if it is rejected, so that is tried first.
     if policy_of(shop).rejects and (tried := admit_again(shop.copy())).status == "rejected":
-        standing = task.promised if task.status != "waiting" else None
+        standing = order.promised if order.status != "waiting" else None
         answer = tried._replace(
-            promised=standing, first_promised=task.first_promised, seq=shop.output.seq
+            promised=standing, first_promised=order.first_promised, seq=shop.output.seq
         )
         shop.output.answer(answer, "amend", request.request_id)
         return None

@@ -1,13 +1,13 @@
 """Maintenance, half days and overtime, booked while the line runs."""
 
 from taktd.core.events import Entries
+from taktd.core.floor.work import under_way
 from taktd.core.handlers.refusals import refuse_machine
 from taktd.core.lots import split_part_id
 from taktd.core.records import CalendarEntry, Machine, Run
 from taktd.core.requests import ChangeCalendar
 from taktd.core.shop import Shop
-from taktd.core.timekeeper import Timekeeper
-from taktd.core.tracking.work import under_way
+from taktd.core.time.timekeeper import Timekeeper
 
 # Weekly maintenance of a hundred machines, two years ahead.
 _MOST_ENTRIES = 10_000
@@ -57,7 +57,7 @@ def _entries(shop: Shop) -> Entries:
 
 
 def _retimed(shop: Shop, machine: Machine, before: Timekeeper) -> Run | None:
-    """A running task goes on. Where tasks pause, it has as much left to do under the new hours."""
+    """A running load goes on. Where loads pause, it has as much left to do under the new hours."""
     run = under_way(machine, shop.settings, shop.now)
     if not run or shop.settings.breaks == "fit":
         return run
@@ -70,7 +70,7 @@ def _retimed(shop: Shop, machine: Machine, before: Timekeeper) -> Run | None:
 
 
 def _running_into_closed_time(shop: Shop) -> tuple[str, ...]:
-    """Return the tasks that are under way, and will not be over when their machine closes."""
+    """Return the orders that are under way, and will not be over when their machine closes."""
     time, found = shop.time, []
     for machine in shop.machines.all():
         if run := under_way(machine, shop.settings, shop.now):

@@ -11,7 +11,7 @@ _MOST_NAMED = 10
 def refusals(request: Conditional, trial: Output) -> list[Refusal]:
     """Return one for each element, or none if the condition holds."""
     agreed = request.may_slip | trial.answered()
-    latest = {event.task.id: event for event in trial.events if isinstance(event, Decision)}
+    latest = {event.order.id: event for event in trial.events if isinstance(event, Decision)}
     others = [name for name, decision in latest.items() if name not in agreed and _slips(decision)]
     if not others:
         return []
@@ -24,4 +24,4 @@ def refusals(request: Conditional, trial: Output) -> list[Refusal]:
 
 def _slips(decision: Decision) -> bool:
     """The policies without promises tell only of an order that becomes late."""
-    return decision.broken or decision.task.status == "late"
+    return decision.broken or decision.order.status == "late"

@@ -1,14 +1,14 @@
 """The refusals that several handlers share. Each `…_refused` tells whether it refused."""
 
 from taktd.core.lots import MOST_PARTS
-from taktd.core.records import Task
-from taktd.core.requests import Amend, Deadline, Order, RequestId
+from taktd.core.records import Order
+from taktd.core.requests import Amend, Deadline, OrderRequest, RequestId
 from taktd.core.shop import Shop
 from taktd.formats.spelling import out_of_order
 
 
 def dates_refused(
-    shop: Shop, release: int | None, deadline: Deadline, asked: Order | Amend
+    shop: Shop, release: int | None, deadline: Deadline, asked: OrderRequest | Amend
 ) -> bool:
     if release is None or deadline == "asap" or release <= deadline:
         return False
@@ -19,14 +19,14 @@ def dates_refused(
     return True
 
 
-def rush_refused(shop: Shop, asked: Order | Amend) -> bool:
+def rush_refused(shop: Shop, asked: OrderRequest | Amend) -> bool:
     if refused := asked.rush and not shop.settings.rush:
         message = "rush: this line takes no rush orders; to allow them, set rush = true for it"
         shop.output.refuse("bad_request", message, asked.id, asked.request_id)
     return refused
 
 
-def parts_refused(shop: Shop, more: int, asked: Order | Amend) -> bool:
+def parts_refused(shop: Shop, more: int, asked: OrderRequest | Amend) -> bool:
     count, limit = shop.orders.open_parts, shop.settings.max_open
     if more <= 0 or (count + more <= limit and more <= MOST_PARTS):
         return False
@@ -40,18 +40,18 @@ def parts_refused(shop: Shop, more: int, asked: Order | Amend) -> bool:
     return True
 
 
-def refuse_fixed(shop: Shop, task: Task, request_id: RequestId, hint: str = "") -> None:
-    run = shop.machines.last_fixed(task)
+def refuse_fixed(shop: Shop, order: Order, request_id: RequestId, hint: str = "") -> None:
+    run = shop.machines.last_fixed(order)
     assert run
     where = f"{shop.machines.fixed_on[run.id]} from {shop.settings.spelling.time(run.start)}"
-    message = f"order {task.id!r} is fixed on {where}, and can no longer be moved"
-    shop.output.refuse("already_fixed", message + hint, task.id, request_id)
+    message = f"order {order.id!r} is fixed on {where}, and can no longer be moved"
+    shop.output.refuse("already_fixed", message + hint, order.id, request_id)
 
 
-def refuse_ended(shop: Shop, task: Task, request_id: RequestId) -> None:
-    message = f"order {task.id!r} is already {task.status}"
+def refuse_ended(shop: Shop, order: Order, request_id: RequestId) -> None:
+    message = f"order {order.id!r} is already {order.status}"
     shop.output.refuse(
-        "already_fixed" if task.status == "done" else "not_open", message, task.id, request_id
+        "already_fixed" if order.status == "done" else "not_open", message, order.id, request_id
     )
 
 

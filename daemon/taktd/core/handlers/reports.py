@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from taktd.core import stops
+from taktd.core.floor import stops, work
+from taktd.core.floor.logbook import StateChange
+from taktd.core.floor.tracking import tracking_of
 from taktd.core.handlers import refused_reports
 from taktd.core.handlers.refusals import refuse_machine
-from taktd.core.logbook import StateChange
 from taktd.core.lots import split_part_id
 from taktd.core.records import Machine
 from taktd.core.requests import Report, Tick
 from taktd.core.shop import Shop
-from taktd.core.tracking import tracking_of, work
 
 _STOPS = {
     "down": stops.go_down,
@@ -56,11 +56,11 @@ def _take(shop: Shop, machine: Machine, report: Report) -> None:
 
 
 def _by_its_list(machine: Machine, report: Report) -> Report:
-    """Name the task of a bare `started`, before the end of the silence takes that off the list."""
+    """Name the order of a bare `started`, before the end of the silence takes that off the list."""
     if report.event != "started" or report.task is not None or not machine.fixed or machine.running:
         return report
-    task, part = split_part_id(machine.fixed[0].id)
-    return replace(report, task=task, part=part)
+    order, part = split_part_id(machine.fixed[0].id)
+    return replace(report, task=order, part=part)
 
 
 def report_in_gap(shop: Shop, queued: Report) -> None:
@@ -91,7 +91,7 @@ def _log_state(shop: Shop, before: Machine, report: Report, at: int) -> None:
 
 def own_time(shop: Shop, report: Report) -> int | None:
     """Return when the report says that it happened, unless the line knows that this is not so."""
-    task = shop.orders.open.get(report.task or "")
+    order = shop.orders.open.get(report.task or "")
     # A controller that lost its clock starts again in some year long past.
-    earliest = task.arrived if task else shop.now - shop.settings.keep
+    earliest = order.arrived if order else shop.now - shop.settings.keep
     return report.at if report.at and report.at >= earliest else None

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 
-from taktd.core import next_tasks, parts, steps
+from taktd.core import steps
 from taktd.core.events import Withdrawn
+from taktd.core.floor import next_loads, work
+from taktd.core.orders import progress
 from taktd.core.records import Machine, Run
 from taktd.core.requests import Resume
 from taktd.core.settings import Settings
 from taktd.core.shop import Shop
-from taktd.core.tracking import work
 
 
 def resume(shop: Shop, request: Resume, now: int) -> None:
@@ -20,18 +21,20 @@ def resume(shop: Shop, request: Resume, now: int) -> None:
         _step_clock(shop, request.clock_step)
     steps.pass_time(shop, now)
     settings = request.settings or shop.settings
-    next_tasks.withdraw(shop, keep=settings.machines if settings.next else ())
+    next_loads.withdraw(shop, keep=settings.machines if settings.next else ())
     if request.settings:
         _reconfigure(shop, request.settings)
 
 
 def retire(shop: Shop, now: int) -> None:
     steps.pass_time(shop, now)
-    next_tasks.withdraw(shop, keep=())
+    next_loads.withdraw(shop, keep=())
     _keep_only(shop, ())
-    parts.drop_cancelled(shop)
-    for task in list(shop.orders.open.values()):
-        ended = shop.orders.close(task._replace(promised=None, reason=None, data=None), "cancelled")
+    progress.drop_cancelled(shop)
+    for order in list(shop.orders.open.values()):
+        ended = shop.orders.close(
+            order._replace(promised=None, reason=None, data=None), "cancelled"
+        )
         shop.output.announce(ended, "reconfigured")
     shop.output.add(Withdrawn("summary"))
     if shop.time.entries is not None:
@@ -41,7 +44,7 @@ def retire(shop: Shop, now: int) -> None:
 def _keep_only(shop: Shop, machines: tuple[str, ...]) -> None:
     for machine in shop.machines.all():
         if machine.name not in machines:
-            parts.log_unfinished(shop, machine, shop.now)
+            progress.log_unfinished(shop, machine, shop.now)
     shop.output.add(*(Withdrawn("assignments", name) for name in shop.machines.keep_only(machines)))
 
 
@@ -50,7 +53,7 @@ def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[tuple[str, int], ...
     reverted = [name for name in confirmed if name in shop.machines]
     for name in reverted:
         machine = shop.machines[name]
-        # By the clock, a pause marks the task as started without the machine's having named it.
+        # By the clock, a pause marks the order as started without the machine's having named it.
         named = machine.began or shop.settings.tracking != "clock"
         fixed = tuple(
             run for run in machine.fixed if (run.started and named) or run[:2] in confirmed[name]
@@ -62,11 +65,11 @@ def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[tuple[str, int], ...
         machine, upcoming = shop.machines[name], []
         ready = machine.fixed[-1].end if machine.fixed else 0
         for part, start in () if machine.down else confirmed[name]:
-            task, run = shop.orders.of_part(part), Run(part, *shop.time.first_span(name, start))
-            if not task or part in shop.machines.fixed_on:
+            order, run = shop.orders.of_part(part), Run(part, *shop.time.first_span(name, start))
+            if not order or part in shop.machines.fixed_on:
                 continue
             # An amendment or a booking since then may have ruled that start out.
-            if run.start == start >= max(ready, task.release or 0):
+            if run.start == start >= max(ready, order.release or 0):
                 upcoming.append(run)
         shop.machines.put(machine._replace(upcoming=tuple(upcoming)))
 
@@ -90,11 +93,11 @@ def _step_clock(shop: Shop, step: int) -> None:
     shop.time.jump(step)
     if step < 0:
         # Dates that were given by the wrong clock are given again by the right one.
-        for task in list(shop.orders.open.values()):
-            if task.failed_at > shop.now:
-                shop.orders.update(task := task._replace(failed_at=task.failed_at + step))
-            if task.status == "deferred":
-                shop.orders.revise(task._replace(promised=None), "outage")
+        for order in list(shop.orders.open.values()):
+            if order.failed_at > shop.now:
+                shop.orders.update(order := order._replace(failed_at=order.failed_at + step))
+            if order.status == "deferred":
+                shop.orders.revise(order._replace(promised=None), "outage")
 
 
 def _reconfigure(shop: Shop, settings: Settings) -> None:
@@ -109,12 +112,12 @@ def _reconfigure(shop: Shop, settings: Settings) -> None:
         if settings.tracking != "reports":
             machine = machine._replace(silent=False)
         shop.machines.refit(machine, _running(shop, machine, before))
-    for task in list(shop.orders.open.values()) if settings.capacity != before.capacity else ():
-        if task.lot and task.status != "cancelled":
-            shop.orders.update(task._replace(lot=parts.resize(shop, task, task.lot.quantity)))
+    for order in list(shop.orders.open.values()) if settings.capacity != before.capacity else ():
+        if order.lot and order.status != "cancelled":
+            shop.orders.update(order._replace(lot=progress.resize(shop, order, order.lot.quantity)))
 
 
 def _running(shop: Shop, machine: Machine, before: Settings) -> Run | None:
-    """A running task keeps its times."""
+    """A running order keeps its times."""
     run = work.under_way(machine, before, shop.now)
     return run and run._replace(started=run.started or shop.settings.tracking != "clock")

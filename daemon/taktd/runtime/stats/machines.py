@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from taktd.core.calendar import Span, without
-from taktd.core.hours import Hours
-from taktd.core.logbook import StopKind
+from taktd.core.floor.logbook import StopKind
 from taktd.core.records import Machine
 from taktd.core.settings import Settings
+from taktd.core.time.calendar import Span, without
+from taktd.core.time.hours import Hours
 from taktd.runtime.stats.spans import Days, Times
 from taktd.runtime.stoppages import Stoppage
 from taktd.runtime.store import Archive

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from taktd.core.records import Task
+from taktd.core.records import Order
 from taktd.formats.durations import MINUTE
 from taktd.runtime.store import Archive
 
@@ -27,17 +27,17 @@ class OrderCounts:
     cancelled: int = 0
     rejected: int = 0
 
-    def add(self, task: Task) -> None:
-        self.cancelled += task.status == "cancelled"
-        self.rejected += task.status == "rejected"
-        if task.status == "done" and task.ran:
+    def add(self, order: Order) -> None:
+        self.cancelled += order.status == "cancelled"
+        self.rejected += order.status == "rejected"
+        if order.status == "done" and order.ran:
             self.done += 1
-            self.on_time += task.ran.end <= task.deadline
-            if task.first_promised:
-                kept = task.ran.end <= task.first_promised
+            self.on_time += order.ran.end <= order.deadline
+            if order.first_promised:
+                kept = order.ran.end <= order.first_promised
                 self.with_promise += 1
                 self.first_promise_kept += kept
-                if task.own_date:
+                if order.own_date:
                     self.own_dates += 1
                     self.own_dates_kept += kept
 
@@ -45,9 +45,9 @@ class OrderCounts:
 def count_orders(archive: Archive, line: str, start: int, end: int) -> dict[int, OrderCounts]:
     """Count by the quarter of an hour, each under its first moment in the period."""
     counts = defaultdict[int, OrderCounts](OrderCounts)
-    for closed_at, task in archive.ended_tasks(line, start):
+    for closed_at, order in archive.ended_orders(line, start):
         # A machine may report late, and the order counts when it was really made.
-        at = task.ran.end if task.status == "done" and task.ran else closed_at
+        at = order.ran.end if order.status == "done" and order.ran else closed_at
         if start <= at < end:
-            counts[max(start, at - at % _QUARTER_HOUR)].add(task)
+            counts[max(start, at - at % _QUARTER_HOUR)].add(order)
     return counts

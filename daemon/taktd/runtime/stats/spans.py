@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta, tzinfo
 from itertools import accumulate
 
-from taktd.core.calendar import Span
+from taktd.core.time.calendar import Span
 from taktd.formats.times import to_datetime, to_milliseconds
 
 
