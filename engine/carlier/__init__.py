@@ -16,6 +16,7 @@ _closed       What if each machine has closed times of its own?
 
 from carlier._arguments import DEFAULT_BUDGET
 from carlier._closed.times import Closed, ClosedTimes
+from carlier._feasibility.frontier import Frontier
 from carlier._feasibility.preference import join, meet, preferable
 from carlier._feasibility.vectors import TooLargeError
 from carlier._result import Conflict, Result
@@ -28,6 +29,7 @@ __all__ = [
     "Closed",
     "ClosedTimes",
     "Conflict",
+    "Frontier",
     "Obstacle",
     "OverloadedPlan",
     "Result",

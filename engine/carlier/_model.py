@@ -8,7 +8,7 @@ Job: TypeAlias = tuple[int, Any, int]
 
 The key is the task's index in `solve`, and the caller's own in a `RollingPlan`. A job is a bare
 tuple because heaps and sorts compare it millions of times; read it with the names below. Only the
-innermost loops, in `frontier`, `barriers` and `layers`, use the digits.
+innermost loops, in `barriers` and `layers`, use the digits.
 """
 DEADLINE: Final = 0
 KEY: Final = 1

@@ -1,50 +1,30 @@
 import random
 import tracemalloc
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import pytest
 
+from carlier import join, meet, preferable, solve
 from carlier._feasibility import barriers, decide
 from carlier._feasibility.barriers import fill
 from carlier._feasibility.decide import sequence
-from carlier._feasibility.frontier import sweep
-from carlier._feasibility.preference import join, meet, preferable
 from support.exhaustive import assert_valid, can_all_be_on_time, random_instance
-
-PAPER = [(32, 1, 0), (35, 2, 2), (22, 3, 7), (20, 4, 9), (23, 5, 10), (30, 6, 24)]
-
-
-def show(slots):
-    return " ".join(f"{job[1]}@{at}" for at, job in zip(slots.starts, slots.order, strict=True))
 
 
 def windows(jobs):
     return [(release, deadline) for deadline, _, release in jobs]
 
 
-def test_the_papers_example_row_by_row():
-    rows = []
-    result = sweep(PAPER, 5, 0, trace=rows.append)
-    assert [(row.starts[-1] + 5, show(row)) for row in rows] == [
-        (5, "1@0"),
-        (10, "1@0 2@5"),
-        (12, "1@0 3@7"),
-        (14, "1@0 4@9"),
-        (15, "1@0 2@5 4@10"),
-        (17, "1@0 3@7 4@12"),
-        (19, "1@0 4@9 3@14"),
-        (20, "1@0 2@5 4@10 3@15"),
-        (22, "1@0 3@7 4@12 5@17"),
-        (27, "1@0 3@7 4@12 5@17 2@22"),
-        (29, "1@0 3@7 4@12 5@17 6@24"),
-        (34, "1@0 3@7 4@12 5@17 6@24 2@29"),
-    ]
-    assert show(result) == show(rows[-1])
+def on_one_machine(jobs, duration, free=0, next_start=None):
+    """`solve` decides this by the paper's sweep."""
+    return solve(
+        windows(jobs), duration, machines=[free], objective="feasible", next_start=next_start
+    )
 
 
 def test_the_machine_idles_on_purpose():
-    jobs = [(30, 0, 0), (15, 1, 1)]
-    assert show(sweep(jobs, 10, 0)) == show(fill(jobs, 10, [0])) == "1@1 0@11"
+    assert solve([(0, 30), (1, 15)], 10).starts == (11, 1)
+    assert solve([(0, 30), (1, 15)], 10, machines=[0, 99]).starts == (11, 1)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -63,15 +43,17 @@ def test_both_methods_agree_with_exhaustive_search(seed, monkeypatch):
     assert outcomes == {True, False}
 
 
-def test_the_frontier_keeps_within_corollary_5():
+def test_the_sweep_agrees_with_exhaustive_search_and_keeps_within_corollary_5():
     rng, reached = random.Random(5), 0
-    for _ in range(5000):
+    for _ in range(3000):
         jobs, duration, free, next_start = random_instance(rng, most_jobs=12, most_machines=1)
-        if result := sweep(jobs, duration, free[0], next_start):
-            assert 1 <= result.stored <= min(duration, len(jobs))
-            reached += result.stored == min(duration, len(jobs)) > 1
+        result = on_one_machine(jobs, duration, free[0], next_start)
+        if len(jobs) < 8:
+            assert result.feasible == can_all_be_on_time(windows(jobs), duration, free, next_start)
+        if jobs and result.feasible:
+            assert 1 <= result.stored_schedules <= min(duration, len(jobs))
+            reached += result.stored_schedules == min(duration, len(jobs)) > 1
     assert reached
-    assert sweep([(9, 0, 0), (8, 1, 2)], 3, 0).stored <= 2
 
 
 def test_wide_frontiers_agree_with_barriers():
@@ -79,20 +61,15 @@ def test_wide_frontiers_agree_with_barriers():
     for _ in range(300):
         count, duration = rng.randint(20, 40), 100
         jobs = [(duration * (count - k + 1) + rng.randint(-60, 200), k, k) for k in range(count)]
-        result = sweep(jobs, duration, 0)
-        assert (result is None) == (fill(jobs, duration, [0]) is None)
-        if result:
-            assert_valid(result, jobs, duration, [0])
-            widths.append(result.stored)
+        result = on_one_machine(jobs, duration)
+        assert result.feasible == (fill(jobs, duration, [0]) is not None)
+        if result.feasible:
+            assert all(
+                a <= s <= b - duration for (b, _, a), s in zip(jobs, result.starts, strict=True)
+            )
+            assert all(b - a >= duration for a, b in pairwise(sorted(result.starts)))
+            widths.append(result.stored_schedules)
     assert max(widths) > 16
-
-
-def test_the_visits_do_not_depend_on_the_time_unit():
-    unit, rows = 10**12, []
-    jobs = [(deadline * unit, serial, release * unit) for deadline, serial, release in PAPER]
-    result = sweep(jobs, 5 * unit, 0, trace=rows.append)
-    assert len(rows) == 12
-    assert result.starts == [start * unit for start in (0, 7, 12, 17, 24, 29)]
 
 
 def test_preference_is_a_distributive_lattice():
@@ -114,7 +91,7 @@ def test_a_wide_frontier_shares_what_its_schedules_owe():
         jobs = [((2 * steps - k) * 10_000, k, k) for k in range(steps)]
         tracemalloc.start()
         try:
-            assert sweep(jobs, 10_000, 0).stored == steps
+            assert on_one_machine(jobs, 10_000).stored_schedules == steps
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()

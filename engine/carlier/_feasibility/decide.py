@@ -10,7 +10,7 @@ from operator import itemgetter
 
 from carlier._feasibility.barriers import fill, patience_for, quick_miss
 from carlier._feasibility.cells import overflows_cells
-from carlier._feasibility.frontier import sweep
+from carlier._feasibility.sweep import Sweep
 from carlier._model import DEADLINE, RELEASE, Job, NextStart, Slots
 from carlier._problem import Budget, ExhaustedError, Problem
 
@@ -32,14 +32,12 @@ def sequence(
     next_start: NextStart | None = None,
     budget: Budget | None = None,
 ) -> Slots | None:
-    """Return a schedule with every job on time, or None. `free` has one time for each machine.
+    """Return the earliest schedule with every job on time, or None, by barriers.
 
-    Without a budget it always answers.
+    `free` has one time for each machine. Without a budget it always answers.
     """
     if budget:
         budget.left -= _USUAL_STEPS * _STEP_WORK * len(jobs)
-    if len(free) == 1:
-        return sweep(jobs, duration, free[0], next_start)
     patience, spent, looks = patience_for(jobs), 0, 0
 
     def go_on(undone: int, late: int) -> bool:
@@ -100,5 +98,9 @@ def _is_crowded(
 
 
 def decide(problem: Problem, jobs: Sequence[Job], budget: Budget | None = None) -> Slots | None:
-    """Test some of a problem's jobs."""
+    """Test some of a problem's jobs: on one machine, by the paper's own method."""
+    if len(problem.free) == 1:
+        if budget:
+            budget.left -= _USUAL_STEPS * _STEP_WORK * len(jobs)
+        return Sweep.solve(jobs, problem.duration, problem.free[0], problem.next_start)
     return sequence(jobs, problem.duration, problem.free, problem.next_start, budget)

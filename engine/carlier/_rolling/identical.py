@@ -1,13 +1,18 @@
-"""The planner for identical machines: its every answer is exact."""
+"""The planner for identical machines: its every answer is exact.
+
+On one machine it keeps Carlier's frontier, which says whether a change is taken. The timeline then
+finds the earliest starts, or the jobs that are in the way.
+"""
 
 from bisect import bisect_left
-from collections.abc import Set
+from collections.abc import Collection, Set
 from copy import copy
 from heapq import heapreplace
 from typing import Self
 
 from carlier._closed.runs import Runs
 from carlier._feasibility.decide import sequence
+from carlier._feasibility.sweep import Sweep
 from carlier._model import DEADLINE, FIRST, Job, NextStart
 from carlier._rolling.earliest import earliest_end, unhurried, up_to_last_part
 from carlier._rolling.fitting import Placing, fit
@@ -30,6 +35,8 @@ class IdenticalPlanner:
         self.free = free
         """In the caller's order, which numbers the machines."""
         self._replanner = Replanner(Timeline(duration, free, next_start))
+        self._sweep: Sweep | None = None
+        """Made when first needed after a load: a plan that is only read never needs it."""
 
     @property
     def slots(self) -> Timeline:
@@ -37,11 +44,13 @@ class IdenticalPlanner:
 
     @property
     def frontier(self) -> tuple[int, int]:
-        return self._replanner.frontier
+        sweep = self._kept_sweep()
+        return len(sweep.frontier) if sweep else 0, min(self.slots.duration, len(self.slots.order))
 
     def copy(self) -> Self:
         twin = copy(self)
         twin._replanner = self._replanner.copy()
+        twin._sweep = self._sweep and self._sweep.copy()
         return twin
 
     def runs(self, first: int, stop: int) -> Runs:
@@ -83,21 +92,44 @@ class IdenticalPlanner:
         slots = sequence(jobs, timeline.duration, timeline.free, timeline.next_start)
         if slots is not None:
             self._replanner.load(slots)
+            self._sweep = None
         return slots is not None
 
     def insert(self, parts: list[Job]) -> Blocked | None:
+        if (sweep := self._kept_sweep()) and not sweep.change((), parts):
+            crowd = fit(self.slots, self._replanner.idling, parts)
+            assert isinstance(crowd, Crowd), "both methods are exact"
+            return obstacle(self.slots, self._replanner.idling, parts, crowd)
         return self._replanner.insert(parts)
 
     def remove(self, jobs: list[Job]) -> None:
         self._replanner.remove(jobs)
+        self._follow(jobs, ())
 
     def tighten(self, old: list[Job], parts: list[Job]) -> Blocked | None:
-        return self._replanner.tighten(old, parts)
+        if not (blocked := self._replanner.tighten(old, parts)):
+            self._follow(old, parts)
+        return blocked
 
     def advance(self, free: list[int], started: Set[Job], arriving: list[Job]) -> bool:
         if follows := self._replanner.advance(sorted(free), started, arriving):
             self.free = free
+            self._follow(started, arriving)
         return follows
+
+    def _kept_sweep(self) -> Sweep | None:
+        if len(self.free) == 1 and not self._sweep:
+            self._sweep = Sweep(self.slots.duration, self.free[0], self.slots.next_start)
+            self._follow((), self.slots.order)
+        return self._sweep
+
+    def _follow(self, leaving: Collection[Job], arriving: Collection[Job]) -> None:
+        """Tell the sweep of a change that the timeline has taken."""
+        if len(self.free) > 1:
+            self._sweep = None
+        elif self._sweep:
+            follows = self._sweep.change(leaving, arriving, self.free[0])
+            assert follows, "the timeline is a witness"
 
     def _trial(self, release: int, deadline: int, count: int) -> Placing | Crowd:
         return fit(self.slots, self._replanner.idling, [(deadline, FIRST, release)] * count)

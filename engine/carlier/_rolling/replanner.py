@@ -6,14 +6,13 @@ from copy import copy
 from itertools import compress, count
 from operator import itemgetter
 
-from carlier._feasibility.barriers import fill
 from carlier._model import RELEASE, Job, Slots
 from carlier._rolling.fitting import Placing, Push, displace, fit, is_hopeless
-from carlier._rolling.idling import Idling, waits
+from carlier._rolling.idling import Idling
 from carlier._rolling.refuter import Crowd, Miss, obstacle, refute
 from carlier._rolling.starting import hand_on, used_first_slots
 from carlier._rolling.stretch import solve_from
-from carlier._rolling.timeline import SCAN, Blocked, Splice, Timeline
+from carlier._rolling.timeline import SCAN, Blocked, Timeline
 
 # Up to this many, closing up behind each job costs less than one solve of their stretch.
 _FEW = 8
@@ -27,8 +26,6 @@ class Replanner:
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline, self.idling = timeline, Idling(timeline)
-        self.frontier = (0, 0)
-        """The frontier's peak size in the latest change, and Corollary 5's limit on it."""
 
     def copy(self) -> "Replanner":
         twin = copy(self)
@@ -39,8 +36,6 @@ class Replanner:
     def load(self, slots: Slots) -> None:
         self.timeline.load(slots)
         self.idling = Idling(self.timeline)
-        self._drop_needless_waits(0, len(slots.order))
-        self._note_frontier(slots.stored)
 
     def advance(self, free: list[int], started: Set[Job], arriving: Sequence[Job]) -> bool:
         """Drop the jobs that have begun, take the arriving ones, and go on from `free`."""
@@ -59,7 +54,7 @@ class Replanner:
             return False
         timeline.free = free
         self._exchange(started, arriving)
-        self._write(splice)
+        timeline.write(splice)
         return True
 
     def insert(self, parts: Sequence[Job]) -> Blocked | None:
@@ -73,10 +68,8 @@ class Replanner:
         if isinstance(rest, Push):
             timeline.order.insert(rest.slot, rest.job)
             timeline.starts.append(rest.last_start)
-            self._note_frontier()
         else:
-            self._write(rest)
-            self._note_frontier(rest.slots.stored)
+            timeline.write(rest)
         return None
 
     def remove(self, jobs: Sequence[Job]) -> None:
@@ -110,7 +103,7 @@ class Replanner:
         trial.remove(old)
         if blocked := trial.insert(parts):
             return blocked
-        self.timeline, self.idling, self.frontier = trial.timeline, trial.idling, trial.frontier
+        self.timeline, self.idling = trial.timeline, trial.idling
         return None
 
     def _behind(self, jobs: Set[Job]) -> int:
@@ -132,7 +125,6 @@ class Replanner:
         else:
             self._exchange([job], ())
             del timeline.order[slot], timeline.starts[-1]
-            self._note_frontier()
 
     def _sink(self, slot: int, tail: int) -> int:
         """The reverse of `displace`, for a job that leaves. Return where it ends up.
@@ -156,34 +148,8 @@ class Replanner:
         splice = solve_from(self.timeline, first, stop, (), leaving)
         assert splice, "taking tasks away cannot make the others late"
         self._exchange(leaving, ())
-        self._write(splice)
-        self._note_frontier(splice.slots.stored)
+        self.timeline.write(splice)
 
     def _exchange(self, leaving: Set[Job] | Sequence[Job], arriving: Sequence[Job]) -> None:
         self.timeline.exchange(leaving, arriving)
         self.idling.note_change(leaving)
-
-    def _write(self, splice: Splice) -> None:
-        self.timeline.write(splice)
-        self._drop_needless_waits(splice.first, splice.first + len(splice.slots.order))
-
-    def _drop_needless_waits(self, first: int, stop: int) -> None:
-        """Make these slots the earliest possible, so that the same jobs always get the same ones.
-
-        Barriers give those anyway. Carlier's sweep, on one machine, may wait for an urgent job
-        where it need not, if that ends the stretch no later.
-        """
-        timeline = self.timeline
-        if len(timeline.free) > 1 or first == stop:
-            return
-        if (slot := next(waits(timeline, first, min(stop, timeline.tail())), None)) is not None:
-            jobs, floor = timeline.order[slot:stop], timeline.floor_at(slot)
-            slots = fill(jobs, timeline.duration, floor, timeline.next_start)
-            assert slots, "the sweep's schedule is a witness"
-            timeline.write(Splice(slot, stop, slots))
-
-    def _note_frontier(self, stored: int | None = None) -> None:
-        """In the tail no release is to come, and the frontier is one schedule."""
-        timeline = self.timeline
-        stored = int(len(timeline.free) == 1) if stored is None else stored
-        self.frontier = (stored, min(timeline.duration, len(timeline.order)))

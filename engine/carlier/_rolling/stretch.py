@@ -89,7 +89,7 @@ def _without_idling(
             slot = min(on_time, stop)
         if job:
             insort(order, job, stop)
-    return Slots(starts, order, int(len(free) == 1))
+    return Slots(starts, order)
 
 
 def _cycles(count: int, duration: int, free: list[int]) -> list[int]:
