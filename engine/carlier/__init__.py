@@ -11,17 +11,18 @@ _overload     What is best if they cannot? (§4, and bounds)
 _ranking      Which orders give way, by priority?
 _rolling      What changes with one arrival?
 _revising     The same, when some tasks are late
-_closed       What if each machine has closed times of its own?
+_loads        What if machines differ, and a load holds several orders?
 """
 
 from carlier._arguments import DEFAULT_BUDGET
-from carlier._closed.times import Closed, ClosedTimes
 from carlier._feasibility.frontier import Frontier
 from carlier._feasibility.preference import join, meet, preferable
 from carlier._feasibility.vectors import TooLargeError
-from carlier._result import Conflict, Result
+from carlier._loads.plan import Demand, Load, LoadPlan, Recipe
+from carlier._loads.times import Closed, ClosedTimes
+from carlier._result import Conflict, Obstacle, Result
 from carlier._revising.plan import OverloadedPlan
-from carlier._rolling.plan import Obstacle, RollingPlan
+from carlier._rolling.plan import RollingPlan
 from carlier._solve import earliest_end, solve
 
 __all__ = [
@@ -29,9 +30,13 @@ __all__ = [
     "Closed",
     "ClosedTimes",
     "Conflict",
+    "Demand",
     "Frontier",
+    "Load",
+    "LoadPlan",
     "Obstacle",
     "OverloadedPlan",
+    "Recipe",
     "Result",
     "RollingPlan",
     "TooLargeError",

@@ -5,7 +5,7 @@ from operator import index
 from typing import TypeVar
 
 from carlier._arguments import free_times, integer
-from carlier._closed.machines import Machines
+from carlier._loads.machines import Machines
 
 Entry = TypeVar("Entry")
 

@@ -25,7 +25,21 @@ class _First:
         return False
 
 
+class _Last:
+    """As `_First`, but it goes last, which moves the least."""
+
+    def __lt__(self, other: object) -> bool:
+        return False
+
+    def __gt__(self, other: object) -> bool:
+        return True
+
+
 FIRST: Final = _First()
+LAST: Final = _Last()
+
+Run: TypeAlias = tuple[int, int, int, Job]
+"""(start, end, machine, job)."""
 
 NextStart: TypeAlias = Callable[[int], int]
 """Maps a time to the first time, at or after it, at which a task may start."""

@@ -1,7 +1,14 @@
-"""What `solve` returns."""
+"""What `solve` returns, and what a plan says of a task that does not fit."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Literal
+from operator import itemgetter
+from typing import Generic, Literal, NamedTuple, TypeVar
+
+from carlier._model import KEY, RELEASE, Job
+
+Key = TypeVar("Key", bound=Hashable)
+_key_of = itemgetter(KEY)
 
 Objective = Literal["late-count", "feasible", "tardiness", "max-lateness"]
 
@@ -41,3 +48,49 @@ class Result:
     """Each task's end, as `starts`."""
     feasible_proved: bool = True
     """False if closed times left "not feasible" without a proof."""
+
+
+class Blocked(NamedTuple):
+    """Why a task does not fit: these jobs alone, planned from `start` to `end`, shut it out."""
+
+    jobs: list[Job]
+    start: int
+    end: int
+    release: int | None = None
+    """A time before which none of them is released, where the jobs are too many to look through."""
+
+
+class Obstacle(Generic[Key]):
+    """The proof that a task does not fit: `tasks` alone shut it out, in whatever order they run.
+
+    They are planned from `start` to `end`. With no tasks, the machines' free times or its own
+    window shut it out, and all three times are 0.
+    """
+
+    def __init__(self, blocked: Blocked) -> None:
+        self._jobs, self.start, self.end, self._release = blocked
+
+    @property
+    def tasks(self) -> list[Key]:
+        """Their keys, in the order of the plan."""
+        return list(map(_key_of, self._jobs))
+
+    @property
+    def size(self) -> int:
+        """How many they are."""
+        return len(self._jobs)
+
+    def first_tasks(self, count: int) -> list[Key]:
+        """Return the first so many of `tasks`, with no look at the others."""
+        return list(map(_key_of, self._jobs[:count]))
+
+    @property
+    def release(self) -> int:
+        """None of them is released before this."""
+        if self._release is not None:
+            return self._release
+        first: int = min(map(itemgetter(RELEASE), self._jobs), default=0)
+        return first
+
+    def __repr__(self) -> str:
+        return f"Obstacle(tasks={self.tasks}, start={self.start}, end={self.end})"

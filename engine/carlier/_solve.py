@@ -4,12 +4,12 @@ from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Literal, get_args
 
 from carlier._arguments import DEFAULT_BUDGET, choice, integer
-from carlier._closed.machines import Machines
-from carlier._closed.times import Closed, ClosedTimes
 from carlier._feasibility.conflict import explain
 from carlier._feasibility.decide import decide
 from carlier._feasibility.vectors import check_size, tabulate
 from carlier._inputs import read_hint, read_labels, read_machines, read_priorities, read_windows
+from carlier._loads.machines import Machines, Times, read_times
+from carlier._loads.times import ClosedTimes
 from carlier._model import KEY, RELEASE, Job, NextStart, Slots
 from carlier._overload.fleet import Fleet
 from carlier._overload.late_count import fewest_late
@@ -37,7 +37,7 @@ def solve(
     next_start: NextStart | None = None,
     priorities: Iterable[int] | None = None,
     orders: Iterable[Hashable] | None = None,
-    closed: Sequence[ClosedTimes | Iterable[tuple[int, int] | Closed]] | None = None,
+    closed: Sequence[Times] | None = None,
     hint: Iterable[tuple[int, int]] = (),
 ) -> Result:
     """Schedule tasks of one duration on identical machines. All times are integers in one unit.
@@ -62,7 +62,7 @@ def solve(
     """
     windows = read_windows(tasks)
     duration = integer(duration, "duration", least=1)
-    times = None if closed is None else Machines(duration, closed, next_start)
+    times = None if closed is None else Machines(read_times(closed), next_start)
     free = read_machines(machines, times, windows)
     choice(objective, "objective", get_args(Objective))
     choice(method, "method", get_args(Method))
@@ -140,7 +140,7 @@ def earliest_end(
     *,
     machines: int | Sequence[int] = 1,
     next_start: NextStart | None = None,
-    closed: Sequence[ClosedTimes | Iterable[tuple[int, int] | Closed]] | None = None,
+    closed: Sequence[Times] | None = None,
     count: int = 1,
 ) -> int:
     """Return the earliest deadline with which one more task fits, all the others staying on time.
@@ -155,7 +155,7 @@ def earliest_end(
     duration = integer(duration, "duration", least=1)
     release = integer(release, "release")
     count = integer(count, "count", least=1)
-    times = None if closed is None else Machines(duration, closed, next_start)
+    times = None if closed is None else Machines(read_times(closed), next_start)
     free = read_machines(machines, times, [*windows, (release, release)], count - 1)
     plan = RollingPlan[int](
         duration, machines=free, next_start=next_start, closed=times.closed if times else None

@@ -1,7 +1,6 @@
 """The part of `solve` for closed times, and for orders or priorities that do not all fit."""
 
-from carlier._closed.runs import Run
-from carlier._model import DEADLINE, KEY, RELEASE, Job, Slots
+from carlier._model import DEADLINE, KEY, RELEASE, Job, Run, Slots
 from carlier._overload import closures
 from carlier._overload.fleet import Fleet, Verdict
 from carlier._overload.lanes import place_late

@@ -6,11 +6,6 @@ from itertools import count
 import pytest
 
 from carlier import Closed, ClosedTimes, RollingPlan
-from carlier._closed.capacity import lacks_capacity
-from carlier._closed.machines import Machines
-from carlier._closed.phases import slot_windows
-from carlier._closed.search import Search
-from carlier._problem import Budget
 from support.closed import assert_runs_are_valid, fits_with_closed_times, random_closed_times
 from support.exhaustive import random_breaks
 
@@ -135,18 +130,14 @@ def planted(rng, size):
 def check_planted(seed):
     rng = random.Random(seed)
     windows, duration, free, closed, next_start, hint = planted(rng, rng.choice([12, 40, 120]))
-    jobs = [(deadline, key, release) for key, (release, deadline) in windows.items()]
-    machines = Machines(duration, closed, next_start)
-    assert not lacks_capacity(machines, jobs, free)
-    assert slot_windows(machines, jobs, free, Budget(10**6)) is not True
-    assert Search(machines, Budget(10**5)).decide(jobs, free, 400) is not True
+    size = len(windows)
     for arguments, given in [({}, ()), ({"budget": 0}, [(-1, 0), *hint])]:
         plan = RollingPlan(
             duration, machines=free, next_start=next_start, closed=closed, **arguments
         )
         assert plan.add_all([(key, *window) for key, window in windows.items()], given)
         assert_runs_are_valid(plan, windows, duration, free, closed, next_start)
-    while len(plan) > len(jobs) - 8:
+    while len(plan) > size - 8:
         key, machine, _, free[machine] = plan.runs(0, 1)[0]
         assert plan.advance(free, [key])
         plan.remove(other := rng.choice(plan.tasks())[0])

@@ -10,8 +10,7 @@ from dataclasses import replace
 from heapq import heapify, heapreplace
 from operator import le
 
-from carlier._closed.runs import Run
-from carlier._model import DEADLINE, KEY, RELEASE, Job
+from carlier._model import DEADLINE, KEY, RELEASE, Job, Run
 from carlier._overload.fleet import Fleet
 from carlier._problem import Budget, ExhaustedError
 

@@ -11,10 +11,9 @@ from functools import partial
 from heapq import heappop, heappush
 from operator import itemgetter
 
-from carlier._closed.runs import Run
 from carlier._feasibility.conflict import explain
 from carlier._feasibility.decide import decide
-from carlier._model import DEADLINE, KEY, RELEASE, Job, Slots
+from carlier._model import DEADLINE, KEY, RELEASE, Job, Run, Slots
 from carlier._overload.branching import search_tardiness, tardiness_of
 from carlier._overload.fleet import Fleet, Verdict
 from carlier._overload.grid import cut_cells

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 from heapq import heapify, heapreplace
 from typing import NamedTuple
 
-from carlier._closed.machines import Machines
-from carlier._closed.runs import Run
 from carlier._feasibility.decide import sequence
-from carlier._model import DEADLINE, KEY, RELEASE, Job, NextStart
+from carlier._loads.machines import Machines
+from carlier._model import DEADLINE, KEY, RELEASE, Job, NextStart, Run
 from carlier._problem import Budget, ExhaustedError
 from carlier._rolling.plan import RollingPlan
 
@@ -36,7 +35,7 @@ class Fleet:
     def run(self, machine: int, time: int) -> tuple[int, int]:
         """Return the start and end of a task begun as soon as possible, at or after `time`."""
         if self.closed:
-            return self.closed.run(machine, time)
+            return self.closed.run(machine, time, self.duration)
         start = self.next_start(time) if self.next_start else time
         return start, start + self.duration
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from heapq import heapify, heappop, heappush, heapreplace
 from operator import itemgetter
 
-from carlier._closed.runs import Run
-from carlier._model import DEADLINE, RELEASE, Job
+from carlier._model import DEADLINE, RELEASE, Job, Run
 from carlier._overload.fleet import Fleet
 
 # Up to this many late jobs times all jobs, each late one is worth a question to a rolling plan.

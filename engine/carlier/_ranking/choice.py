@@ -2,8 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from carlier._closed.runs import Run
-from carlier._model import DEADLINE, KEY, Job
+from carlier._model import DEADLINE, KEY, Job, Run
 from carlier._overload.fleet import Fleet, Verdict
 from carlier._problem import Budget
 from carlier._ranking.orders import Order, Tariff

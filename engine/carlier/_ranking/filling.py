@@ -5,8 +5,7 @@ from collections.abc import Sequence, Set
 from heapq import heappop, heappush
 from itertools import accumulate
 
-from carlier._closed.runs import Run
-from carlier._model import KEY, Job
+from carlier._model import KEY, Job, Run
 from carlier._overload.lanes import weave
 from carlier._ranking.choice import LARGE, Choice
 from carlier._ranking.orders import Span

@@ -8,7 +8,7 @@ from fractions import Fraction
 from math import ceil
 from typing import NamedTuple
 
-from carlier._closed.runs import Run
+from carlier._model import Run
 from carlier._overload.fleet import Fleet
 from carlier._overload.grid import cut_cells
 from carlier._problem import Budget, ExhaustedError

@@ -10,12 +10,11 @@ from itertools import compress, count, repeat
 from operator import itemgetter, lt, sub
 
 from carlier._model import DEADLINE, FIRST, RELEASE, Job, Slots
+from carlier._probing import earliest_deadline
 from carlier._rolling.fitting import Placing, Push, fit, slots_of
 from carlier._rolling.idling import Idling
 from carlier._rolling.timeline import SCAN, Timeline
 
-# Every third trial halves the range, which bounds the worst case.
-_HALVE_EVERY = 3
 _LOOK_GROWTH = 8
 
 
@@ -27,19 +26,14 @@ def earliest_end(timeline: Timeline, idling: Idling, release: int, parts: int, m
     if timeline.all_released(release):
         return met
     missed = max(missed, timeline.allowed(max(release, timeline.free[0])) + duration - 1)
-    step = duration
-    for attempt in count(1):
-        if met - missed <= 1:
-            break
-        probe = met - 1
-        if not attempt % _HALVE_EVERY:
-            probe, step = max(met - step, (missed + met) // 2), 4 * step
-        part = (probe, FIRST, release)
-        if isinstance(outcome := fit(timeline, idling, [part] * parts), Placing):
-            met = _soonest_end(timeline, outcome, part, parts)
-        else:
-            missed = probe
-    return met
+
+    def trial(deadline: int) -> tuple[int, None] | None:
+        part = (deadline, FIRST, release)
+        if not isinstance(outcome := fit(timeline, idling, [part] * parts), Placing):
+            return None
+        return _soonest_end(timeline, outcome, part, parts), None
+
+    return earliest_deadline(trial, missed, met, None, duration)
 
 
 def unhurried(timeline: Timeline, idling: Idling, release: int, parts: int) -> tuple[Job, Placing]:

@@ -4,23 +4,23 @@ On one machine it keeps Carlier's frontier, which says whether a change is taken
 finds the earliest starts, or the jobs that are in the way.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Set
 from copy import copy
 from heapq import heapreplace
 from typing import Self
 
-from carlier._closed.runs import Runs
 from carlier._feasibility.decide import sequence
 from carlier._feasibility.sweep import Sweep
-from carlier._model import DEADLINE, FIRST, Job, NextStart
+from carlier._model import DEADLINE, FIRST, Job, NextStart, Run
+from carlier._probing import most_that_fit
+from carlier._result import Blocked
 from carlier._rolling.earliest import earliest_end, unhurried, up_to_last_part
 from carlier._rolling.fitting import Placing, fit
 from carlier._rolling.planner import Hint
-from carlier._rolling.probing import Fit, most_parts
 from carlier._rolling.refuter import Crowd, obstacle
 from carlier._rolling.replanner import Replanner
-from carlier._rolling.timeline import Blocked, Timeline
+from carlier._rolling.timeline import Timeline
 
 # Up to this many parts, trying one count after another costs less than a good guess.
 _FEW = 8
@@ -53,15 +53,23 @@ class IdenticalPlanner:
         twin._sweep = self._sweep and self._sweep.copy()
         return twin
 
-    def runs(self, first: int, stop: int) -> Runs:
-        timeline, machines = self.slots, []
+    @property
+    def starts(self) -> list[int]:
+        return self._replanner.timeline.starts
+
+    def jobs(self, first: int = 0, stop: int | None = None) -> list[Job]:
+        return self._replanner.timeline.order[first:stop]
+
+    def index(self, job: Job) -> int:
+        return self._replanner.timeline.index(job)
+
+    def runs(self, first: int, stop: int) -> list[Run]:
+        timeline, runs = self.slots, []
         free = sorted((time, machine) for machine, time in enumerate(self.free))
-        for start in timeline.starts[:stop]:
-            machines.append(free[0][1])
+        for start, job in zip(timeline.starts[:stop], timeline.order, strict=False):
+            runs.append((start, start + timeline.duration, free[0][1], job))
             heapreplace(free, (start + timeline.duration, free[0][1]))
-        starts = timeline.starts[first:stop]
-        ends = [start + timeline.duration for start in starts]
-        return Runs(starts, ends, machines[first:], timeline.order[first:stop])
+        return runs[first:]
 
     def snapshot(self, count: int) -> object:
         timeline = self._replanner.timeline
@@ -81,11 +89,11 @@ class IdenticalPlanner:
         if not (most := min(most, sum(rounds))):
             return 0
 
-        def fits(deadline: int, count: int) -> bool:
-            return isinstance(self._trial(release, deadline, count), Placing)
+        def fits(count: int) -> int | None:
+            return count if isinstance(self._trial(release, deadline, count), Placing) else None
 
-        guess = self._unhurried(release, most).room_by(deadline) if most > _FEW else 1
-        return most_parts(fits, deadline, most, guess)
+        guess = self._room_as_it_stands(release, deadline, most) if most > _FEW else 1
+        return most_that_fit(fits, most, guess)
 
     def load(self, jobs: list[Job], hint: Hint) -> bool:
         timeline = self.slots
@@ -134,10 +142,12 @@ class IdenticalPlanner:
     def _trial(self, release: int, deadline: int, count: int) -> Placing | Crowd:
         return fit(self.slots, self._replanner.idling, [(deadline, FIRST, release)] * count)
 
-    def _unhurried(self, release: int, count: int) -> Fit:
+    def _room_as_it_stands(self, release: int, deadline: int, count: int) -> int:
+        """Return how many parts could have a slot by the deadline, with no start moved for them."""
         timeline = self.slots
         part, placing = unhurried(timeline, self._replanner.idling, release, count)
         first = min(placing.first, bisect_left(timeline.starts, release))
         starts, order, _ = up_to_last_part(timeline, placing, part, first)
-        others = (job[DEADLINE] for job in order if job is not part)
-        return Fit([start + timeline.duration for start in starts], sorted(others))
+        ends = [start + timeline.duration for start in starts]
+        dues = sorted(max(job[DEADLINE], deadline) for job in order if job is not part)
+        return min(bisect_right(ends, due) - others for others, due in enumerate([deadline, *dues]))

@@ -6,53 +6,16 @@ from operator import itemgetter
 from typing import Generic, TypeVar
 
 from carlier._arguments import DEFAULT_BUDGET, free_times, integer
-from carlier._closed.machines import Machines
-from carlier._closed.switch import Switch
-from carlier._closed.times import Closed, ClosedTimes
+from carlier._loads.machines import Machines, Times, read_times
 from carlier._model import DEADLINE, KEY, RELEASE, Job, NextStart
+from carlier._result import Blocked, Obstacle
 from carlier._rolling.identical import IdenticalPlanner
 from carlier._rolling.planner import Planner
-from carlier._rolling.timeline import Blocked
+from carlier._rolling.switch import Switch
 
 Key = TypeVar("Key", bound=Hashable)
 _key_of = itemgetter(KEY)
 _task_of = itemgetter(KEY, RELEASE, DEADLINE)
-
-
-class Obstacle(Generic[Key]):
-    """The proof that a task does not fit: `tasks` alone shut it out, in whatever order they run.
-
-    They are planned from `start` to `end`. With no tasks, the machines' free times or its own
-    window shut it out, and all three times are 0.
-    """
-
-    def __init__(self, blocked: Blocked) -> None:
-        self._jobs, self.start, self.end, self._release = blocked
-
-    @property
-    def tasks(self) -> list[Key]:
-        """Their keys, in the order of the plan."""
-        return list(map(_key_of, self._jobs))
-
-    @property
-    def size(self) -> int:
-        """How many they are."""
-        return len(self._jobs)
-
-    def first_tasks(self, count: int) -> list[Key]:
-        """Return the first so many of `tasks`, with no look at the others."""
-        return list(map(_key_of, self._jobs[:count]))
-
-    @property
-    def release(self) -> int:
-        """None of them is released before this."""
-        if self._release is not None:
-            return self._release
-        first: int = min(map(itemgetter(RELEASE), self._jobs), default=0)
-        return first
-
-    def __repr__(self) -> str:
-        return f"Obstacle(tasks={self.tasks}, start={self.start}, end={self.end})"
 
 
 class RollingPlan(Generic[Key]):
@@ -78,7 +41,7 @@ class RollingPlan(Generic[Key]):
         *,
         machines: int | Sequence[int] = 1,
         next_start: NextStart | None = None,
-        closed: Sequence[ClosedTimes | Iterable[tuple[int, int] | Closed]] | None = None,
+        closed: Sequence[Times] | None = None,
         budget: int = DEFAULT_BUDGET,
     ) -> None:
         if not isinstance(machines, Iterable):
@@ -89,7 +52,7 @@ class RollingPlan(Generic[Key]):
         if closed is None:
             self._planner = IdenticalPlanner(duration, free, next_start)
         else:
-            self._planner = Switch(Machines(duration, closed, next_start), free, budget)
+            self._planner = Switch(Machines(read_times(closed), next_start), duration, free, budget)
         self._jobs: dict[Key, Job] = {}
         self._refused: Job | None = None
         """The single job just refused, which tells `earliest_end` where to start looking."""
@@ -135,20 +98,18 @@ class RollingPlan(Generic[Key]):
 
         Without closed times, give each in turn the machine that is free first. See also `runs`.
         """
-        slots = self._planner.slots
-        keys = map(_key_of, slots.order[first:stop])
-        return list(zip(keys, slots.starts[first:stop], strict=True))
+        keys = map(_key_of, self._planner.jobs(first, stop))
+        return list(zip(keys, self._planner.starts[first:stop], strict=True))
 
     def runs(self, first: int = 0, stop: int | None = None) -> list[tuple[Key, int, int, int]]:
         """Return (key, machine, start, end) for the same tasks as `schedule`, in the same order."""
         first, stop, _ = slice(first, stop).indices(len(self))
         runs = self._planner.runs(first, stop)
-        keys = map(_key_of, runs.order)
-        return list(zip(keys, runs.machines, runs.starts, runs.ends, strict=True))
+        return [(job[KEY], machine, start, end) for start, end, machine, job in runs]
 
     def tasks(self, first: int = 0, stop: int | None = None) -> list[tuple[Key, int, int]]:
         """Return (key, release, deadline) for the same tasks as `schedule`, in the same order."""
-        return list(map(_task_of, self._planner.slots.order[first:stop]))
+        return list(map(_task_of, self._planner.jobs(first, stop)))
 
     def snapshot(self, count: int) -> object:
         """Return a value that stays equal while the first `count` tasks and their starts do.
@@ -159,11 +120,11 @@ class RollingPlan(Generic[Key]):
 
     def index(self, key: Key) -> int:
         """Return a task's position in `schedule()`."""
-        return self._planner.slots.index(self._jobs[key])
+        return self._planner.index(self._jobs[key])
 
     @property
     def frontier(self) -> tuple[int, int]:
-        """The most partial schedules that the latest change held, and Carlier's limit min(D, n)."""
+        """On one machine: the partial schedules that it keeps, and Carlier's limit min(D, n)."""
         return self._planner.frontier
 
     # Changing

@@ -3,22 +3,11 @@
 from collections.abc import Iterable, Set
 from typing import Protocol, Self, TypeAlias
 
-from carlier._closed.runs import Runs
-from carlier._model import Job
-from carlier._rolling.timeline import Blocked
+from carlier._model import Job, Run
+from carlier._result import Blocked
 
 Hint: TypeAlias = Iterable[tuple[Job, int]]
 """(job, machine) in order of start."""
-
-
-class SlotList(Protocol):
-    @property
-    def starts(self) -> list[int]: ...
-
-    @property
-    def order(self) -> list[Job]: ...
-
-    def index(self, job: Job, /) -> int: ...
 
 
 class Planner(Protocol):
@@ -28,7 +17,7 @@ class Planner(Protocol):
     """
 
     @property
-    def slots(self) -> SlotList: ...
+    def starts(self) -> list[int]: ...
 
     @property
     def proved(self) -> bool: ...
@@ -38,7 +27,11 @@ class Planner(Protocol):
 
     def copy(self) -> Self: ...
 
-    def runs(self, first: int, stop: int) -> Runs: ...
+    def jobs(self, first: int = 0, stop: int | None = None) -> list[Job]: ...
+
+    def index(self, job: Job) -> int: ...
+
+    def runs(self, first: int, stop: int) -> list[Run]: ...
 
     def snapshot(self, count: int) -> object: ...
 

@@ -14,8 +14,9 @@ from typing import NamedTuple
 from carlier._feasibility.barriers import quick_miss
 from carlier._feasibility.decide import sequence
 from carlier._model import DEADLINE, FIRST, RELEASE, Job
+from carlier._result import Blocked
 from carlier._rolling.idling import Idling
-from carlier._rolling.timeline import Blocked, Timeline
+from carlier._rolling.timeline import Timeline
 
 # Solving a window's own slots again gives the shortest proof, but only while they are few.
 _SHORT_WINDOW = 100

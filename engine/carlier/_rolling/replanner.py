@@ -7,12 +7,13 @@ from itertools import compress, count
 from operator import itemgetter
 
 from carlier._model import RELEASE, Job, Slots
+from carlier._result import Blocked
 from carlier._rolling.fitting import Placing, Push, displace, fit, is_hopeless
 from carlier._rolling.idling import Idling
 from carlier._rolling.refuter import Crowd, Miss, obstacle, refute
 from carlier._rolling.starting import hand_on, used_first_slots
 from carlier._rolling.stretch import solve_from
-from carlier._rolling.timeline import SCAN, Blocked, Timeline
+from carlier._rolling.timeline import SCAN, Timeline
 
 # Up to this many, closing up behind each job costs less than one solve of their stretch.
 _FEW = 8

@@ -17,19 +17,10 @@ from operator import itemgetter, le, lt, sub
 from typing import NamedTuple
 
 from carlier._model import DEADLINE, RELEASE, Job, NextStart, Slots
+from carlier._result import Blocked
 
 # So few slots are as quick to look at one by one as to skip.
 SCAN = 64
-
-
-class Blocked(NamedTuple):
-    """Why a task does not fit: these jobs alone, planned from `start` to `end`, shut it out."""
-
-    jobs: list[Job]
-    start: int
-    end: int
-    release: int | None = None
-    """A time before which none of them is released, where the jobs are too many to look through."""
 
 
 class Splice(NamedTuple):

@@ -8,13 +8,12 @@ from collections.abc import Callable, Set
 from copy import copy
 from typing import Self, TypeVar
 
-from carlier._closed.machines import Machines
-from carlier._closed.planner import ClosedPlanner
-from carlier._closed.runs import Runs
-from carlier._model import FIRST, Job
+from carlier._loads.machines import Machines
+from carlier._model import FIRST, Job, Run
+from carlier._result import Blocked
 from carlier._rolling.identical import IdenticalPlanner
-from carlier._rolling.planner import Hint, Planner, SlotList
-from carlier._rolling.timeline import Blocked
+from carlier._rolling.named import NamedPlanner
+from carlier._rolling.planner import Hint, Planner
 
 Answer = TypeVar("Answer")
 
@@ -22,16 +21,16 @@ Answer = TypeVar("Answer")
 class Switch:
     """A `Planner` that hands each question to one of the two others."""
 
-    def __init__(self, machines: Machines, free: list[int], budget: int) -> None:
+    def __init__(self, machines: Machines, duration: int, free: list[int], budget: int) -> None:
         machines.check(free)
-        self._machines, self._budget = machines, budget
-        self._planner: IdenticalPlanner | ClosedPlanner = self._identical(free)
+        self._machines, self._duration, self._budget = machines, duration, budget
+        self._planner: IdenticalPlanner | NamedPlanner = self._identical(free)
         self._closes = self._first_closing(free)
         self.proved = True
 
     @property
-    def slots(self) -> SlotList:
-        return self._planner.slots
+    def starts(self) -> list[int]:
+        return self._planner.starts
 
     @property
     def frontier(self) -> tuple[int, int]:
@@ -42,7 +41,13 @@ class Switch:
         twin._planner = self._planner.copy()
         return twin
 
-    def runs(self, first: int, stop: int) -> Runs:
+    def jobs(self, first: int = 0, stop: int | None = None) -> list[Job]:
+        return self._planner.jobs(first, stop)
+
+    def index(self, job: Job) -> int:
+        return self._planner.index(job)
+
+    def runs(self, first: int, stop: int) -> list[Run]:
         return self._planner.runs(first, stop)
 
     def snapshot(self, count: int) -> object:
@@ -124,21 +129,21 @@ class Switch:
 
     def _switch_back(self) -> None:
         planner = self._planner
-        if isinstance(planner, ClosedPlanner) and self._is_clear(planner):
+        if isinstance(planner, NamedPlanner) and self._is_clear(planner):
             self._planner = self._identical(planner.free)
-            fits = self._planner.load(planner.slots.order, ())
+            fits = self._planner.load(planner.jobs(), ())
             assert fits, "the runs are a witness"
 
     def _is_clear(self, planner: Planner) -> bool:
-        starts = planner.slots.starts
-        return not starts or starts[-1] + self._machines.duration <= self._closes
+        starts = planner.starts
+        return not starts or starts[-1] + self._duration <= self._closes
 
     def _first_closing(self, free: list[int]) -> float:
         return min(map(self._machines.closes, range(len(free)), free))
 
     def _identical(self, free: list[int]) -> IdenticalPlanner:
-        return IdenticalPlanner(self._machines.duration, free, self._machines.next_start)
+        return IdenticalPlanner(self._duration, free, self._machines.next_start)
 
-    def _with_closed_times(self, planner: IdenticalPlanner) -> ClosedPlanner:
-        runs = planner.runs(0, len(planner.slots.order))
-        return ClosedPlanner(self._machines, planner.free, runs, self._budget)
+    def _with_closed_times(self, planner: IdenticalPlanner) -> NamedPlanner:
+        runs = planner.runs(0, len(planner.starts))
+        return NamedPlanner(self._machines, self._duration, planner.free, runs, self._budget)
