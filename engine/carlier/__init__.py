@@ -3,14 +3,13 @@
 >>> solve([(0, 30), (1, 15)], 10).starts
 (11, 1)
 
-`solve` plans a set of tasks once; `RollingPlan` and `OverloadedPlan` keep a plan as tasks come and
-go. Behind them is one folder for each question:
+`solve` plans a set of tasks once. `Frontier`, `RollingPlan`, `OverloadedPlan` and `LoadPlan` keep a
+plan as work comes and goes. Behind them is one folder for each question:
 
 _feasibility  Can all be on time? (§2, §3 and §5 of the paper, and Simons' barriers)
 _overload     What is best if they cannot? (§4, and bounds)
 _ranking      Which orders give way, by priority?
 _rolling      What changes with one arrival?
-_revising     The same, when some tasks are late
 _loads        What if machines differ, and a load holds several orders?
 """
 
@@ -20,8 +19,8 @@ from carlier._feasibility.preference import join, meet, preferable
 from carlier._feasibility.vectors import TooLargeError
 from carlier._loads.plan import Demand, Load, LoadPlan, Recipe
 from carlier._loads.times import Closed, ClosedTimes
+from carlier._overloaded_plan import OverloadedPlan
 from carlier._result import Conflict, Obstacle, Result
-from carlier._revising.plan import OverloadedPlan
 from carlier._rolling.plan import RollingPlan
 from carlier._solve import earliest_end, solve
 

@@ -11,7 +11,6 @@ from time import process_time
 from bench import arrivals
 from bench.markdown import row, table
 from bench.workloads import MIXED, D, backlog, rolling
-from taktd.core.lots import split_part_id
 from taktd.protocol.topics import Inbound
 
 SIZES = (1000, 10_000)
@@ -70,7 +69,7 @@ def report_times(workload, count=120):
             for run in (machine.fixed + machine.upcoming)[:1]:
                 off = rng.choice([-1, 1]) * rng.randint(grace + 1, D // 3)
                 end = finishes.setdefault((run.id, machine.name), run.end + off)
-                coming.append((max(end, line.now), machine.name, split_part_id(run.id)[0]))
+                coming.append((max(end, line.now), machine.name, run.parts[0].order))
         at, name, task = min(coming)
         if line.wake and line.wake <= at:
             endpoint.tick()

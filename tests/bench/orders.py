@@ -7,7 +7,7 @@ from statistics import fmean, median
 from time import process_time
 
 from bench.markdown import row, table
-from support.floor import HOUR, MINUTE, T0, Floor
+from support.floor import HOUR, MINUTE, T0, Floor, part_places
 from taktd.protocol.topics import Inbound
 
 CYCLE, MACHINES, OPEN, ARRIVALS = HOUR, ["m1", "m2", "m3", "m4"], 1000, 200
@@ -72,8 +72,8 @@ def play(load, slacks, *, serviced):
         horizon, count = horizon + int(rng.expovariate(load * len(MACHINES) / CYCLE)), count + 1
         offer(f"t{count}", horizon)
     for number in range(ARRIVALS):
-        places = floor.line.part_places().items()
-        plan = [(*held[name], MACHINES.index(p.machine), p.start) for name, p in places]
+        places = part_places(floor.line).items()
+        plan = [(*held[name], MACHINES.index(p.machine), p.start) for (name, _), p in places]
         task, window, seconds = offer(f"new{number}", rng.randrange(T0, horizon))
         run.seconds.append(seconds)
         if task.status == "rejected":

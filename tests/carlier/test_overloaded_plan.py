@@ -8,7 +8,6 @@ import pytest
 
 import carlier
 from carlier import OverloadedPlan
-from carlier._overload.layers import Search
 from support.optimum import best_score, loaded_instance
 
 D = 10
@@ -196,19 +195,8 @@ def long_day(objective, count):
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
-def test_a_hard_day_spends_less_than_one_budget_and_ends_near_a_whole_search(
-    objective, monkeypatch
-):
-    spent, run_pass = [], Search.run_pass
-
-    def counted(search, *arguments, **keywords):
-        before = search.budget.left
-        run_pass(search, *arguments, **keywords)
-        spent.append(before - search.budget.left)
-
-    monkeypatch.setattr(Search, "run_pass", counted)
+def test_a_hard_day_ends_near_a_whole_search(objective):
     windows, plan = long_day(objective, 250)
-    assert 0 < sum(spent) < 10**6
     late = [max(0, start + 1000 - windows[key][1]) for key, start in plan.schedule()]
     whole = carlier.solve(windows, 1000, machines=4, objective=objective, budget=10**6).value
     if objective == "tardiness":

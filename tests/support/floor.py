@@ -7,6 +7,8 @@ import orjson
 
 from taktd.config.model import Config
 from taktd.core.line import new_state
+from taktd.core.lots import Part
+from taktd.core.records import Placement, Told
 from taktd.core.requests import Resume
 from taktd.protocol.topics import Inbound, Topics
 from taktd.runtime import codec
@@ -25,6 +27,18 @@ T0 = ms("2027-03-01T08:00:00Z")  # a Monday
 def make_config(limits=None, **line):
     line = {"duration": "10m", "machines": ["m1"]} | line
     return Config.model_validate({"lines": {"oven": line}, "limits": limits or {}})
+
+
+def part_places(line):
+    """Return where every open part is planned, by (order, part)."""
+    loads = line.planned_loads()
+    return {p[:2]: Placement(m, load.start, load.end) for m, load in loads for p in load.parts}
+
+
+def fixed_parts(line):
+    """Return the load of every fixed part, by (order, part)."""
+    loads = (load for machine in line.state(with_orders=False).machines for load in machine.fixed)
+    return {part[:2]: load for load in loads for part in load.parts}
 
 
 class Floor:
@@ -82,7 +96,11 @@ class Floor:
         self._line |= changes
         self.config = make_config(**self._line)
         settings = self.config.settings("oven") if changes else None
-        return self._open(state, Resume(settings, heard or {}, connected=True))
+        told = {
+            machine: tuple(Told(name, start, (Part(name),)) for name, start in entries)
+            for machine, entries in (heard or {}).items()
+        }
+        return self._open(state, Resume(settings, told, connected=True))
 
     def listed(self, machine="m1"):
         return [(t["id"], self.minutes(t["start"])) for t in self.lists[machine]["tasks"]]

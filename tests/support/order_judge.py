@@ -7,9 +7,8 @@ in between, and the plan must stay a valid schedule in which no piece is lost or
 from collections import Counter
 from itertools import pairwise
 
-from support.floor import HOUR, MINUTE, ms
+from support.floor import HOUR, MINUTE, fixed_parts, ms, part_places
 from support.judge import Judge
-from taktd.core.lots import part_id, split_part_id
 
 CAPACITY = 5
 OWN_SHIFTS = [f"{hour:02}:00-{hour:02}:25" for hour in range(24)]
@@ -39,7 +38,7 @@ class OrderJudge(Judge):
 
     def check_plan(self, fault):
         line, now = self.floor.line, self.floor.now
-        state, places = line.state(), line.part_places()
+        state, places = line.state(), part_places(line)
         tasks = {task.id: task for task in state.orders}
         assert {one.order.id for one in line.whole_plan()} == self.open.keys()
         assert line.open_parts == sum(task.open_parts for task in state.orders)
@@ -48,21 +47,21 @@ class OrderJudge(Judge):
                 left = sum(map(task.lot.pieces, task.lot.numbers()))
                 assert task.lot.pieces_done + left == task.lot.quantity
                 assert task.lot.done + task.open_parts == task.lot.parts
-        fixed = {run.id: run for machine in state.machines for run in machine.fixed}
+        fixed = fixed_parts(line)
         if not (free := self.free()):
             return
-        planned = Counter(split_part_id(part)[0] for part in places)
+        planned = Counter(part[0] for part in places)
         assert planned == {task.id: task.open_parts for task in state.orders}
         for machine in self.machines:
             runs = sorted((p.start, p.end, n) for n, p in places.items() if p.machine == machine)
             assert all(first[1] <= second[0] for first, second in pairwise(runs))
             shown = self.floor.lists[machine]["tasks"]
-            listed = [(part_id(t["id"], t.get("part", 1)), ms(t["start"])) for t in shown]
+            listed = [((t["id"], t.get("part", 1)), ms(t["start"])) for t in shown]
             assert listed == [(part, start) for start, _, part in runs[: len(listed)]]
             assert len(listed) >= min(self.window, len(runs))
             assert all(0 < task.get("quantity", 1) <= CAPACITY for task in shown)
             for start, end, part in runs:
-                task = tasks[split_part_id(part)[0]]
+                task = tasks[part[0]]
                 assert end <= (task.promised or end)
                 assert task.status != "planned" or end <= task.deadline
                 if part not in fixed:
@@ -165,9 +164,9 @@ class OrderJudge(Judge):
         for machine in self.machines:
             self.down.pop(machine, None)
             self.send(f"report/{machine}", {"event": "up"})
-        while self.reports and (places := self.floor.line.part_places()):
+        while self.reports and (places := part_places(self.floor.line)):
             part, place = next(iter(places.items()))
-            name, number = split_part_id(part)
+            name, number = part
             report = {"event": "finished", "task": name, "part": number}
             self.send(f"report/{place.machine}", report)
         seen = super().finish()

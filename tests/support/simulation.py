@@ -9,7 +9,7 @@ from collections import Counter, deque
 from contextlib import closing
 from itertools import count, cycle, product
 
-from support.floor import MINUTE, T0, ms
+from support.floor import MINUTE, T0, ms, part_places
 from support.model_broker import HangUpError, ModelBroker
 from taktd.adapters.recordings.export import export_journal
 from taktd.adapters.recordings.replay import Replay
@@ -17,7 +17,6 @@ from taktd.adapters.sql.journal import SqlJournal
 from taktd.adapters.sqlite.database import SqliteSnapshot
 from taktd.adapters.stores import scratch_store
 from taktd.config.model import Config
-from taktd.core.lots import split_part_id
 from taktd.protocol.topics import Inbound
 from taktd.runtime.clock import Reading
 from taktd.runtime.plant import Plant
@@ -306,8 +305,8 @@ class World:
     def finish_one(self):
         """Where only a report ends a task, send one for the first of the plan."""
         for line, queue in self.plant.queues.items():
-            for part, place in queue.endpoint.line.part_places().items():
-                name, number = split_part_id(part)
+            for part, place in part_places(queue.endpoint.line).items():
+                name, number = part
                 report = {"event": "finished", "task": name, "part": number}
                 self.publish(line, f"report/{place.machine}", **report)
                 return True

@@ -8,10 +8,9 @@ import pytest
 
 from support.floor import MINUTE, Floor
 from taktd.core.events import Decision
-from taktd.core.lots import split_part_id
+from taktd.core.planning.cycles.solver import CycleSolver
 from taktd.core.planning.plan import Plan
 from taktd.core.planning.shut_out import ShutOut
-from taktd.core.planning.solver import Solver
 from taktd.protocol.topics import Inbound
 
 
@@ -40,7 +39,7 @@ def next_report(rng, floor):
     elif machine.upcoming and rng.random() < 0.1:
         run = machine.upcoming[-1]
     floor.wait_until((max(floor.now, due + rng.randint(0, 4 * MINUTE)) - floor.origin) / MINUTE)
-    return f"report/{machine.name}", {"event": event, "task": split_part_id(run.id)[0]}
+    return f"report/{machine.name}", {"event": event, "task": run.parts[0].order}
 
 
 def answer(floor, message):
@@ -123,11 +122,13 @@ def test_a_deferred_order_whose_running_part_slips_gets_a_new_reason():
 
 @pytest.mark.parametrize("margin", ["0m", "4m"])
 def test_late_reports_never_solve_the_whole_of_a_long_plan(margin, monkeypatch):
-    rng, sizes, plan = random.Random(1), [0], Solver.plan
+    rng, sizes, plan = random.Random(1), [0], CycleSolver.plan
     floor = busy_floor(rng, 1500, margin=margin)
     # The first room that appears is offered to every deferred task.
     floor.send("cancel", {"id": 1499})
-    monkeypatch.setattr(Solver, "plan", lambda s, tasks: sizes.append(len(tasks)) or plan(s, tasks))
+    monkeypatch.setattr(
+        CycleSolver, "plan", lambda s, tasks: sizes.append(len(tasks)) or plan(s, tasks)
+    )
     for _ in range(40):
         floor.send(*next_report(rng, floor))
     assert any(message.get("cause") == "overrun" for message in floor.sent)

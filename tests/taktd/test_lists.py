@@ -1,6 +1,7 @@
 """The published lists: valid, late work first, tasks left where they are, no machine idle."""
 
 import random
+from functools import partial
 from itertools import permutations
 
 import pytest
@@ -10,10 +11,11 @@ from carlier import RollingPlan
 from support.exhaustive import can_all_be_on_time, random_instance
 from support.floor import HOUR, MINUTE, Floor
 from support.seeds import soak_from
-from taktd.core.planning.cycles.assignment import Demand, Supply, assign
+from taktd.core.planning.cycles.assignment import Queue, Supply, assign
 from taktd.core.planning.cycles.late_first import late_first
 from taktd.core.planning.plan import Plan
 from taktd.core.time.calendar import Axis
+from taktd.core.time.timekeeper import Timekeeper
 
 DAY = 24 * 60
 DURATION = 10 * MINUTE
@@ -171,7 +173,7 @@ def test_whatever_the_lists_held_each_task_gets_a_machine_in_time(seed):
         releases, latest = [w[1] for w in windows], [w[2] - duration for w in windows]
         owners = [rng.choice([None, *range(len(free))]) for _ in windows]
         supply = Supply(free, [rng.choice([1, 9]) for _ in free], [], 0, rng.choice(starts))
-        result = assign(Demand(starts, releases, latest, owners), supply, duration, next_start)
+        result = assign(Queue(starts, releases, latest, owners), supply, duration, next_start)
         ready = free.copy()
         for slot, (machine, start) in enumerate(zip(result.machines, result.starts, strict=True)):
             assert start == (next_start or int)(max(ready[machine], releases[slot])) <= latest[slot]
@@ -245,6 +247,7 @@ class Driver:
         """The whole plan is one tight schedule, the lists are its head, and nobody idles now."""
         state, plan = self.floor.line.state(), self.floor.line.whole_plan()
         axis, floor = Axis(state.settings), state.now + self.freeze
+        first_span = partial(Timekeeper(state.settings, state.now).first_span, "m1", duration=DURATION)
         assert len({entry.order.id for entry in plan}) == len(state.orders)
         fixed = {run.id for machine in state.machines for run in machine.fixed}
         unfixed = [entry for entry in plan if entry.order.id not in fixed]
@@ -256,10 +259,10 @@ class Driver:
             runs = [(entry.order.id, entry.placement.start) for entry in own]
             assert [run[:2] for run in machine.upcoming] == runs[:shown]
             ready = max(floor, machine.down and machine.until, *(run.end for run in machine.fixed))
-            if axis.first_span(ready)[0] == floor and not (runs and runs[0][1] == floor):
+            if first_span(ready)[0] == floor and not (runs and runs[0][1] == floor):
                 idle.append(machine.name)
             for entry in own:
-                assert entry.placement[1:] == axis.first_span(max(ready, entry.order.release or 0))
+                assert entry.placement[1:] == first_span(max(ready, entry.order.release or 0))
                 ready = entry.placement.end
                 assert ready <= entry.order.promised
         if idle:

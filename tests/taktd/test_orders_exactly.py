@@ -10,10 +10,9 @@ from itertools import pairwise
 
 import pytest
 
-from support.floor import MINUTE, T0, Floor
+from support.floor import MINUTE, T0, Floor, fixed_parts, part_places
 from support.reference import Reference
 from support.seeds import soak_from
-from taktd.core.lots import split_part_id
 
 DURATION, CAPACITY, MOST_PARTS = 10, 4, 7
 
@@ -57,15 +56,15 @@ class Case:
         }
 
     def fixed(self):
-        return {run.id: run for m in self.floor.line.state().machines for run in m.fixed}
+        return fixed_parts(self.floor.line)
 
     def windows(self, task, due=None):
-        fixed = sum(split_part_id(part)[0] == task.id for part in self.fixed())
+        fixed = sum(part[0] == task.id for part in self.fixed())
         window = minute(task.release or T0), minute(due or task.promised or task.deadline)
         return [window] * (task.open_parts - fixed)
 
     def fixed_end(self, name):
-        ends = [run.end for part, run in self.fixed().items() if split_part_id(part)[0] == name]
+        ends = [run.end for part, run in self.fixed().items() if part[0] == name]
         return max(ends, default=0)
 
     def all_but(self, name):
@@ -93,8 +92,8 @@ class Case:
         return decisions
 
     def check_plan(self):
-        tasks, places, fixed = self.tasks(), self.floor.line.part_places(), self.fixed()
-        assert Counter(split_part_id(part)[0] for part in places) == {
+        tasks, places, fixed = self.tasks(), part_places(self.floor.line), self.fixed()
+        assert Counter(part[0] for part in places) == {
             task.id: task.open_parts for task in tasks.values()
         }
         for machine in self.machines:
@@ -103,9 +102,9 @@ class Case:
             )
             assert all(first[1] <= second[0] for first, second in pairwise(runs))
             listed = [(t["id"], t.get("part", 1)) for t in self.floor.lists[machine]["tasks"]]
-            assert listed == [split_part_id(part) for _, _, part in runs]
+            assert listed == [part for _, _, part in runs]
             for start, end, part in runs:
-                task = tasks[split_part_id(part)[0]]
+                task = tasks[part[0]]
                 assert end <= (task.promised or end)
                 if minute(start) >= self.now:
                     assert self.reference.run(machine, minute(start)) == (
@@ -125,7 +124,7 @@ class Case:
 
     def check_fewest_late(self, tasks, places):
         for task in tasks:
-            end = max(p.end for part, p in places.items() if split_part_id(part)[0] == task.id)
+            end = max(p.end for part, p in places.items() if part[0] == task.id)
             assert (task.status == "late") == (end > task.deadline)
         unsettled = [t for t in tasks if self.windows(t) and self.fixed_end(t.id) <= t.deadline]
         best = self.reference.fewest_late(
@@ -214,7 +213,7 @@ class Case:
         if not (task := self.pick()) or not task.lot or self.room() < 1:
             return
         lot, others, unfixed = task.lot, self.all_but(task.id), len(self.windows(task))
-        fixed = [n for name, n in map(split_part_id, self.fixed()) if name == task.id]
+        fixed = [n for name, n in self.fixed() if name == task.id]
         settled = lot.pieces_done + sum(map(lot.pieces, fixed))
         quantity = settled + (unfixed + 1) * CAPACITY
         answer, *_ = self.send(

@@ -1,4 +1,4 @@
-"""`fewest-late` and `least-tardiness` on lines too long to be solved afresh at every change."""
+"""`fewest-late` and `least-tardiness` on lines too long for a search to prove its plan."""
 
 import random
 
@@ -6,7 +6,6 @@ import pytest
 
 from support.floor import MINUTE, Floor
 from support.judge import Judge
-from taktd.core.shop import Shop
 
 POLICIES = ["fewest-late", "least-tardiness"]
 MACHINES = ["m1", "m2", "m3"]
@@ -80,13 +79,11 @@ def test_a_restart_makes_no_more_tasks_late(budget):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
-@pytest.mark.parametrize("deadline", [12, 9000])
-def test_an_arrival_or_a_late_report_does_not_go_through_all_tasks(policy, deadline, monkeypatch):
-    floor = Floor(policy=policy, machines=MACHINES, tracking="finishes")
-    floor.send("submit", [{"id": n, "deadline": floor.at(deadline + n)} for n in range(50)])
-    monkeypatch.setattr(Shop, "unfixed", None)
-    floor.submit("new", deadline + 60)
-    floor.wait_until(13)
-    floor.report("m1", "finished")
-    assert floor.listed("m1")[0][1] == 13
-    assert bool(floor.summary["counts"]["late"]) == (deadline == 12)
+def test_an_arrival_that_fits_beside_the_late_orders_changes_no_other(policy):
+    floor = busy_floor(policy)
+    before = floor.line.whole_plan()
+    told = floor.send("submit", {"id": "loose", "deadline": floor.at(9000)})
+    assert [(m["id"], m["status"]) for m in told if m["kind"] == "decision"] == [
+        ("loose", "planned")
+    ]
+    assert floor.line.whole_plan()[:-1] == before

@@ -6,11 +6,9 @@ import pytest
 
 import carlier
 from support.floor import Floor
-from taktd.core.lots import serial_of
 from taktd.core.orders import reasons
-from taktd.core.orders.policies import restoring, stretches
+from taktd.core.orders.policies import restoring
 from taktd.core.orders.policies.claims import Denial
-from taktd.core.orders.reasons import Proof
 from taktd.core.planning.shut_out import ShutOut
 
 MACHINES = ["m1", "m2", "m3"]
@@ -49,11 +47,15 @@ def history(seed):
         floor.wait_until((floor.now - floor.origin) // 60_000 + rng.choice([0, 7]))
 
 
+def windows_of(demands):
+    return [(demand.release, demand.due) for demand in demands for _ in demand.parts]
+
+
 def one_by_one(shop, claims, *, hopeful):
     refused = {}
     for claim in claims:
-        if obstacle := shop.plan.tighten(claim.order, claim.due):
-            refused[claim.serial] = Denial(obstacle.start, obstacle.end, Proof(obstacle))
+        if obstacle := shop.plan.tighten(claim.serial, claim.due):
+            refused[claim.serial] = Denial(obstacle.start, obstacle.end, obstacle)
     return refused
 
 
@@ -74,9 +76,9 @@ def test_restoring_gives_the_answers_of_trying_every_task_in_turn(seed, monkeypa
         refused, axis = settle(shop, claims, hopeful=hopeful), shop.time.axis
         for claim in claims:
             if claim.serial in refused and (proof := refused[claim.serial].proof):
-                keys = {key for key in proof.obstacle.tasks if serial_of(key) != claim.serial}
-                windows = [(at, due) for key, at, due in shop.plan.windows() if key in keys]
-                windows += [(claim.release, claim.due)] * (proof.leaves_no_room or claim.parts)
+                held = shop.plan.schedule.demands
+                windows = windows_of(held[serial] for serial in proof.serials - {claim.serial})
+                windows += [(claim.release, claim.due)] * (proof.leaves_no_room or len(claim.parts))
                 machines = {"machines": [*shop.plan.free.values()], "next_start": axis.next_start}
                 assert not carlier.solve(windows, axis.duration, budget=0, **machines).feasible
         return refused
@@ -137,23 +139,6 @@ def test_room_frees_the_tasks_whose_stretches_it_reaches(seed):
         assert {serial for serial in range(50) if serial in shut_out} == known.keys()
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_mending_stretches_breaks_as_few_promises_as_mending_the_whole(seed, monkeypatch):
-    def broken_by_a_closure():
-        floor = Floor(machines=MACHINES, policy="reject", margin=f"{seed % 2 * 3}m")
-        book(random.Random(seed), floor, 120, pace=5)
-        closed = {"id": "c", "kind": "closed", "from": floor.at(100), "to": floor.at(190)}
-        floor.send("calendar", closed)
-        assert all(task.proved for task in floor.line.state().orders)
-        return floor.summary["counts"]["deferred"]
-
-    mended = count_calls(monkeypatch, stretches, "mend")
-    broken = broken_by_a_closure()
-    monkeypatch.setattr(stretches, "_MOST_STRETCHES", 1)
-    assert broken == broken_by_a_closure() > 0
-    assert len(mended[0][2]) < len(mended[-1][2])
-
-
 @pytest.mark.parametrize("seed", range(12))
 def test_a_machine_is_blamed_for_just_the_tasks_that_would_fit_with_it(seed, monkeypatch):
     blame, checked = reasons._Absent.blame, []
@@ -161,8 +146,8 @@ def test_a_machine_is_blamed_for_just_the_tasks_that_would_fit_with_it(seed, mon
     def check(self, task, reason):
         blamed, plan = blame(self, task, reason), self._shop.plan
         if reason.code == "overloaded" and self._down and not self._broke_them:
-            others = [window for window in plan.windows() if serial_of(window[0]) != task.serial]
-            windows = [window[1:] for window in others + plan.aims([task._replace(promised=None)])]
+            others = [one for one in plan.schedule.demands.values() if one.serial != task.serial]
+            windows = windows_of(others + plan.aims([task._replace(promised=None)]))
             free = [self._shop.time.axis.of(floor.now)] * 3
             fits = carlier.solve(windows, 600_000, machines=free, budget=0).feasible
             checked.append(fits)

@@ -44,6 +44,9 @@ def amend(
     quantity: order.Quantity = None,
     priority: order.Priority = None,
     rush: order.Rush = False,
+    recipe: order.Recipe = None,
+    split: order.Split = None,
+    machines: order.Machines = None,
     data: order.Data = None,
     date_only: order.DateOnly = None,
     request_id: RequestId = None,
@@ -51,7 +54,7 @@ def amend(
     as_json: AsJson = False,
     timeout: Timeout = None,
 ) -> None:
-    """Change an open order: its dates, quantity, priority or data.
+    """Change an open order: its dates, quantity, recipe, machines, priority or data.
 
     Example: taktd amend WO-17 --quantity 300 --deadline '2027-03-02 14:00'
     """
@@ -63,7 +66,8 @@ def amend(
         "deadline": times.deadline(deadline, day_ends=day_ends),
         "release": times.spell("--release", release),
         "data": order.read_data(data),
-    } | order.amounts(quantity, priority, rush=rush)
+    } | order.amounts(quantity, priority, rush=rush, unit=loaded.lines[line].unit)
+    changes |= order.needs(recipe, split, machines)
     if all(value is None for value in changes.values()):
         raise InputError(
             "give what is to change: --deadline, --release, --quantity, --priority or --data"

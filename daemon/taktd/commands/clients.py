@@ -42,6 +42,9 @@ def offer(
     quantity: order.Quantity = None,
     priority: order.Priority = None,
     rush: order.Rush = False,
+    recipe: order.Recipe = None,
+    split: order.Split = None,
+    machines: order.Machines = None,
     data: order.Data = None,
     put: Annotated[
         bool,
@@ -57,6 +60,7 @@ def offer(
     deadline_column: reading.DeadlineColumn = None,
     quantity_column: reading.QuantityColumn = None,
     priority_column: reading.PriorityColumn = None,
+    recipe_column: reading.RecipeColumn = None,
     timezone: reading.Timezone = None,
     date_order: reading.DateOrderOption = None,
     date_only: reading.DateOnly = None,
@@ -78,6 +82,8 @@ def offer(
         deadline_column=deadline_column,
         quantity_column=quantity_column,
         priority_column=priority_column,
+        recipe_column="" if recipe else recipe_column,
+        settings=loaded.settings(line),
         decimal_mark=decimal_mark,
         timezone=timezone or loaded.lines[line].timezone,
         date_order=date_order,
@@ -95,12 +101,15 @@ def offer(
         raise InputError("give --priority for all rows, or --priority-column, but not both")
     if kind == "quote" and (put or dry_run):
         raise InputError("a quote changes nothing; --put and --dry-run are for taktd submit")
-    now, amounts = SystemClock()().now, order.amounts(quantity, priority, rush=rush)
+    if recipe and recipe_column:
+        raise InputError("give --recipe for all rows, or --recipe-column, but not both")
+    now, amounts = SystemClock()().now, order.amounts(quantity, priority, rush=rush, unit=read.unit)
+    amounts |= order.needs(recipe, split, machines)
     if file:
         tasks = offers.from_file(file, read, now, needs_ids=kind == "submit")
     elif columns_as_data:
         raise InputError("--columns-as-data is for a FILE; one order takes --data")
-    elif quantity_column or priority_column:
+    elif quantity_column or priority_column or recipe_column:
         raise InputError("columns are for a FILE; one order takes --quantity and --priority")
     elif deadline and (task_id or kind == "quote"):
         tasks = offers.from_flags(task_id, deadline, release, data, read, now)

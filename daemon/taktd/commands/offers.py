@@ -86,6 +86,7 @@ def from_file(file: Path, read: ReadOptions, now: int, *, needs_ids: bool) -> Of
             "release": spell(task.release) if task.release else no_release,
             "data": task.data,
             "quantity": task.quantity,
+            "recipe": task.recipe,
             "priority": (task.priority or 0) if table.has_priorities else None,
         }
         for task in table.tasks

@@ -32,6 +32,13 @@ Quantity = Annotated[
 Priority = Annotated[
     str | None, typer.Option(metavar="N", help="A whole number; the higher wins. Default: 0.")
 ]
+Recipe = Annotated[str | None, typer.Option(metavar="NAME", help="The programme that it needs.")]
+Split = Annotated[
+    bool | None, typer.Option("--split/--no-split", help="Whether it may go into several loads.")
+]
+Machines = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Only these may run it. '' lets any.")
+]
 Rush = Annotated[
     bool, typer.Option("--rush", help="Let it break the promises of orders with a lower priority.")
 ]
@@ -64,7 +71,7 @@ def read_data(text: str | None) -> object:
         raise InputError(f"--data is not JSON: {error}") from None
 
 
-def amounts(quantity: str | None, priority: str | None, *, rush: bool) -> Json:
+def amounts(quantity: str | None, priority: str | None, *, rush: bool, unit: str | None) -> Json:
     """Return only the fields that were given."""
     fields: Json = {"rush": True} if rush else {}
     for key, text, read in (
@@ -74,7 +81,14 @@ def amounts(quantity: str | None, priority: str | None, *, rush: bool) -> Json:
         if text is not None:
             with naming_flag(f"--{key}"):
                 try:
-                    fields[key] = read(AmountReader([text.strip()], None), text.strip())
+                    fields[key] = read(AmountReader([text.strip()], None, unit), text.strip())
                 except UndecidedError:
                     raise InputError(f"{quote(text)} is ambiguous; write only digits") from None
     return fields
+
+
+def needs(recipe: str | None, split: bool | None, machines: str | None) -> Json:
+    """Return only the fields that were given."""
+    names = machines if machines is None else [name for name in machines.split(",") if name.strip()]
+    fields = {"recipe": recipe, "split": split, "machines": names}
+    return {key: value for key, value in fields.items() if value is not None}

@@ -14,9 +14,10 @@ from taktd.adapters.board.page import write_report
 from taktd.adapters.tables import ReadOptions
 from taktd.adapters.tables.export import plan_as_csv, plan_as_json
 from taktd.adapters.tables.instance import load_for_line, load_instance, naming_flag
+from taktd.adapters.tables.load_planning import plan_loads
 from taktd.adapters.tables.plan import SolvedPlan
 from taktd.adapters.tables.planning import Method, Objective, Search, plan_instance
-from taktd.adapters.tables.workshop import Workshop, count_parts
+from taktd.adapters.tables.workshop import LineWorkshop, Workshop, count_parts
 from taktd.commands import table_options as reading
 from taktd.commands.options import (
     DEFAULT_CONFIG,
@@ -107,6 +108,7 @@ def solve(
     deadline_column: reading.DeadlineColumn = None,
     quantity_column: reading.QuantityColumn = None,
     priority_column: reading.PriorityColumn = None,
+    recipe_column: reading.RecipeColumn = None,
     timezone: reading.Timezone = None,
     date_order: reading.DateOrderOption = None,
     date_only: reading.DateOnly = None,
@@ -128,6 +130,8 @@ def solve(
     check_report(report, out, file, config)
     if capacity and not quantity_column:
         raise InputError("--capacity divides quantities; name their column with --quantity-column")
+    if recipe_column and not (config or line):
+        raise InputError("--recipe-column needs the recipes of a line; give --config")
     chosen = None
     if config or line:
         chosen = ChosenLine(
@@ -141,6 +145,8 @@ def solve(
         deadline_column=deadline_column,
         quantity_column=quantity_column,
         priority_column=priority_column,
+        recipe_column=recipe_column,
+        settings=chosen.settings if chosen else None,
         timezone=timezone,
         date_order=date_order,
         date_only=date_only,
@@ -168,7 +174,11 @@ def solve(
     with progress_bar() as progress:
         if sum(count_parts(w.quantity, workshop.capacity) for w in instance.windows) > _MANY_TASKS:
             progress("Planning", None)
-        plan = plan_instance(instance, workshop, Search(objective or "late-count", method, budget))
+        search = Search(objective or "late-count", method, budget)
+        if isinstance(workshop, LineWorkshop) and workshop.time.settings.loads_differ:
+            plan = plan_loads(instance, workshop, search)
+        else:
+            plan = plan_instance(instance, workshop, search)
     later_notes = [*order_notes(plan), *date_only_notes(plan, instance.day_ends)]
     plan = replace(plan, notes=plan.notes + later_notes)
     reading.report_reading(instance.source, plan.notes[len(instance.notes) :], [])

@@ -8,8 +8,9 @@ from pydantic import ValidationError
 
 from taktd.adapters.tables.workshop import LineWorkshop
 from taktd.commands.options import choose_line
+from taktd.config.line import LineConfig
 from taktd.config.load import load_config
-from taktd.config.model import Config, LineConfig
+from taktd.config.model import Config
 from taktd.core.settings import Settings
 from taktd.core.time.timekeeper import Timekeeper
 from taktd.errors import InputError
@@ -87,6 +88,10 @@ class ChosenLine:
             yield f'breaks "{own.breaks}"'
         if narrowed := dict(settings.machine_shifts):
             yield f"machine_shifts of {', '.join(narrowed)}"
+        if own.recipes:
+            yield f"recipes {', '.join(recipe.name for recipe in own.recipes)}"
+        if own.share:
+            yield "shared loads"
 
     def _overridden(self, timezone: str | None, date_only: str | None) -> Iterator[str]:
         settings, own = self.settings, self._own
@@ -114,6 +119,8 @@ def _override(
             raise InputError(f"--machines: a line is planned on at most {_MOST_MACHINES:,}")
         extras = (extra for n in count(1) if (extra := f"extra-{n}") not in line.machines)
         names = (*line.machines, *islice(extras, machines))[:machines]
+        if any(not set(recipe.machines or ()) <= set(names) for recipe in line.recipes.values()):
+            raise InputError("--machines: a recipe needs a machine that this leaves out")
         shifts = {key: hours for key, hours in line.machine_shifts.items() if key in names}
         line = line.model_copy(update={"machines": names, "machine_shifts": shifts})
     length = line.duration if duration is None else _check_duration(line, duration)

@@ -34,6 +34,9 @@ def summarise(plan: SolvedPlan) -> str:
     work = counted(len(plan.tasks), "order")
     if plan.has_quantities:
         work += f" in {counted(sum(len(task.parts) for task in plan.tasks), 'part')}"
+    if plan.has_loads:
+        loads = {part.load for task in plan.tasks for part in task.parts}
+        work = f"{counted(len(plan.tasks), 'order')} in {counted(len(loads), 'load')}"
     late = Counter(task.priority for task in plan.tasks if task.late)
     outcome = f"{len(plan.tasks) - late.total():,} on time, {late.total():,} late"
     lines = [f"{work} on {machines}: {outcome if late else 'all on time'}."]
@@ -128,14 +131,20 @@ def _plan_table(plan: SolvedPlan) -> str:
         parts = task.parts if len(task.parts) > 1 else []
         machine = "" if parts else name(task.parts[0].machine)
         late_by = plan.measured(task.tardiness) if task.late else ""
-        rows.append(([printable(task.id), *_amounts(plan, task), machine], [late_by]))
+        load = [
+            printable(task.recipe or ""),
+            "" if parts else str(task.parts[0].load),
+        ] * plan.has_loads
+        rows.append(([printable(task.id), *_amounts(plan, task), *load, machine], [late_by]))
         times.append((task.start, task.end, task.release, task.deadline))
         for position, part in enumerate(parts, 1):
             amounts = [str(part.quantity), *[""] * plan.has_priorities]
+            amounts += ["", str(part.load)] * plan.has_loads
             label = f"  part {position}/{len(parts)}"
             rows.append(([label, *amounts, name(part.machine)], ["", "", ""]))
             times.append((part.start, part.end))
-    header = ["Machine", "Start", "End", "Release", "Deadline", "Late by"]
+    header = ["Recipe", "Load"] * plan.has_loads
+    header += ["Machine", "Start", "End", "Release", "Deadline", "Late by"]
     spelled = zip(rows, _spell_times(plan, times), strict=True)
     return align(_heading(plan) + header, [left + mid + right for (left, right), mid in spelled])
 

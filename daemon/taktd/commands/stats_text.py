@@ -26,7 +26,10 @@ _MACHINES_NAMED = 3
 def stats_as_text(figures: _Figures, spelling: Spelling) -> str:
     sections = ["\n".join(_heading(figures, spelling)), _orders(figures)]
     if figures["machines"]:
-        sections += [_machines(figures), _stops(figures["stops"])]
+        sections.append(_machines(figures))
+        if "fill" in figures:
+            sections.append(_loads(figures))
+        sections.append(_stops(figures["stops"]))
     if figures["days"]:
         sections.append(_days(figures["days"]))
     return "\n\n".join(sections)
@@ -77,6 +80,15 @@ def _machines(figures: _Figures) -> str:
         rows.append(row("All", figures, *machines))
     header = ["Machine", "Use", *_TIMES.values(), "Parts", "Failed", "Stops"]
     return align(header, rows, right=range(1, len(header)))
+
+
+def _loads(figures: _Figures) -> str:
+    named = [(printable(machine["name"]), machine) for machine in figures["machines"]]
+    rows = [
+        [name, f"{made['loads']:,}", f"{made['fill']:.1%}" if "fill" in made else ""]
+        for name, made in named + [("All", figures)] * (len(named) > 1)
+    ]
+    return align(["Machine", "Loads", "Fill"], rows, right=(1, 2))
 
 
 def _stops(stops: list[_Figures]) -> str:

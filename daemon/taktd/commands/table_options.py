@@ -9,6 +9,7 @@ from taktd.adapters.tables import BadRow, DecimalMark, ReadOptions, describe_bad
 from taktd.adapters.tables.instance import naming_flag
 from taktd.commands.order_options import DATE_ONLY_HELP
 from taktd.commands.progress_bar import progress_bar
+from taktd.core.settings import Settings
 from taktd.formats.dates import DateOrder
 from taktd.formats.zones import parse_zone
 
@@ -39,6 +40,12 @@ PriorityColumn = Annotated[
     str | None,
     _option("--priority-column", "The column of the priorities; the higher wins.", "NAME"),
 ]
+RecipeColumn = Annotated[
+    str | None,
+    _option(
+        "--recipe-column", "The column of the recipes. A line with recipes looks for it.", "NAME"
+    ),
+]
 Timezone = Annotated[
     str | None,
     _option("--timezone", "The zone of times that name none, such as Europe/Berlin.", "ZONE"),
@@ -62,6 +69,12 @@ SkipBadRows = Annotated[
 ]
 
 
+def _expected(settings: Settings) -> tuple[str, ...]:
+    if settings.share:
+        return "recipe", "quantity"
+    return ("recipe",) if settings.recipes else ()
+
+
 def read_options(
     *,
     id_column: str | None,
@@ -69,6 +82,8 @@ def read_options(
     deadline_column: str | None,
     quantity_column: str | None,
     priority_column: str | None,
+    recipe_column: str | None,
+    settings: Settings | None,
     timezone: str | None,
     date_order: DateOrder | None,
     encoding: str | None,
@@ -86,6 +101,9 @@ def read_options(
         deadline_column=deadline_column,
         quantity_column=quantity_column,
         priority_column=priority_column,
+        recipe_column=recipe_column,
+        expected=_expected(settings) if settings else (),
+        unit=settings.unit if settings else None,
         zone=zone,
         date_order=date_order,
         decimal_mark=decimal_mark,

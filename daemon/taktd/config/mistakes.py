@@ -10,7 +10,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from taktd.config.inputs import InputConfig
-from taktd.config.model import BrokerConfig, Config, HttpConfig, Limits, LineConfig
+from taktd.config.line import LineConfig, RecipeConfig
+from taktd.config.model import BrokerConfig, Config, HttpConfig, Limits
 from taktd.config.positions import find_positions
 from taktd.config.store import StoreConfig
 from taktd.formats.quoting import printable
@@ -65,7 +66,8 @@ def describe_mistakes(
 def _cause(problem: ErrorDetails, keys: tuple[str, ...]) -> str:
     match problem["type"]:
         case "extra_forbidden":
-            return f"unknown key; {_hint(keys[0] if len(keys) > 1 else '', keys[-1])}"
+            section = "recipes" if keys[2:3] == ("recipes",) else keys[0] if len(keys) > 1 else ""
+            return f"unknown key; {_hint(section, keys[-1])}"
         case "missing":
             return "this key is required"
         case "literal_error":
@@ -79,6 +81,6 @@ def _cause(problem: ErrorDetails, keys: tuple[str, ...]) -> str:
 
 @lru_cache
 def _hint(section: str, key: str) -> str:
-    known = list(KEYS[section])
+    known = list(RecipeConfig.model_fields if section == "recipes" else KEYS[section])
     nearest = get_close_matches(key.lower(), known, n=1, cutoff=0.65)
     return f"did you mean {nearest[0]!r}?" if nearest else f"the keys are {', '.join(known)}"

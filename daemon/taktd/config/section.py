@@ -1,6 +1,8 @@
 """What all sections of the configuration share."""
 
+import json
 import re
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +11,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     SecretStr,
     ValidationInfo,
 )
@@ -51,6 +54,31 @@ def read_secret(value: SecretStr | None, path: Path | None, key: str) -> str | N
         raise InputError(f"{key}: {path} is not UTF-8 text") from None
 
 
+def list_of(separator: str) -> BeforeValidator:
+    """Accept a list as text too, since the environment and `--set` have nothing else."""
+
+    def split(value: object) -> object:
+        if not isinstance(value, str):
+            return [value] if isinstance(value, date) else value
+        if value.lstrip().startswith("["):
+            return json.loads(value)
+        return [item.strip() for item in value.split(separator) if item.strip()]
+
+    return BeforeValidator(split)
+
+
+def _keyword(value: object) -> object:
+    return str(value).strip().lower().replace("_", "-")
+
+
+def _no_bool(value: object) -> object:
+    if isinstance(value, bool):
+        raise InputError("it must be a number")
+    return value
+
+
+Count = Annotated[int, Field(ge=1), BeforeValidator(_no_bool)]
+Keyword = BeforeValidator(_keyword)
 Level = Annotated[str, AfterValidator(topic_level)]
 Span = Annotated[int, BeforeValidator(parse_duration)]
 PositiveSpan = Annotated[Span, AfterValidator(_longer_than_zero)]

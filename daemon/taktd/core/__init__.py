@@ -1,8 +1,12 @@
 """One line as a state machine, with no I/O, clock or randomness. Start at `line`.
 
-line       The steps that every request goes through
+Orders are promised; loads are planned and run.
+
+orders/    What was asked and promised: the order book, margins, reasons and the policies
+planning/  One interface to the planners: demands in; loads, or an obstacle, out
+floor/     Machines, their states, reports and lists
+time/      Shifts, the calendar and working time
 handlers/  One function for each request
-policies/  What to promise, and who gives way
-tracking/  How the line learns that work started and ended
-shop       What those work on: `orders`, `machines`, `plan` and `lists/`
+steps      What every request goes through, before and after its handler
+shop       What all of those work on
 """

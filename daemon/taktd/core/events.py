@@ -1,10 +1,11 @@
 """What a line has to say, and the step that carries it with the changes to store."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
 from taktd.core.floor.logbook import Logbook
+from taktd.core.lots import Quantity
 from taktd.core.records import (
     CalendarEntry,
     Cause,
@@ -13,6 +14,8 @@ from taktd.core.records import (
     Machine,
     Order,
     Placement,
+    Slot,
+    Waits,
 )
 from taktd.core.requests import RequestId
 
@@ -67,7 +70,15 @@ class Refusal(NamedTuple):
     """Whether it says again that a report was refused."""
 
 
+class ListedPart(NamedTuple):
+    id: str
+    quantity: Quantity
+    data: str | None
+
+
 class Listed(NamedTuple):
+    """A load as its machine is told of it. Unless loads are shared, it has its order's id."""
+
     id: str
     start: int
     end: int
@@ -75,8 +86,15 @@ class Listed(NamedTuple):
     data: str | None
     started: bool = False
     part: int = 0
-    """With `quantity`, only for an order that has one."""
-    quantity: int = 0
+    """Only for an order that has a quantity, in a load of its own."""
+    quantity: Quantity = 0
+    recipe: str | None = None
+    capacity: Quantity = 0
+    """With the next three, only for a shared load."""
+    orders: tuple[ListedPart, ...] = ()
+    waits: Waits | None = None
+    lacks: Quantity = 0
+    """What it waits for, to be full enough."""
 
 
 class Assignments(NamedTuple):
@@ -84,7 +102,7 @@ class Assignments(NamedTuple):
     seq: int
     down: bool
     until: int | None
-    orders: tuple[Listed, ...]
+    loads: tuple[Listed, ...]
     paused: bool = False
     silent: bool = False
     reason: str | None = None
@@ -92,20 +110,22 @@ class Assignments(NamedTuple):
 
 
 class NextLoad(NamedTuple):
-    """The first order of a machine's list that has not started. With none, "" and 0."""
+    """The first load of a machine's list that has not started. With none, "" and 0."""
 
     machine: str
     id: str
     start: int
     """In epoch seconds."""
     seq: int
+    recipe: str | None = None
+    """None if the line has no recipes to tell."""
 
 
 class Summary(NamedTuple):
     seq: int
     counts: Mapping[str, int]
     frontier: tuple[int, int] | None
-    """The peak size of Carlier's frontier in the latest replan, and its limit."""
+    """The size of Carlier's frontier, and its limit."""
     margin: int
     """What an order for the earliest date would be given now."""
 
@@ -168,3 +188,5 @@ class Step:
     calendar: tuple[CalendarEntry, ...] | None = None
     """All its entries, if they changed."""
     logbook: Logbook | None = None
+    witness: Callable[[], tuple[Slot, ...]] | None = None
+    """Gives the whole of it, if it changed."""

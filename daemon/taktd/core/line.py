@@ -9,12 +9,11 @@ from typing import get_args
 
 from taktd.core import steps
 from taktd.core.events import Assignments, Decision, Step, Summary
-from taktd.core.floor import next_loads
-from taktd.core.floor.tracking import tracking_of
+from taktd.core.floor import delays, naming, next_loads
 from taktd.core.handlers import calendar, process, reports
 from taktd.core.handlers.resume import resume, retire
 from taktd.core.orders.policies import policy_of
-from taktd.core.records import History, Machine, Placement, State, Status
+from taktd.core.records import History, Load, Machine, State, Status
 from taktd.core.requests import Report, Request, Resume
 from taktd.core.settings import Settings
 from taktd.core.shop import Shop
@@ -84,7 +83,7 @@ class Line:
 
     @property
     def lists_last_until(self) -> int | None:
-        """How long the machines can go on without a tick before one lacks its next order."""
+        """How long the machines can go on without a tick before one lacks its next load."""
         return self._shop.lists.next_due
 
     def state(self, *, with_orders: bool = True) -> State:
@@ -92,16 +91,17 @@ class Line:
 
     def knows(self, report: Report) -> bool:
         """Tell whether a report names nothing that is still to be submitted or configured."""
-        order_known = report.task is None or self._shop.orders.find(report.task) is not None
-        return order_known and report.machine in self._shop.machines
+        shop, name = self._shop, report.task
+        is_known = name is None or shop.orders.find(name) or naming.shared_load(shop, name)
+        return bool(is_known) and report.machine in shop.machines
 
     def whole_plan(self) -> list[Decision]:
         """Return every open order's present decision, in the order of the plan."""
         return self._shop.lists.whole_plan()
 
-    def part_places(self) -> dict[str, Placement]:
-        """Return where every open part is planned, by its part id."""
-        return self._shop.lists.part_places()
+    def planned_loads(self) -> list[tuple[str, Load]]:
+        """Return every open load with its machine, the fixed ones first and the rest by start."""
+        return self._shop.lists.planned_loads()
 
     def snapshot(self) -> "Line":
         """Return a cheap copy that another thread can read while this line goes on."""
@@ -128,7 +128,7 @@ class Line:
             margin = self.summary.margin
         else:
             margin = policy_of(shop).present_margin(shop)
-        summary = Summary(shop.output.seq, counts, shop.plan.frontier, margin)
+        summary = Summary(shop.output.seq, counts, shop.plan.schedule.frontier, margin)
         if not self.summary or self.summary[1:] != summary[1:]:
             self.summary = summary
             shop.output.add(summary)
@@ -136,8 +136,8 @@ class Line:
         return shop.take_step()
 
     def _next_wake(self) -> int | None:
-        shop, tracking = self._shop, tracking_of(self._shop)
+        shop = self._shop
         times = [shop.lists.next_due, next_loads.wake(shop)]
         for machine in shop.machines.all():
-            times.append(machine.back if machine.stopped else tracking.wake(shop, machine))
+            times.append(machine.back if machine.stopped else delays.next_look(shop, machine))
         return min(filter(None, times), default=None)

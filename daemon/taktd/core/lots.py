@@ -1,61 +1,67 @@
-"""An order with a quantity: which of its cycles, the *parts*, are still to be made.
+"""An order with a quantity: what is made of it, and the *parts* into which the rest is cut.
 
-The order is one record, however many parts it has. A part is named by a *part id* on the machines'
-lists, and by a *key* in the plan. An order without a quantity is its own part 1.
+A part is what one load holds of one order. An order without a quantity is its own part 1. Where
+loads differ in size, the planner cuts an order itself, and the lot follows when a part is fixed.
 """
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, count
 from typing import NamedTuple, TypeAlias
 
-# No real id holds a control character.
-_MARK = "\x1f"
-_PART_BITS = 24
+Quantity: TypeAlias = int | float
+"""A float has at most three decimals, and is never a whole number: see `exact`."""
+THOUSANDTHS = 1000
+LEAST = 1 / THOUSANDTHS
 MOST_PARTS = 1_000_000
-"""Of one order. It leaves the keys room for the numbers that amendments use up."""
+"""Of one order. It leaves the planner room for the numbers that amendments use up."""
 
-Range: TypeAlias = tuple[int, int, int]
+Range: TypeAlias = tuple[int, int, Quantity]
 """(first part, last part, pieces in each)."""
 
 
-def part_id(order_id: str, number: int) -> str:
-    return order_id if number <= 1 else f"{order_id}{_MARK}{number}"
+def exact(quantity: Quantity) -> Quantity:
+    """Undo the rounding errors of a sum."""
+    if isinstance(quantity, int):
+        return quantity
+    quantity = round(quantity, 3)
+    return int(quantity) if quantity.is_integer() else quantity
 
 
-def split_part_id(name: str) -> tuple[str, int]:
-    order_id, _, number = name.partition(_MARK)
-    return order_id, int(number or 1)
+def total(quantities: Iterable[Quantity]) -> Quantity:
+    return exact(sum(quantities))
 
 
-def part_key(serial: int, number: int = 1) -> int:
-    return serial << _PART_BITS | number - 1
+def cycles_for(quantity: Quantity, capacity: Quantity) -> int:
+    return -(-round(quantity * THOUSANDTHS) // round(capacity * THOUSANDTHS))
 
 
-def number_of(key: int) -> int:
-    return (key & (1 << _PART_BITS) - 1) + 1
+class Part(NamedTuple):
+    """What one load holds of one order."""
 
+    order: str
+    number: int = 1
+    quantity: Quantity = 1
 
-serial_of = _PART_BITS.__rrshift__
-"""Of a key. It is called for every part in a plan, and this way runs no Python."""
-
-
-def cycles_for(quantity: int, capacity: int) -> int:
-    return -(-quantity // capacity)
+    @property
+    def own_load(self) -> str:
+        """The id of a load that holds just this part. No order's id has a control character."""
+        return self.order if self.number == 1 else f"{self.order}\x1f{self.number}"
 
 
 class Made(NamedTuple):
     machine: str
     part: int
     end: int
+    load: str
 
 
 class Lot(NamedTuple):
-    quantity: int
+    quantity: Quantity
     parts: int
     open: tuple[Range, ...]
     """The parts that are not yet made, ascending."""
     done: int = 0
-    pieces_done: int = 0
+    pieces_done: Quantity = 0
     highest_done: int = 0
     """A number is never used for two parts that were made."""
     began: int = 0
@@ -66,37 +72,44 @@ class Lot(NamedTuple):
     """The one that the order's `failed_at` is about."""
 
     @classmethod
-    def of(cls, quantity: int, capacity: int) -> "Lot":
+    def of(cls, quantity: Quantity, capacity: Quantity) -> "Lot":
         return cls(0, 0, ()).resized(quantity, capacity, {})
 
     @property
     def open_count(self) -> int:
         return sum(last - first + 1 for first, last, _ in self.open)
 
+    @property
+    def left(self) -> Quantity:
+        return total((last - first + 1) * size for first, last, size in self.open)
+
     def numbers(self) -> Iterator[int]:
         return chain.from_iterable(range(first, last + 1) for first, last, _ in self.open)
 
-    def pieces(self, number: int) -> int:
+    def new_numbers(self) -> Iterator[int]:
+        """Yield the numbers that more parts would get."""
+        return count(max(self.highest_done, self.open[-1][1] if self.open else 0) + 1)
+
+    def pieces(self, number: int) -> Quantity:
         """Return the size of an open part, or 0 if there is no such part."""
         return next((size for first, last, size in self.open if first <= number <= last), 0)
 
-    def resized(self, quantity: int, capacity: int, fixed: dict[int, int]) -> "Lot":
+    def resized(
+        self, quantity: Quantity, capacity: Quantity, fixed: Mapping[int, Quantity]
+    ) -> "Lot":
         """Share what is left out among full parts. `fixed` has the sizes that cannot change."""
-        left, sizes = quantity - self.pieces_done - sum(fixed.values()), dict(fixed)
-        highest = max(self.highest_done, self.open[-1][1] if self.open else 0)
-        numbers = chain(self.numbers(), count(highest + 1))
+        left, sizes = exact(quantity - self.pieces_done - sum(fixed.values())), dict(fixed)
+        numbers = chain(self.numbers(), self.new_numbers())
         while left > 0:
             if (number := next(numbers)) not in fixed:
                 sizes[number] = min(left, capacity)
-                left -= capacity
+                left = exact(left - capacity)
         ranges = _joined((number, number, sizes[number]) for number in sorted(sizes))
         return self._replace(quantity=quantity, parts=self.done + len(sizes), open=ranges)
 
-    def only(self, numbers: Container[int]) -> "Lot":
+    def only(self, parts: Iterable[Part]) -> "Lot":
         """Give up the other open parts."""
-        return self._replace(
-            open=_joined((n, n, self.pieces(n)) for n in self.numbers() if n in numbers)
-        )
+        return self._replace(open=_joined(sorted((n, n, size) for _, n, size in parts)))
 
     def with_made(self, made: Made, start: int) -> "Lot":
         number, ranges = made.part, []
@@ -105,19 +118,19 @@ class Lot(NamedTuple):
         return self._replace(
             open=tuple(one for one in ranges if one[0] <= one[1]),
             done=self.done + 1,
-            pieces_done=self.pieces_done + self.pieces(number),
+            pieces_done=exact(self.pieces_done + self.pieces(number)),
             highest_done=max(number, self.highest_done),
             began=min(start, self.began or start),
             made=(*(other for other in self.made if other.machine != made.machine), made),
         )
 
-    def with_unmade(self, number: int, pieces: int) -> "Lot":
+    def with_unmade(self, part: Part) -> "Lot":
         return self._replace(
-            open=_joined(sorted([*self.open, (number, number, pieces)])),
+            open=_joined(sorted([*self.open, (part.number, part.number, part.quantity)])),
             done=self.done - 1,
             began=self.began if self.done > 1 else 0,
-            pieces_done=self.pieces_done - pieces,
-            made=tuple(made for made in self.made if made.part != number),
+            pieces_done=exact(self.pieces_done - part.quantity),
+            made=tuple(made for made in self.made if made.part != part.number),
         )
 
 

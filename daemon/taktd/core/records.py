@@ -1,9 +1,9 @@
 """What a line remembers. Records are immutable, so a driver can store them at its leisure."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
-from taktd.core.lots import Lot
+from taktd.core.lots import Lot, Part, Quantity, total
 from taktd.core.settings import Settings
 
 Status = Literal[
@@ -24,6 +24,8 @@ FAULTS: tuple[Cause, ...] = (
 )
 """The only causes that may make a promise later."""
 ReasonCode = Literal["window_too_short", "closed", "machine_down", "overloaded"]
+MachineState = Literal["idle", "running", "paused", "down", "silent"]
+Waits = Literal["max_wait", "promise", "closing"]
 ENDED: tuple[Status, ...] = ("rejected", "cancelled", "done")
 UNNAMED = "\0"
 """Starts the stand-in id of a quoted order that has none. No real id holds a control character."""
@@ -46,8 +48,9 @@ class Reason(NamedTuple):
 
     code: ReasonCode
     kind: Literal[
-        "no_machine", "held_up", "too_short", "closed", "booked", "gave_way", "displaced", "worded"
-    ]
+        "no_machine", "none_able", "held_up", "too_short", "closed", "booked", "gave_way",
+        "displaced", "worded",
+    ]  # fmt: skip
     """Which sentence tells it. Each uses only some of the fields."""
     start: int = 0
     end: int = 0
@@ -76,7 +79,7 @@ class Reason(NamedTuple):
     """The longest few that close a machine, or the line, in the time that matters."""
     short_hours: tuple[str, ...] = ()
     """The machines that are outside their own shifts for some of that time."""
-    fits: int | None = None
+    fits: Quantity | None = None
     """Of an order with a quantity: how much of it could be on time."""
     parts: int = 1
     """How many cycles it needs room for."""
@@ -84,6 +87,8 @@ class Reason(NamedTuple):
     """What took its promise away, if it had one."""
     paused: tuple[str, ...] = ()
     """The machines that were paused when a stop took it away."""
+    machines: tuple[str, ...] = ()
+    """The machines that may run it, if those are not all."""
 
 
 NO_MACHINE = Reason("machine_down", "no_machine")
@@ -135,7 +140,7 @@ class Order(NamedTuple):
     failed_at: int = 0
     """When it last failed. A report from before then is of that attempt."""
     made_after: str | None = None
-    """Once done by the clock: the part before it on its machine."""
+    """Once done by the clock: the load before it on its machine."""
     priority: int = 0
     lot: Lot | None = None
     """None if it has no quantity."""
@@ -145,6 +150,21 @@ class Order(NamedTuple):
     """As `OrderRequest.floating`, for the dates that it was last sent with."""
     had_forecast: bool = False
     """It lost its forecast by being opened again: the margin has already learned from that."""
+    recipe: str | None = None
+    split: bool = True
+    """False if all of it must go into one load."""
+    machines: tuple[str, ...] = ()
+    """Only these may run it. Empty if any may."""
+
+    @property
+    def needs(self) -> tuple[str | None, bool, tuple[str, ...]]:
+        """What decides which loads it can go into."""
+        return self.recipe, self.split, self.machines
+
+    @property
+    def left(self) -> Quantity:
+        """What is not yet made. Without a quantity, that is 1."""
+        return self.lot.left if self.lot else 1
 
     @property
     def open_parts(self) -> int:
@@ -156,15 +176,55 @@ class Order(NamedTuple):
         return self.forecast is not None or self.had_forecast
 
 
-class Run(NamedTuple):
-    """One cycle on a machine's list."""
+class Load(NamedTuple):
+    """One cycle of one machine."""
 
     id: str
-    """Its part id."""
+    """It is only ever compared. Where loads are not shared, it is not the name that lists show."""
     start: int
     end: int
-    started: bool = False
+    started: bool
     """Whether it is known to be under way: reported, held in a pause, or left to its finish."""
+    parts: tuple[Part, ...]
+    duration: int
+    """The working time that it takes."""
+    recipe: str | None = None
+    waits: Waits | None = None
+    """If it is planned later than it could be, in order to fill up: what ends that wait."""
+
+    @property
+    def quantity(self) -> Quantity:
+        return total(part.quantity for part in self.parts)
+
+    def holds(self, order_id: str) -> bool:
+        return any(part.order == order_id for part in self.parts)
+
+
+class PastLoad(NamedTuple):
+    """A load that has left the lists."""
+
+    load: Load
+    """With its real times, if it was made."""
+    machine: str
+    made: bool = True
+    after: str | None = None
+    """If the clock took it for made: the load before it on its machine."""
+
+    @property
+    def ran(self) -> Placement:
+        return Placement(self.machine, self.load.start, self.load.end)
+
+
+class Told(NamedTuple):
+    """An entry of a list that reached its machine."""
+
+    id: str
+    start: int
+    parts: tuple[Part, ...]
+
+
+Slot: TypeAlias = tuple[str, int, tuple[tuple[int, Quantity], ...]]
+"""A planned load in brief: (machine, start, (serial, quantity) for each order, ascending)."""
 
 
 class Stop(NamedTuple):
@@ -175,7 +235,7 @@ class Stop(NamedTuple):
     expected: int | None = None
     """taktd's guess at its end, where the machine gave no `until`."""
     work_left: int | None = None
-    """If set, the first fixed order keeps its progress, and has this much still to do."""
+    """If set, the first fixed load keeps its progress, and has this much still to do."""
     after_hours: bool = False
     """It went down while the line was closed, and may only have been switched off."""
 
@@ -190,19 +250,20 @@ class Mark(NamedTuple):
 class SentNext(NamedTuple):
     """What a machine was last told to start next."""
 
-    part: str
-    """Its part id, or "" for nothing."""
+    load: str
+    """Its id, or "" for nothing."""
     start: int
     """In whole seconds, as it is sent."""
     seq: int
+    recipe: str | None = None
 
 
 class Machine(NamedTuple):
     name: str
     down: bool = False
     until: int | None = None
-    fixed: tuple[Run, ...] = ()
-    upcoming: tuple[Run, ...] = ()
+    fixed: tuple[Load, ...] = ()
+    upcoming: tuple[Load, ...] = ()
     """Published, and not yet fixed."""
     busy_until: int = 0
     """Occupied until then by something that is not on its list."""
@@ -212,21 +273,31 @@ class Machine(NamedTuple):
     silent: bool = False
     """It has left listed work unstarted for so long that it is taken to be absent."""
     began: int = 0
-    """When it says that it began its running order; 0 if it has not said."""
+    """When it says that it began its running load; 0 if it has not said."""
     up_at: int = 0
     """When it last said that it works. A stop from before then is over."""
     cleared_at: int = 0
     """When it last gave up or ended its work. A start from before then is out of date."""
     marks: tuple[Mark, ...] = ()
     """The latest few, in order of time, among which a late one can be put."""
-    displaced: Run | None = None
+    displaced: Load | None = None
     """What it was running until its latest start, in case that was a wrong scan."""
     last_made: str | None = None
-    """The part that the clock last took for done on it."""
+    """The load that the clock last took for done on it."""
     busy_since: int = 0
-    """Its last finish, if it then had its next order waiting."""
+    """Its last finish, if it then had its next load waiting."""
     sent_next: SentNext | None = None
     """None unless it has the topic `next`."""
+
+    @property
+    def state(self) -> MachineState:
+        if self.stopped:
+            return "down" if self.down else "paused"
+        return "silent" if self.silent else "running" if self.running else "idle"
+
+    @property
+    def listed(self) -> tuple[Load, ...]:
+        return self.fixed + self.upcoming
 
     @property
     def paused(self) -> bool:
@@ -244,7 +315,7 @@ class Machine(NamedTuple):
         return self.until or (self.stop.expected if self.stop else None)
 
     @property
-    def running(self) -> Run | None:
+    def running(self) -> Load | None:
         return self.fixed[0] if self.fixed and self.fixed[0].started else None
 
 
@@ -270,14 +341,17 @@ class State(NamedTuple):
     learned: Learned = Learned()
     calendar: tuple[CalendarEntry, ...] | None = None
     """None until the line has had an entry."""
+    witness: tuple[Slot, ...] = ()
+    """The unfixed loads, where planning them again might not find them."""
 
 
 class HistoryEntry(NamedTuple):
-    """An ended order, a made part, or (with no order) a request that must not take effect again."""
+    """An ended order, a past load, or (with neither) a request that must not take effect again."""
 
     key: str
     at: int
     order: Order | None
+    load: PastLoad | None = None
 
 
 class History(Protocol):

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from taktd.core.records import CalendarEntry
+from taktd.core.lots import Quantity
+from taktd.core.records import CalendarEntry, Told
 from taktd.core.settings import Settings
 
 RequestId: TypeAlias = str | int | None
@@ -21,11 +22,14 @@ class OrderRequest:
     data: str | None = None
     fingerprint: str = ""
     request_id: RequestId = None
-    quantity: int | None = None
+    quantity: Quantity | None = None
     priority: int | None = None
     rush: bool = False
     floating: str = ""
     """Stands for its dates if they count from now, and so differ each time that it is sent."""
+    recipe: str | None = None
+    split: bool | None = None
+    machines: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,11 +67,15 @@ class Amend:
     request_id: RequestId = None
     once: str | None = None
     """Names this very request, so that a retry has no second effect."""
-    quantity: int | None = None
+    quantity: Quantity | None = None
     priority: int | None = None
     rush: bool = False
     whole: OrderRequest | None = None
     """The order as it is meant to be, if all of it was sent."""
+    recipe: str | None = None
+    split: bool | None = None
+    machines: tuple[str, ...] | None = None
+    """Empty lets any machine run it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,8 +148,8 @@ class Resume:
 
     settings: Settings | None = None
     """New settings, if they changed."""
-    confirmed_lists: Mapping[str, tuple[tuple[str, int], ...]] = field(default_factory=dict)
-    """For each machine whose latest list never got out, the (id, start) list that did."""
+    confirmed_lists: Mapping[str, tuple[Told, ...]] = field(default_factory=dict)
+    """For each machine whose latest list never got out, the list that did."""
     clock_step: int = 0
     """How far the clock jumped, forward or back, with no time passing."""
     connected: bool = False

@@ -6,7 +6,6 @@ from taktd.core.events import Step
 from taktd.core.floor.lists import Lists
 from taktd.core.floor.logbook import Logbook
 from taktd.core.floor.machines import Machines
-from taktd.core.lots import split_part_id
 from taktd.core.orders.book import OrderBook
 from taktd.core.orders.margins import Margins
 from taktd.core.output import Output
@@ -33,15 +32,15 @@ class Shop:
     def load(cls, state: State, history: History) -> "Shop":
         time, output = Timekeeper(state.settings, state.now, state.calendar), Output(state.seq)
         orders, machines = OrderBook(state, history, time, output), Machines(state.machines, time)
-        plan = Plan(time, machines)
+        plan = Plan(time, orders, machines, state.witness)
         lists = Lists(time, output, orders, machines, plan)
         return cls(time, output, orders, machines, plan, lists, Margins(state.learned, time))
 
     def copy(self) -> "Shop":
         """Return a shop on which any request can be tried. Its output and logbook start empty."""
         time, output = self.time.copy(), Output(self.output.seq)
-        machines = self.machines.copy(time)
-        parts = self.orders.copy(time, output), machines, self.plan.copy(time, machines)
+        orders, machines = self.orders.copy(time, output), self.machines.copy(time)
+        parts = orders, machines, self.plan.copy(time, orders, machines)
         return Shop(
             time, output, *parts, self.lists.copy(time, output, *parts), self.margins.copy(time)
         )
@@ -55,22 +54,14 @@ class Shop:
         return self.time.now
 
     def unfixed(self) -> list[Order]:
-        """Return the open orders that have unfixed parts."""
-        fixed, fixed_parts = self.machines.fixed_on, self.machines.fixed_parts
-        return [
-            order
-            for order in self.orders.open.values()
-            if (
-                len(fixed_parts(order)) < order.lot.open_count
-                if order.lot
-                else order.id not in fixed
-            )
-        ]
+        """Return the open orders of which anything is not yet fixed."""
+        return [*filter(self.machines.unfixed, self.orders.open.values())]
 
     def with_fixed_parts(self) -> list[Order]:
         """Return the open orders that have any, except those that are cancelled."""
-        ids = (split_part_id(run.id)[0] for machine in self.machines.all() for run in machine.fixed)
-        orders = map(self.orders.open.__getitem__, dict.fromkeys(ids))
+        loads = (load for machine in self.machines.all() for load in machine.fixed)
+        ids = dict.fromkeys(part.order for load in loads for part in load.parts)
+        orders = map(self.orders.open.__getitem__, ids)
         return [order for order in orders if order.status != "cancelled"]
 
     def state(self, *, with_orders: bool = True) -> State:
@@ -86,6 +77,7 @@ class Shop:
             orders,
             self.margins.learned,
             self.time.entries,
+            self.plan.witness() if with_orders else (),
         )
 
     def take_step(self) -> Step:
@@ -99,4 +91,5 @@ class Shop:
             self.margins.take_changes(),
             self.time.take_changes(),
             self.logbook.take(),
+            self.plan.take_changes(),
         )

@@ -1,8 +1,7 @@
 """The steps that bring a shop up to date, before and after a handler has worked on it."""
 
 from taktd.core.events import Assignments, Decision
-from taktd.core.floor import expected
-from taktd.core.floor.tracking import tracking_of
+from taktd.core.floor import delays, expected, naming, tracking
 from taktd.core.orders import progress
 from taktd.core.orders.policies import policy_of
 from taktd.core.records import Machine
@@ -16,7 +15,7 @@ def pass_time(shop: Shop, now: int) -> None:
         if machine.stopped and machine.until is not None and machine.until <= shop.now:
             shop.machines.put(machine._replace(down=False, stop=None))
     fix_due(shop)
-    tracking_of(shop).complete(shop)
+    tracking.follow_clock(shop)
 
 
 def fix_due(shop: Shop) -> None:
@@ -30,9 +29,14 @@ def fix_due(shop: Shop) -> None:
 def unlist_ended(shop: Shop) -> None:
     """For a step that makes no new lists. After one was lost, two machines can list one order."""
     for machine in shop.machines.all():
-        upcoming = tuple(run for run in machine.upcoming if shop.orders.of_part(run.id))
+        found = (naming.find(shop, load) for load in machine.upcoming)
+        upcoming = tuple(one.load for one in found if _is_to_come(shop, one))
         if upcoming != machine.upcoming:
             shop.machines.put(machine._replace(upcoming=upcoming))
+
+
+def _is_to_come(shop: Shop, found: naming.Found) -> bool:
+    return found.is_open and found.load.id not in shop.machines.fixed_on
 
 
 def catch_up(shop: Shop) -> None:
@@ -40,9 +44,10 @@ def catch_up(shop: Shop) -> None:
     expected.guess_again(shop)
     if shop.machines.changed:
         # A report can leave work that the clock has already started or ended.
-        tracking_of(shop).complete(shop)
-    tracking_of(shop).allow_for_delays(shop)
-    shop.plan.advance(shop.machines.free_times())
+        tracking.follow_clock(shop)
+    for name in shop.machines if shop.settings.ends_are_reported else ():
+        delays.allow_for(shop, shop.machines[name])
+    shop.plan.advance()
     replan(shop)
 
 
@@ -71,14 +76,14 @@ def update_lists(shop: Shop) -> list[Assignments]:
 
 
 def _fix_due_on(shop: Shop, machine: Machine) -> None:
-    fixed = list(machine.fixed)
-    due = [run for run in machine.upcoming if run.start < shop.time.floor]
-    for run in due:
-        if run.start < max(machine.back or 0, fixed[-1].end if fixed else 0):
+    while machine.upcoming and (load := machine.upcoming[0]).start < shop.time.floor:
+        fixed = machine.fixed
+        if load.start < max(machine.back or 0, fixed[-1].end if fixed else 0):
             # Reports from an outage can show that the list was no longer true.
             shop.plan.invalidate("outage")
-        # After a list was lost, two machines can have been told of the same order.
-        elif shop.orders.of_part(run.id) and run.id not in shop.machines.fixed_on:
-            fixed.append(run)
-            shop.plan.start(progress.listed(shop, run.id).key)
-    shop.machines.put(machine._replace(fixed=tuple(fixed), upcoming=machine.upcoming[len(due) :]))
+        elif load.id not in shop.machines.fixed_on and (
+            wanted := progress.still_wanted(shop, load)
+        ):
+            progress.cut_for(shop, wanted)
+            fixed = (*fixed, wanted)
+        shop.machines.put(machine := machine._replace(fixed=fixed, upcoming=machine.upcoming[1:]))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from taktd.core.records import Cause, ReasonCode, Status
+from taktd.core.records import Cause, ReasonCode, Status, Waits
 
 Time = Annotated[
     str,
@@ -35,6 +35,7 @@ class Reason(Answer):
     tasks: list[str] | None = Field(None, description="At most ten of the tasks in the way.")
     count: int | None = Field(None, description="How many are in the way.")
     entries: list[str] | None = Field(None, description="The calendar's entries in the way, by id.")
+    machines: list[str] | None = Field(None, description="Those that may run it, if not all may.")
 
 
 class DecisionMessage(Answer):
@@ -53,10 +54,14 @@ class DecisionMessage(Answer):
     machine: str | None = None
     start: Time | None = None
     end: Time | None = None
-    quantity: int | None = None
-    parts: int | None = Field(None, description="The cycles that the quantity takes.")
+    quantity: float | None = None
+    quantity_done: float | None = None
+    recipe: str | None = None
+    split: bool | None = Field(None, description="Absent unless it is false.")
+    machines: list[str] | None = Field(None, description="The only ones that may run it.")
+    parts: int | None = Field(None, description="The loads that hold some of it.")
     parts_done: int | None = None
-    fits: int | None = Field(None, description="The quantity that could be on time.")
+    fits: float | None = Field(None, description="The quantity that could be on time.")
     priority: int | None = Field(None, description="Absent if it is 0.")
     proved: bool | None = Field(None, description="False if the budget ran out before the proof.")
     reason: Reason | None = None
@@ -64,13 +69,36 @@ class DecisionMessage(Answer):
     duplicate: bool | None = None
 
 
+class ListedOrder(Answer):
+    """One order's share of a load."""
+
+    id: str
+    quantity: float
+    data: Any = None
+    data_omitted: bool | None = None
+
+
+class Waiting(Answer):
+    """A load that is not full enough waits for more."""
+
+    for_: float = Field(alias="for", description="The quantity that would start it at once.")
+    until: Time = Field(description="It starts then in any case.")
+    limit: Waits = Field(description="What ends the wait.")
+
+
 class ListedTask(Answer):
+    """A load. Without share, it has its order's id."""
+
     id: str
     start: Time
     end: Time
     deadline: Time
     part: int | None = Field(None, description="From 1. Only for an order with a quantity.")
-    quantity: int | None = Field(None, description="The pieces in this part.")
+    quantity: float | None = Field(None, description="What is in this load.")
+    recipe: str | None = None
+    capacity: float | None = Field(None, description="With share: what it could hold.")
+    orders: list[ListedOrder] | None = Field(None, description="With share: its contents.")
+    waiting: Waiting | None = None
     started: bool | None = Field(None, description="The machine has reported its start.")
     data: Any = None
     data_omitted: bool | None = Field(None, description="It comes when the task is nearer.")
@@ -95,12 +123,13 @@ class AssignmentsMessage(Answer):
 class NextMessage(Answer):
     """A machine's first task that has not started, on a line with `next = true`. Retained."""
 
-    # Controllers read it into a short string, so it will never have more keys.
+    # Controllers read it into a short string, so only a line's own settings add a key.
     model_config = ConfigDict(extra="forbid")
 
     id: str = Field(description="Never shortened. Empty if there is nothing to do.")
     start: int = Field(description="Epoch seconds, rounded down. 0 if there is nothing to do.")
     seq: int = Field(description="Grows when the task, its part or its start changes, only then.")
+    recipe: str | None = Field(None, description="Only with share or recipes. Empty for none.")
 
 
 class SummaryMessage(Answer):
@@ -111,8 +140,8 @@ class SummaryMessage(Answer):
     at: Time
     counts: dict[str, int]
     margin: int = Field(description="What an asap order would be given now, in milliseconds.")
-    stored_schedules: int | None = Field(None, description="The frontier's peak, latest replan.")
-    stored_schedules_limit: int | None = Field(None, description="min(D, n) in that replan.")
+    stored_schedules: int | None = Field(None, description="The size of Carlier's frontier.")
+    stored_schedules_limit: int | None = Field(None, description="Its limit, min(D, n).")
 
 
 class PlanMessage(Answer):

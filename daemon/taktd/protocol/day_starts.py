@@ -84,5 +84,8 @@ def _release(asked: OrderRequest | Amend, line: Line) -> int:
 
 def _plain_reason(order: Order, line: Line) -> Reason:
     """The policies without promises give no reason of their own."""
-    fits = max(order.release or 0, line.now) + line.settings.duration <= order.deadline
+    fits = (
+        max(order.release or 0, line.now) + line.settings.duration_of(order.recipe)
+        <= order.deadline
+    )
     return Reason("overloaded" if fits else "window_too_short", "worded")

@@ -50,6 +50,7 @@ class Encoder:
                 return [self._assignments(event, at)]
             case NextLoad():
                 fields = {"id": event.id, "start": event.start, "seq": event.seq}
+                fields |= _present(recipe=event.recipe)
                 return [self._message(f"next/{event.machine}", fields, retain=True)]
             case Refusal():
                 # A message may quote half a surrogate pair, which no encoding can carry.
@@ -80,22 +81,37 @@ class Encoder:
         return Outbound(self._out + kind, orjson.dumps(fields), retain)
 
     def _assignments(self, event: Assignments, at: str) -> Outbound:
-        orders, room = [], self._room
-        for order_id, start, end, deadline, data, started, part, quantity in event.orders:
-            order: dict[str, Any] = {
-                "id": order_id,
-                "start": format_time(start),
-                "end": format_time(end),
-                "deadline": format_time(deadline),
-            }
-            if part:
-                order["part"], order["quantity"] = part, quantity
-            if started:
-                order["started"] = True
+        entries, room = [], self._room
+
+        def with_data(fields: dict[str, Any], data: str | None) -> dict[str, Any]:
+            nonlocal room
             if data:
                 room -= len(data) + 200
-                order |= {"data": orjson.Fragment(data)} if room > 0 else {"data_omitted": True}
-            orders.append(order)
+                fields |= {"data": orjson.Fragment(data)} if room > 0 else {"data_omitted": True}
+            return fields
+
+        for load in event.loads:
+            entry: dict[str, Any] = {
+                "id": load.id,
+                "start": format_time(load.start),
+                "end": format_time(load.end),
+                "deadline": format_time(load.deadline),
+            }
+            if load.recipe:
+                entry["recipe"] = load.recipe
+            if load.part:
+                entry["part"], entry["quantity"] = load.part, load.quantity
+            if load.started:
+                entry["started"] = True
+            if load.orders:
+                entry["quantity"], entry["capacity"] = load.quantity, load.capacity
+                entry["orders"] = [
+                    with_data({"id": name, "quantity": quantity}, data)
+                    for name, quantity, data in load.orders
+                ]
+            if load.waits:
+                entry["waiting"] = {"for": load.lacks, "until": entry["start"], "limit": load.waits}
+            entries.append(with_data(entry, load.data) if load.data else entry)
         fields = {"line": self._line, "machine": event.machine, "seq": event.seq, "at": at}
         fields["state"] = "down" if event.down else "up"
         if event.until:
@@ -104,7 +120,7 @@ class Encoder:
             paused=event.paused or None, silent=event.silent or None, reason=event.reason
         )
         return self._message(
-            f"assignments/{event.machine}", fields | {"tasks": orders}, retain=True
+            f"assignments/{event.machine}", fields | {"tasks": entries}, retain=True
         )
 
     def _plan(self, event: WholePlan, at: str) -> Iterator[Outbound]:
@@ -145,12 +161,19 @@ def decision_fields(decision: Decision, at: str, spelling: Spelling) -> dict[str
         fields["start"], fields["end"] = format_time(placed.start), format_time(placed.end)
     if lot := order.lot:
         fields |= {"quantity": lot.quantity, "parts": lot.parts, "parts_done": lot.done}
+        fields["quantity_done"] = lot.pieces_done
         if (
             order.reason
             and order.reason.fits is not None
             and order.status in ("deferred", "rejected")
         ):
             fields["fits"] = order.reason.fits
+    if order.recipe:
+        fields["recipe"] = order.recipe
+    if not order.split:
+        fields["split"] = False
+    if order.machines:
+        fields["machines"] = order.machines
     if order.priority:
         fields["priority"] = order.priority
     if not order.proved:
@@ -172,6 +195,8 @@ def _reason_fields(reason: Reason, words: Words) -> dict[str, Any]:
     if reason.total:
         fields["tasks"] = [name for name in reason.orders if not name.startswith(UNNAMED)]
         fields["count"] = reason.total
+    if reason.machines:
+        fields["machines"] = reason.machines
     if reason.entries:
         fields["entries"] = [entry.id for entry in reason.entries]
     return fields

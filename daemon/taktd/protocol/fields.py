@@ -24,10 +24,10 @@ _Model = TypeVar("_Model", bound=Payload)
 # Controllers have no null, and leave a field empty or 0. An ERP such as Odoo sends false.
 _BLANK_MEANS_ABSENT = frozenset(
     {"release", "until", "task", "request_id", "force", "quantity", "priority", "rush"}
-    | {"dry_run", "machine", "remove", "kind", "from", "to"}
+    | {"dry_run", "machine", "remove", "kind", "from", "to", "recipe", "split", "machines"}
 )
 # Whoever sends `"may_slip": false` does not mean that any order may.
-_FALSE_IS_A_VALUE = frozenset({"data", "may_slip"})
+_FALSE_IS_A_VALUE = frozenset({"data", "may_slip", "split"})
 _TIMES = frozenset({"release", "deadline", "until", "from", "to"})
 _SPELLINGS = {"requestid": "request_id", "request-id": "request_id"}
 # A report ignores keys that it does not know, so a misspelt dry run would take effect.

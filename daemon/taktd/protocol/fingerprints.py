@@ -12,7 +12,7 @@ from taktd.protocol.payloads import Payload, QuotePayload
 
 # Each time's key in a message, by its name in the payload's model.
 _TIMES = {name: name for name in ("deadline", "release", "until")} | {"start": "from", "end": "to"}
-_LATER_KEYS = ("quantity", "priority", "rush", "part")
+_LATER_KEYS = ("quantity", "priority", "rush", "part", "recipe", "split", "machines")
 """These count only when they are given."""
 _SORTED = json.JSONEncoder(sort_keys=True)
 

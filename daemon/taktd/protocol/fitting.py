@@ -128,6 +128,8 @@ def _shortest_forms(tasks: list[dict[str, Any]], room: int) -> Iterator[tuple[di
 
 
 def _without_data(task: dict[str, Any]) -> dict[str, Any]:
+    if "orders" in task:
+        return task | {"orders": list(map(_without_data, task["orders"]))}
     if "data" not in task:
         return task
     return {key: value for key, value in task.items() if key != "data"} | {"data_omitted": True}
@@ -152,7 +154,7 @@ def _size(task: dict[str, Any]) -> int:
 def _load(payload: bytes) -> dict[str, Any]:
     """`data` is kept encoded: it may hold numbers and text that orjson would change or refuse."""
     fields: dict[str, Any] = json.loads(payload)
-    for task in fields.get("tasks", ()):
+    for task in (one for load in fields.get("tasks", ()) for one in load.get("orders", [load])):
         if "data" in task:
             task["data"] = orjson.Fragment(json.dumps(task["data"], separators=(",", ":")))
     return fields

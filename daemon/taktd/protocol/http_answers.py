@@ -111,11 +111,16 @@ class _TimeSpent(Answer):
     idle_ms: int
 
 
-class MachineStats(_TimeSpent):
+class _Loads(Answer):
+    loads: int = Field(description="That were made.")
+    fill: float | None = Field(None, description="How full they were. Absent without quantities.")
+
+
+class MachineStats(_TimeSpent, _Loads):
     """How one machine's open time was spent."""
 
     name: str
-    parts: int = Field(description="Cycles that made a part.")
+    parts: int = Field(description="Parts of orders that were made. A load may hold several.")
     failed: int = Field(description="Cycles that were reported as failed.")
     stops: int = Field(description="That began in the period.")
 
@@ -137,7 +142,7 @@ class DayStats(_TimeSpent, _OrderCounts):
     day: str = Field(description="In the line's zone.", json_schema_extra={"format": "date"})
 
 
-class LineStats(_TimeSpent, _OrderCounts):
+class LineStats(_TimeSpent, _OrderCounts, _Loads):
     """How the orders of a period ended, and how the machines' time was spent."""
 
     line: str

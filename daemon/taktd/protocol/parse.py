@@ -23,21 +23,32 @@ _ORDERS: dict[str, type[payloads.QuotePayload]] = {
     "quote": payloads.QuotePayload,
     "put": payloads.PutPayload,
 }
+_AMENDABLE = (
+    "release", "deadline", "data", "quantity", "recipe", "split", "machines", "priority", "rush",
+)  # fmt: skip
 
 
 def parse(
-    kind: str, payload: bytes, timezone: str, now: int, limits: Limits, *, day_ends: bool = False
+    kind: str,
+    payload: bytes,
+    timezone: str,
+    now: int,
+    limits: Limits,
+    *,
+    day_ends: bool = False,
+    decimals: bool = False,
 ) -> tuple[Request | None, list[Refusal]]:
     """`kind` is the topic after `in/`. An array can give a request and refusals at once.
 
-    With `day_ends`, a deadline without a time of day is the end of that day.
+    With `day_ends`, a deadline without a time of day is the end of that day. With `decimals`, a
+    quantity may have some.
     """
     family, _, machine = kind.partition("/")
     if kind not in KINDS and not (family == "report" and machine):
         known = ", ".join(KINDS)
         message = f"in/ has {known} and report/{{machine}}, but no {quote(kind)}"
         return None, [Refusal("unknown_topic", message)]
-    context = Context(ZoneInfo(timezone), now, limits.id_length, day_ends)
+    context = Context(ZoneInfo(timezone), now, limits.id_length, day_ends, decimals)
     try:
         document = read_document(payload, limits)
         if kind in _ORDERS:
@@ -67,7 +78,8 @@ def _orders(kind: str, document: Any, context: Context) -> tuple[Request | None,
         tasks.append(task)
         order = task.id, task.deadline, task.release, task.data, digest, task.request_id
         dates = floating(task, fields, context.now)
-        orders.append(requests.OrderRequest(*order, task.quantity, task.priority, task.rush, dates))
+        terms = task.quantity, task.priority, task.rush, dates
+        orders.append(requests.OrderRequest(*order, *terms, task.recipe, task.split, task.machines))
         if kind == "put":
             key = once(kind, task, fields, context.now, ("id", "deadline", "release"))
             records.append(requests.Record(orders[-1], emptied(element), key))
@@ -95,12 +107,15 @@ def _as_asked(request: Request, *elements: Change) -> Request:
 
 def _amend(document: Any, context: Context) -> Request:
     amend, fields = validate(payloads.AmendPayload, document, context)
-    if not fields.keys() & {"release", "deadline", "data", "quantity", "priority", "rush"}:
-        message = "nothing to change: give release, deadline, data, quantity, priority or rush"
+    if fields.keys().isdisjoint(_AMENDABLE):
+        message = f"nothing to change: give {', '.join(_AMENDABLE[:-1])} or {_AMENDABLE[-1]}"
         raise RefusedError(Refusal("bad_request", message, amend.id, amend.request_id))
     key = once("amend", amend, fields, context.now, ("id", "deadline", "release"))
     change = amend.id, amend.release, amend.deadline, amend.data, amend.request_id, key
-    return _as_asked(requests.Amend(*change, amend.quantity, amend.priority, amend.rush), amend)
+    terms = amend.quantity, amend.priority, amend.rush, None
+    return _as_asked(
+        requests.Amend(*change, *terms, amend.recipe, amend.split, amend.machines), amend
+    )
 
 
 def _cancel(document: Any, context: Context) -> Request:

@@ -14,8 +14,10 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from taktd.core.lots import Quantity
 from taktd.core.requests import Deadline, ReportEvent
 from taktd.errors import InputError
+from taktd.formats.quantities import read_quantity
 from taktd.formats.quoting import quote
 from taktd.formats.times import is_asap, parse_time
 
@@ -33,6 +35,8 @@ class Context(NamedTuple):
     now: int
     id_length: int
     day_ends: bool = False
+    decimals: bool = False
+    """Whether a quantity may have any."""
 
 
 def read_id(value: object, longest: int) -> str:
@@ -77,12 +81,11 @@ class _Info(Protocol):
 
 
 def _time(value: object, info: _Info) -> int:
-    zone, now, _, _ = info.context
-    return parse_time(value, zone, now)
+    return parse_time(value, info.context.zone, info.context.now)
 
 
 def _deadline(value: object, info: _Info) -> Deadline:
-    zone, now, _, day_ends = info.context
+    zone, now, _, day_ends, _ = info.context
     return "asap" if is_asap(value) else parse_time(value, zone, now, day_ends=day_ends)
 
 
@@ -116,6 +119,17 @@ def _whole_number(value: object, least: int) -> int:
     if not least <= number <= _LARGEST_NUMBER:
         raise InputError(f"{quote(value)} is not from {least} to {_LARGEST_NUMBER}")
     return number
+
+
+def _quantity(value: object, info: _Info) -> Quantity:
+    return read_quantity(value) if info.context.decimals else _whole_number(value, 1)
+
+
+def _machines(value: object, info: _Info) -> tuple[str, ...]:
+    """A controller or a table has no lists, and sends names with commas between them."""
+    names = value.split(",") if isinstance(value, str) else value
+    names = names if isinstance(names, list) else [names]
+    return tuple(sorted({read_id(name, info.context.id_length) for name in names}))
 
 
 def _count_if_usable(value: object) -> int | None:
@@ -161,7 +175,12 @@ TimeOrAsap = Annotated[Deadline, PlainValidator(_deadline), _TEXT_OR_NUMBER]
 UsableTime = Annotated[int | None, PlainValidator(_time_if_usable), _TEXT_OR_NUMBER]
 PastTime = Annotated[int | None, PlainValidator(_time_if_past), _TEXT_OR_NUMBER]
 FreeText = Annotated[str | None, PlainValidator(_free_text), WithJsonSchema({})]
-Count = Annotated[int, PlainValidator(lambda value: _whole_number(value, 1)), _TEXT_OR_NUMBER]
+Amount = Annotated[Quantity, PlainValidator(_quantity), _TEXT_OR_NUMBER]
+Names = Annotated[
+    tuple[str, ...],
+    PlainValidator(_machines),
+    WithJsonSchema({"type": ["array", "string"], "items": _TEXT_OR_INTEGER.json_schema}),
+]
 Rank = Annotated[
     int, PlainValidator(lambda value: _whole_number(value, -_LARGEST_NUMBER)), _TEXT_OR_NUMBER
 ]
@@ -190,7 +209,12 @@ class Conditional(Change):
 
 
 class OrderFields(Change):
-    quantity: Count | None = Field(None, description="Pieces. Absent: one cycle.")
+    quantity: Amount | None = Field(
+        None, description="Pieces, or the line's unit. Absent: one cycle, or with share one piece."
+    )
+    recipe: Id | None = Field(None, description="The programme that its loads run.")
+    split: bool | None = Field(None, description="False: all of it goes into one load.")
+    machines: Names | None = Field(None, description="Only these may run it. Empty: any.")
     priority: Rank | None = Field(None, description="The higher wins. Absent: 0.")
     rush: bool = Field(False, description="It may break promises of lower priority.")
 
@@ -257,7 +281,7 @@ class ReportPayload(Change):
     model_config = ConfigDict(extra="ignore")
 
     event: Annotated[ReportEvent, BeforeValidator(_lower)]
-    task: Id | None = None
+    task: Id | None = Field(None, description="The load, or an order in it.")
     part: UsableCount = Field(None, description="Absent: the order's next part on this machine.")
     until: UsableTime = Field(None, description="With down or paused: when it will be back.")
     reason: FreeText = Field(None, description="With down or paused: why, in any words.")

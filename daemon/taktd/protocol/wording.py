@@ -45,8 +45,8 @@ def word_reason(order: Order, spelling: Spelling, *, bare_date: bool = False) ->
     """`bare_date` says that it is late only because its deadline was read as a day's start."""
     reason = order.reason
     assert reason
-    if reason.kind == "no_machine":
-        return _without_machines(order, spelling)
+    if reason.kind in ("no_machine", "none_able"):
+        return _without_machines(order, reason, spelling)
     date = order.earliest or order.promised
     spelling = spelling.telling_apart(order.deadline, date or order.deadline)
     is_over = order.status in ("done", "cancelled")
@@ -57,13 +57,23 @@ def word_reason(order: Order, spelling: Spelling, *, bare_date: bool = False) ->
     return Words(f"{cause}, so {_outcome(order, date, spelling)}.", " ".join(detail))
 
 
-def _without_machines(order: Order, spelling: Spelling) -> Words:
+def _without_machines(order: Order, reason: Reason, spelling: Spelling) -> Words:
     outcome = "this is waiting for a date" if order.status == "waiting" else "this got no date"
     was = "is" if order.status == "waiting" else "was"
-    detail = "No machine has said when it will be back."
+    cause, detail = f"Every machine {was} down", "No machine has said when it will be back."
+    if reason.kind == "none_able":
+        cause = f"No machine {was} able to run {_work(order)}"
+        detail = "The line's settings have changed. Amend the order, or change them back."
+    elif reason.machines:
+        cause = f"Every machine for {_work(order)} ({listed(reason.machines)}) {was} down"
+        detail = "None of them has said when it will be back."
     if order.status == "waiting" and order.promised:
         detail += f" This was promised for {spelling.end(order.promised)}."
-    return Words(f"Every machine {was} down, so {outcome}.", detail)
+    return Words(f"{cause}, so {outcome}.", detail)
+
+
+def _work(order: Order) -> str:
+    return f"the recipe {order.recipe}" if order.recipe and not order.machines else "this order"
 
 
 def _outcome(order: Order, date: int | None, spelling: Spelling) -> str:
@@ -115,6 +125,11 @@ def _cause(order: Order, reason: Reason, spelling: Spelling, is_: str) -> str:
         case "too_short", _:
             since = "between its release and" if reason.first_start == order.release else "before"
             return f"There {is_} too little time {since} the deadline"
+        case "booked", _ if reason.machines:
+            machines = f"{_work(order)} ({listed(reason.machines)})"
+            return f"Every machine for {machines} {is_} booked up to the deadline"
+        case "booked", _ if order.recipe:
+            return f"There {is_} too little room for {_work(order)} before the deadline"
         case "booked", _ if reason.parts > 1:
             return f"There {is_} no room for all {reason.parts:,} parts before the deadline"
         case "booked", _ if not reason.total:

@@ -3,18 +3,17 @@
 import json
 from collections.abc import Mapping
 from datetime import datetime
-from typing import TypeAlias
+from typing import Any
 
-from taktd.core.lots import part_id
+from taktd.core.lots import Part
+from taktd.core.records import Told
 from taktd.formats.times import to_milliseconds
 from taktd.runtime.batch import OutboxMessage
-
-Starts: TypeAlias = tuple[tuple[str, int], ...]
 
 
 def lists_confirmed(
     unconfirmed: list[OutboxMessage], confirmed: Mapping[str, bytes], retained: Mapping[str, bytes]
-) -> dict[str, Starts]:
+) -> dict[str, tuple[Told, ...]]:
     """For each machine of one line whose latest list never got out, return the last that did.
 
     A list got out if the broker confirmed it, or if the broker now holds it as retained.
@@ -27,7 +26,9 @@ def lists_confirmed(
         if _head(retained.get(message.topic, b"")) == _head(message.payload):
             reached[machine] = message.payload
     return {
-        machine: _starts(reached[machine]) if machine in reached else ()
+        machine: tuple(map(_told, json.loads(reached[machine])["tasks"]))
+        if machine in reached
+        else ()
         for machine, payload in latest.items()
         if reached.get(machine) != payload
     }
@@ -38,12 +39,12 @@ def _head(payload: bytes) -> bytes:
     return payload.partition(b',"tasks":[')[0]
 
 
-def _starts(payload: bytes) -> Starts:
-    tasks = json.loads(payload)["tasks"]
-    return tuple(
-        (
-            part_id(task["id"], task.get("part", 1)),
-            to_milliseconds(datetime.fromisoformat(task["start"])),
+def _told(entry: dict[str, Any]) -> Told:
+    start = to_milliseconds(datetime.fromisoformat(entry["start"]))
+    if "orders" in entry:
+        # A list does not say which part of its order a share of a load is.
+        return Told(
+            entry["id"], start, tuple(Part(o["id"], 0, o["quantity"]) for o in entry["orders"])
         )
-        for task in tasks
-    )
+    part = Part(entry["id"], entry.get("part", 1), entry.get("quantity", 1))
+    return Told(part.own_load, start, (part,))

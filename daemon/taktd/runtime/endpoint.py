@@ -165,7 +165,8 @@ class Endpoint:
     ) -> tuple[Request | None, list[Refusal]]:
         kind, settings = self._kind(message), self.line.settings
         day_ends = day_ends or settings.date_only == "end"
-        return parse(kind, message.payload, settings.timezone, now, self._limits, day_ends=day_ends)
+        reading = {"day_ends": day_ends, "decimals": bool(settings.unit)}
+        return parse(kind, message.payload, settings.timezone, now, self._limits, **reading)
 
     def _outcome(self, step: Step, now: int, asked: Inbound | None = None) -> Outcome:
         self.history.add(step.history)

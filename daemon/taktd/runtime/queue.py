@@ -168,6 +168,6 @@ class LineQueue:
         by_clock = self.endpoint.line.settings.tracking == "clock"
         for event in outcome.step.events:
             if isinstance(event, Assignments):
-                end = event.orders[0].end if event.orders and by_clock else inf
+                end = event.loads[0].end if event.loads and by_clock else inf
                 self.unconfirmed.append((end, event.machine))
         self.done.append((outcome, queued))

@@ -145,8 +145,8 @@ class LoadPlan(Generic[Key]):
         return self._loads
 
     def why_not(self, demand: Demand[Key]) -> Obstacle[Key] | None:
-        """Return what would shut out one more order, or None if it would fit."""
-        outcome = self._planner.fit(self._read(demand)._replace(key=LAST))
+        """Return what stands in the way of one more order, or None if it is seen to fit."""
+        outcome = self._planner.attempt(self._read(demand)._replace(key=LAST))
         return Obstacle(outcome) if isinstance(outcome, Blocked) else None
 
     def earliest_end(self, demand: Demand[Key]) -> int:
@@ -186,18 +186,34 @@ class LoadPlan(Generic[Key]):
         assert not left, "taking an order away cannot make the others late"
         self._show(self._planner.schedule)
 
+    def tighten(self, key: Key, deadline: int) -> Obstacle[Key] | None:
+        """Give an order an earlier deadline. Otherwise change nothing, and return why not."""
+        order = self._orders[key]._replace(deadline=integer(deadline, "deadline"))
+        trial, orders = self._planner.copy(), self._orders | {key: order}
+        if trial.keep_what_fits(orders, self._planner.schedule.rows()):
+            others = {other: pieces for other, pieces in orders.items() if other != key}
+            trial.keep_what_fits(others, self._planner.schedule.rows())
+            outcome = trial.attempt(order)
+            if isinstance(outcome, Blocked):
+                self._planner.proved = trial.proved
+                return Obstacle(outcome)
+            trial.take(outcome)
+        self._orders = orders
+        self._show(trial.schedule)
+        return None
+
     def replan(
         self,
-        demands: Iterable[Demand[Key]],
+        demands: Iterable[Demand[Key]] | None = None,
         machines: Mapping[str, int] | None = None,
         hint: Iterable[Load[Key]] | None = None,
     ) -> bool:
         """Hold just these orders, from these free times. If they do not all fit, change nothing.
 
-        `hint` is a schedule that was once valid, by default the present one. Its loads are kept
-        as far as they can be. If all the orders are on time in them, the answer is True.
+        `hint` is a schedule that was once valid. Its loads are kept as far as they can be. If all
+        the orders are on time in them, the answer is True. What is left out stays as it is.
         """
-        orders = self._read_all(demands)
+        orders = self._orders if demands is None else self._read_all(demands)
         if not self._planner.load(orders, self._rows(hint), self._free(machines)):
             return False
         self._orders = orders

@@ -82,6 +82,11 @@ class Planner:
             outcome = Failure([*self.schedule.pieces()], True) if offer.proved else outcome
         return self._blocked(outcome) if isinstance(outcome, Failure) else outcome
 
+    def attempt(self, order: Pieces) -> Schedule | Blocked:
+        """As `fit`, but with one try only."""
+        outcome = self._try(order, self._work())
+        return self._blocked(outcome) if isinstance(outcome, Failure) else outcome
+
     def earliest(self, order: Pieces) -> tuple[int, Schedule]:
         """Return the earliest deadline that an order can have, and a schedule with it unhurried."""
         offer = self._earliest(order)

@@ -1,31 +1,42 @@
 """What the page draws for one line. This shape is private to the board, and may change."""
 
+from collections import Counter
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from taktd.adapters.board.orders import Orders
 from taktd.adapters.board.past import Past, promise_of
-from taktd.adapters.tables.plan import SolvedPlan
+from taktd.adapters.tables.plan import PlacedTask, SolvedPlan
 from taktd.adapters.tables.workshop import LineWorkshop
 from taktd.core.line import Line
-from taktd.core.lots import part_id, split_part_id
-from taktd.core.records import CalendarEntry, Order, Placement, State
+from taktd.core.lots import THOUSANDTHS, Quantity, total
+from taktd.core.records import CalendarEntry, Load, Order, Placement, State
 from taktd.core.time.calendar import Span, without
 from taktd.core.time.timekeeper import Timekeeper
 from taktd.formats.durations import DAY
 
 Chart: TypeAlias = dict[str, Any]
-_Bar: TypeAlias = tuple[Order, int, int, Placement | None, bool]
-"""(order, part, its pieces, where, whether it is made). A waiting order has one, of part 0."""
 
 _DATA_IN_A_REPORT = 400
 _LONGEST_CALENDAR = 400 * DAY
 
 
+class _Bar(NamedTuple):
+    """One part of an order. A waiting order has one, of part 0."""
+
+    order: Order
+    number: int = 0
+    pieces: Quantity = 0
+    place: Placement | None = None
+    is_made: bool = False
+    load: str | None = None
+    waits: bool = False
+
+
 def line_chart(name: str, line: Line, past: Past) -> Chart:
     """For a report, which has no daemon to ask for an order's reason and data."""
     orders = Orders(line)
-    tasks = {order.id: order for order, *_ in _bars(orders.state, orders.places, past)}
+    tasks = {order.id: order for order, *_ in _bars(orders.state, orders.loads, past)}
     notes = [
         (order.id, orders.notes(order, _DATA_IN_A_REPORT))
         for order in tasks.values()
@@ -37,7 +48,7 @@ def line_chart(name: str, line: Line, past: Past) -> Chart:
 def live_chart(name: str, orders: Orders, past: Past) -> Chart:
     state = orders.state
     rows = {machine.name: row for row, machine in enumerate(state.machines)}
-    bars = list(_bars(state, orders.places, past))
+    bars = list(_bars(state, orders.loads, past))
     stops = list(past.stops(state.now))
     stops += [
         (m.name, m.stop.since if m.stop else state.now, m.back or 0, "down" if m.down else "paused")
@@ -45,13 +56,15 @@ def live_chart(name: str, orders: Orders, past: Past) -> Chart:
         if m.stopped
     ]
     entries = (*past.bookings.old, *(state.calendar or ()))
-    times = [time for *_, place, _ in bars if place for time in place[1:]]
+    times = [time for bar in bars if bar.place for time in bar.place[1:]]
     closed, off = _closed_times(Timekeeper(state.settings, state.now, entries), times)
     return {
         "name": name,
         "zone": state.settings.timezone,
         "duration": state.settings.duration,
         "freeze": state.settings.freeze,
+        "unit": state.settings.unit,
+        "runsOn": state.settings.runs_on,
         "counts": orders.counts,
         "machines": list(rows),
         "closed": closed,
@@ -64,7 +77,9 @@ def live_chart(name: str, orders: Orders, past: Past) -> Chart:
 
 def solved_chart(plan: SolvedPlan) -> Chart:
     parts = [part for order in plan.tasks for part in order.parts]
-    workshop, off = plan.workshop, []
+    workshop, off, held = plan.workshop, [], Counter[int | None]()
+    for part in parts:
+        held[part.load] += round((part.quantity or 0) * THOUSANDTHS)
     closed: list[Span] = []
     if isinstance(workshop, LineWorkshop):
         names = list(workshop.time.settings.machines)
@@ -89,12 +104,26 @@ def solved_chart(plan: SolvedPlan) -> Chart:
                 order.id, part.machine, float(part.start), float(part.end),
                 "planned", None, "late" if order.late else "on time", order.late,
                 float(order.release), float(order.deadline), None, None,
-                _amounts(order.quantity, order.priority, len(order.parts), number, part.quantity),
+                _amounts(order.quantity, order.priority, len(order.parts), number, part.quantity)
+                if not plan.has_loads else _solved_load(plan, order, number, held),
             )
             for order in plan.tasks
             for number, part in enumerate(order.parts, 1)
         ],
     }  # fmt: skip
+
+
+def _solved_load(
+    plan: SolvedPlan, order: PlacedTask, number: int, held: Counter[int | None]
+) -> dict[str, object]:
+    assert isinstance(plan.workshop, LineWorkshop)
+    part, settings = order.parts[number - 1], plan.workshop.time.settings
+    more = _amounts(order.quantity, order.priority, len(order.parts), number, part.quantity) or {}
+    if settings.share:
+        capacity = settings.capacity_of(settings.machines[part.machine], order.recipe)
+        quantity = held[part.load] / THOUSANDTHS
+        more["load"] = {"id": f"Load {part.load}", "quantity": quantity, "capacity": capacity}
+    return more | {"recipe": order.recipe}
 
 
 def booking(entry: CalendarEntry) -> dict[str, Any]:
@@ -103,7 +132,7 @@ def booking(entry: CalendarEntry) -> dict[str, Any]:
 
 
 def _amounts(
-    quantity: int | None, priority: int, parts: int, part: int | None, pieces: int | None
+    quantity: Quantity | None, priority: int, parts: int, part: int | None, pieces: Quantity | None
 ) -> dict[str, object] | None:
     if quantity is None:
         return {"priority": priority} if priority else None
@@ -129,7 +158,7 @@ def _closed_times(
     return closed, own
 
 
-def _bars(state: State, places: dict[str, Placement], past: Past) -> Iterator[_Bar]:
+def _bars(state: State, loads: list[tuple[str, Load]], past: Past) -> Iterator[_Bar]:
     # An id can come again once the line has forgotten it, so the arrival tells orders apart.
     orders = {(order.id, order.arrived): order for order in (*past.ended, *state.orders)}
     open_tasks = {order.id: order for order in state.orders}
@@ -137,16 +166,19 @@ def _bars(state: State, places: dict[str, Placement], past: Past) -> Iterator[_B
     for made in {(m.order.id, m.order.arrived, m.number): m for m in past.done}.values():
         judged = orders.get((made.order.id, made.order.arrived), made.order)
         if made.pieces or judged.status == "done":
-            yield judged, made.number, made.pieces, made.ran, True
+            yield _Bar(judged, made.number, made.pieces, made.ran, True, made.load)
     placed = set()
-    for name, place in places.items():
-        order_id, number = split_part_id(name)
-        judged = open_tasks[order_id]
-        placed.add(order_id)
-        yield judged, number, judged.lot.pieces(number) if judged.lot else 0, place, False
+    for machine, load in loads:
+        place = Placement(machine, load.start, load.end)
+        for order_id, number, quantity in load.parts:
+            order = open_tasks[order_id]
+            placed.add(order_id)
+            yield _Bar(
+                order, number, quantity if order.lot else 0, place, False, load.id, bool(load.waits)
+            )
     for order in state.orders:
         if order.id not in placed or (order.lot and order.status == "waiting"):
-            yield order, 0, 0, None, False
+            yield _Bar(order)
 
 
 def _rows(bars: list[_Bar], orders: Orders, rows: dict[str, int]) -> Iterator[tuple[object, ...]]:
@@ -156,7 +188,10 @@ def _rows(bars: list[_Bar], orders: Orders, rows: dict[str, int]) -> Iterator[tu
         for machine in orders.state.machines
         for run in machine.fixed
     }
-    for order, number, pieces, place, is_made in bars:
+    settings, contents = orders.state.settings, dict[Placement | None, list[Quantity]]()
+    for bar in bars if settings.share else ():
+        contents.setdefault(bar.place, []).append(bar.pieces)
+    for order, number, pieces, place, is_made, load, waits in bars:
         machine, start, end = place or ("", None, None)
         lot, judged = order.lot, orders.by_id.get(order.id)
         if not judged or judged.order.arrived != order.arrived:
@@ -166,9 +201,19 @@ def _rows(bars: list[_Bar], orders: Orders, rows: dict[str, int]) -> Iterator[tu
         )
         if lot and more:
             more["made"] = lot.done
+        if order.recipe:
+            more = (more or {}) | {"recipe": order.recipe}
+        if more and place and settings.share:
+            capacity = settings.capacity_of(machine, order.recipe)
+            more["load"] = {
+                "id": load,
+                "quantity": total(contents[place]),
+                "capacity": capacity,
+                "waits": waits,
+            }
         yield (
             order.id, rows.get(machine, -1), start, end, "done" if is_made else order.status,
-            fixed.get(part_id(order.id, number)) if place and not is_made else None,
+            None if is_made else fixed.get(load or ""),
             judged.standing, judged.is_late, order.release or order.arrived,
             None if order.asap else order.deadline, promise_of(order), order.first_promised, more,
         )  # fmt: skip

@@ -13,7 +13,6 @@ from taktd.adapters.board.fields import labelled, shortened
 from taktd.adapters.board.orders import is_late
 from taktd.adapters.recordings.history import MadePart, made_parts, unmade_parts
 from taktd.core.events import Assignments, Decision, Listed
-from taktd.core.lots import part_id
 from taktd.core.records import Machine, Order, State
 from taktd.core.time.timekeeper import Timekeeper
 from taktd.runtime.batch import Outcome
@@ -62,7 +61,7 @@ class Floor:
             self._note(post.machine, outcome.at, is_news=True)
         for event in step.events:
             if isinstance(event, Assignments) and (post := self._posts.get(event.machine)):
-                post.tasks, post.version = event.orders, post.version + 1
+                post.tasks, post.version = event.loads, post.version + 1
         if step.history or step.machines:
             self._follow_made(outcome)
         for name, task in step.orders.items():
@@ -90,10 +89,7 @@ class Floor:
         self._time = self._time or Timekeeper(state.settings, state.now, state.calendar)
         entries = [e for e in state.calendar or () if e.end > now and e.machine in (None, name)]
         return self._summary(post) | {
-            "tasks": [
-                self._task(task) | {"fields": shortened(labelled(task.data), _DATA_IN_A_LIST)}
-                for task in post.tasks
-            ],
+            "tasks": [self._task(task) | self._contents(task) for task in post.tasks],
             "now": now,
             "opens": self._time.on(name).opening(now),
             "entries": list(map(booking, entries[:_ENTRIES_SHOWN])),
@@ -128,7 +124,7 @@ class Floor:
     def _summary(self, post: _Post) -> dict[str, Any]:
         machine, stop, made = post.machine, post.machine.stop, post.made
         first = post.tasks[0] if post.tasks else None
-        running = first and machine.running and machine.running.id == part_id(first.id, first.part)
+        running = first and machine.running and machine.running.start == first.start
         return {
             "name": machine.name,
             "version": post.version + self._new_statuses,
@@ -142,8 +138,8 @@ class Floor:
             "began": (machine.began or first.start) if first and running else None,
             "made": made
             and {
-                "id": made.order.id,
-                "part": made.number if made.pieces else None,
+                "id": made.load or made.order.id,
+                "part": made.number if made.pieces and not made.load else None,
                 "parts": post.made_of,
                 "start": made.ran.start,
                 "end": made.ran.end,
@@ -155,17 +151,36 @@ class Floor:
         return order.lot.parts if order and order.lot else None
 
     def _task(self, task: Listed) -> dict[str, Any]:
-        order = self._orders.get(task.id)
+        assert self._state
+        names = [part.id for part in task.orders] or [task.id]
         return {
             "id": task.id,
             "part": task.part or None,
-            "parts": self._parts(task.id),
+            "parts": None if task.orders else self._parts(task.id),
             "pieces": task.quantity,
             "start": task.start,
             "end": task.end,
             "deadline": task.deadline,
-            "late": bool(order and is_late(order, task.end)),
+            "late": any(self._is_late(name, task) for name in names),
+            "duration": self._state.settings.duration_of(task.recipe),
+            "recipe": task.recipe,
+            "capacity": task.capacity,
+            "waits": task.waits,
+            "lacks": task.lacks,
         }
+
+    def _contents(self, task: Listed) -> dict[str, Any]:
+        """Return its order's data; or for a shared load, its loading list."""
+        room = _DATA_IN_A_LIST // max(1, len(task.orders))
+        orders = [
+            {"id": name, "pieces": quantity, "late": self._is_late(name, task)}
+            | {"fields": shortened(labelled(data), room)}
+            for name, quantity, data in task.orders
+        ]
+        return {"fields": shortened(labelled(task.data), room), "orders": orders}
+
+    def _is_late(self, name: str, task: Listed) -> bool:
+        return name in self._orders and is_late(self._orders[name], task.end)
 
 
 def _reporter(kind: str) -> str:

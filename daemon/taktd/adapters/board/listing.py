@@ -114,6 +114,10 @@ def as_row(orders: Orders, judged: JudgedOrder, *, whole: bool = False) -> dict[
         "parts": lot and lot.parts,
         "made": lot and lot.done,
         "priority": order.priority,
+        "piecesDone": lot and lot.pieces_done,
+        "recipe": order.recipe,
+        "split": order.split,
+        "only": order.machines,
         **orders.notes(order, _ALL_DATA if whole else _DATA_IN_A_ROW),
     }
     return row | {"editable": editable(order.data)} if whole else row

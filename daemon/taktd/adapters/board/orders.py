@@ -6,7 +6,6 @@ from typing import Any, Literal, NamedTuple
 from taktd.adapters.board.fields import labelled, shortened
 from taktd.adapters.board.past import promise_of
 from taktd.core.line import Line
-from taktd.core.lots import split_part_id
 from taktd.core.records import ENDED, Order, Placement, Status
 from taktd.core.time.timekeeper import Timekeeper
 from taktd.protocol.wording import word_reason
@@ -57,12 +56,14 @@ class Orders:
 
     def __init__(self, line: Line, ended: Iterable[Order] = ()) -> None:
         """`ended` may name an order several times, and its last state counts."""
-        self.state, self.places = line.state(), line.part_places()
+        self.state, self.loads = line.state(), line.planned_loads()
         self.spelling = self.state.settings.spelling
         self._time = Timekeeper(self.state.settings, self.state.now, self.state.calendar)
         placed: dict[str, list[Placement]] = {}
-        for part, place in self.places.items():
-            placed.setdefault(split_part_id(part)[0], []).append(place)
+        for machine, load in self.loads:
+            for part in load.parts:
+                place = Placement(machine, load.start, self._time.ready(load.end))
+                placed.setdefault(part.order, []).append(place)
         every = {order.id: order for order in ended if order.status in ENDED}
         every |= {order.id: order for order in self.state.orders}
         self.by_id = {

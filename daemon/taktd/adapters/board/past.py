@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from taktd.adapters.recordings.history import Bookings, MadePart, made_parts, unmade_parts
 from taktd.core.events import Decision
 from taktd.core.floor.logbook import Attempt, StateChange
-from taktd.core.records import Order, Placement, State
+from taktd.core.records import Order, State
 from taktd.runtime.batch import Outcome
 from taktd.runtime.stoppages import Stoppage, stoppages
 from taktd.runtime.store import Archive
@@ -115,7 +115,7 @@ def read_past(archive: Archive, line: str, state: State, most: int) -> StoredPas
     tasks = {order.id: order for order in (*ended, *state.orders)}
     done = [MadePart(order, 1, 0, order.ran) for order in ended if order.ran and not order.lot]
     done += [
-        MadePart(order, one.part, one.pieces, Placement(one.machine, one.start, one.end))
+        MadePart.of(order, one)
         for one in made
         if one.pieces and (order := tasks.get(one.order)) and order.arrived <= one.end
     ]

@@ -24,7 +24,10 @@ from taktd.runtime.plant import Commit
 from taktd.runtime.service import Service
 
 _PATIENCE_SECONDS = 5
-_SETTINGS = {"duration", "timezone", "tracking", "policy", "capacity", "rush", "window"}
+_SETTINGS = {
+    "duration", "timezone", "tracking", "policy", "capacity", "rush", "window",
+    "share", "unit",
+}  # fmt: skip
 
 
 class Board:
@@ -41,7 +44,7 @@ class Board:
         self._indexes = {name: listing.SearchIndex() for name in self._config.lines}
         self._settings = {
             name: line.model_dump(include=_SETTINGS)
-            | {"hasMargin": bool(line.margin or line.confidence)}
+            | {"hasMargin": bool(line.margin or line.confidence), "recipes": [*line.recipes]}
             for name, line in self._config.lines.items()
         }
         self._listing = Pace(share=0.05, burst=1)

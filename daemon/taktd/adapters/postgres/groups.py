@@ -149,7 +149,7 @@ def upgrade(db: HeldWrites, group: Group) -> Group:
         db.run("SELECT pg_advisory_xact_lock(?, 0)", Lock.REGISTRY)
         schema.migrate(db, group.schema, group.format)
         db.run("UPDATE taktd.groups SET format = ? WHERE id = ?", FORMAT_VERSION, group.id)
-        schema.publish_views(db, [one.schema for one in read_groups(db)])
+        schema.publish_views(db, {one.schema: one.format for one in read_groups(db)})
     return group._replace(format=FORMAT_VERSION)
 
 

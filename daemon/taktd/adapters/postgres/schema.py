@@ -1,6 +1,6 @@
 """The tables and views. `adapters/sqlite/file.py` says what each table is for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from importlib.resources import files
 
 from taktd.adapters.postgres.database import HeldWrites
@@ -16,6 +16,21 @@ _VIEWS = {
     "cycles": "line, machine, id, part, started_at, ended_at, result, pieces",
     "stops": "line, machine, kind, reason, started_at, ended_at, expected_end, seconds",
 }
+# What format 5 added, and what stands in for it until a group is upgraded.
+_SINCE_FORMAT_5 = {
+    "finished_orders": (", amount, recipe", ", quantity::numeric AS amount, NULL::text AS recipe"),
+    "cycles": (
+        ", amount, load, recipe, capacity",
+        ", pieces::numeric AS amount, NULL::text AS load, NULL::text AS recipe,"
+        " NULL::numeric AS capacity",
+    ),
+}
+_LOADS = """
+CREATE OR REPLACE VIEW taktd.loads AS
+SELECT line, machine, load, recipe, started_at, ended_at, result, count(*) AS orders,
+    sum(amount) AS amount, max(capacity) AS capacity, sum(amount) / max(capacity) AS fill
+FROM taktd.cycles GROUP BY line, machine, load, recipe, started_at, ended_at, result
+"""
 
 
 def create_registry(db: HeldWrites) -> None:
@@ -29,11 +44,20 @@ def migrate(db: HeldWrites, schema: str, version: int) -> None:
         db.add(_script(f"format_{step}"))
 
 
-def publish_views(db: HeldWrites, schemas: Sequence[str]) -> None:
-    """Each public view joins those of all groups. Replacing it keeps what was granted on it."""
+def publish_views(db: HeldWrites, formats: Mapping[str, int]) -> None:
+    """Each public view joins those of all groups. Replacing it keeps what was granted on it.
+
+    `formats` holds each group's format, by its schema.
+    """
     for view, columns in _VIEWS.items():
-        parts = " UNION ALL ".join(f"SELECT {columns} FROM {s}.public_{view}" for s in schemas)
+        added, stand_ins = _SINCE_FORMAT_5.get(view, ("", ""))
+        parts = " UNION ALL ".join(
+            f"SELECT {columns}{added if version > FIRST_FORMAT else stand_ins}"
+            f" FROM {name}.public_{view}"
+            for name, version in formats.items()
+        )
         db.run(f"CREATE OR REPLACE VIEW taktd.{view} AS {parts}")
+    db.run(_LOADS)
 
 
 def _script(name: str) -> bytes:

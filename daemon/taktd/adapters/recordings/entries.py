@@ -10,9 +10,9 @@ from typing import Any, get_type_hints
 import orjson
 from pydantic import TypeAdapter, ValidationError
 
-from taktd.config.model import LineConfig
-from taktd.core.lots import MOST_PARTS, split_part_id
-from taktd.core.records import ENDED, HistoryEntry, Order, State
+from taktd.config.line import LineConfig
+from taktd.core.lots import MOST_PARTS, Part
+from taktd.core.records import ENDED, HistoryEntry, Load, Order, State, Told
 from taktd.core.requests import Resume
 from taktd.core.settings import Settings
 from taktd.errors import InputError
@@ -26,7 +26,7 @@ _LARGEST = LATEST + LONGEST_DURATION
 _LONGEST_CAUSE = 200
 # Amendments use up numbers.
 _HIGHEST_PART = 16 * MOST_PARTS
-_SPANS = ("duration", "freeze", "grace", "margin", "repair")
+_SPANS = ("duration", "freeze", "grace", "margin", "repair", "max_wait")
 
 
 class DamagedEntryError(InputError):
@@ -60,7 +60,7 @@ def read_resume(fields: codec.Json) -> Resume:
     if resume.settings is not None:
         _check_settings(resume.settings)
     heard = tuple(run for runs in resume.confirmed_lists.values() for run in runs)
-    _check_record(tuple[tuple[str, int], ...], heard)
+    _check_record(tuple[Told, ...], heard)
     _check_record(
         tuple[int, bool, bool], (resume.clock_step, resume.connected, resume.reports_follow)
     )
@@ -77,9 +77,11 @@ def read_unmapped(fields: codec.Json) -> codec.Json:
 def read_recall(fields: codec.Json) -> HistoryEntry:
     entry = codec.load_history_entry(fields)
     _check_record(HistoryEntry, entry)
+    if entry.load:
+        _check_load(entry.load.load)
     if entry.order:
         _check_lot(entry.order)
-    if entry.order and entry.order.status not in ENDED and not entry.key.startswith("part:"):
+    if entry.order and entry.order.status not in ENDED:
         raise InputError(f"task {quote(entry.order.id)} has not ended")
     return entry
 
@@ -96,8 +98,16 @@ def read_state(fields: codec.Json) -> State:
     names = [machine.name for machine in state.machines]
     if len(set(names)) < len(names):
         raise InputError("it holds a machine twice")
-    fixed = [run.id for machine in state.machines for run in machine.fixed]
-    if len(set(fixed)) < len(fixed) or not all(_is_open(name, orders) for name in fixed):
+    for machine in state.machines:
+        for load in filter(None, (*machine.listed, machine.displaced)):
+            _check_load(load)
+    loads = [load for machine in state.machines for load in machine.fixed]
+    fixed = [part for load in loads for part in load.parts]
+    is_twice = len({part[:2] for part in fixed}) < len(fixed) or len(
+        {one.id for one in loads}
+    ) < len(loads)
+    listed = {part.order for m in state.machines for load in m.listed for part in load.parts}
+    if is_twice or not (listed <= orders.keys() and all(_is_open(part, orders) for part in fixed)):
         raise InputError("a machine holds a task that is not open, or is fixed twice")
     for entry in state.calendar or ():
         if not EARLIEST <= entry.start < entry.end:
@@ -105,10 +115,15 @@ def read_state(fields: codec.Json) -> State:
     return state
 
 
-def _is_open(part_id: str, orders: dict[str, Order]) -> bool:
-    order_id, number = split_part_id(part_id)
-    order = orders.get(order_id)
-    return order is not None and (order.lot.pieces(number) > 0 if order.lot else number == 1)
+def _is_open(part: Part, orders: dict[str, Order]) -> bool:
+    lot = orders[part.order].lot
+    return lot.pieces(part.number) == part.quantity > 0 if lot else part[1:] == (1, 1)
+
+
+def _check_load(load: Load) -> None:
+    is_sound = all(0 < p.number <= _HIGHEST_PART and p.quantity >= 0 for p in load.parts)
+    if not (load.parts and is_sound and load.duration > 0):
+        raise InputError(f"the load {quote(load.id)} is impossible")
 
 
 def _check_lot(order: Order) -> None:
@@ -151,6 +166,12 @@ def _check_settings(settings: Settings) -> None:
     }
     keys |= {key: f"{keys[key]}ms" for key in _SPANS if key in keys}
     keys["machine_shifts"] = dict(settings.machine_shifts)
+    keys["machine_capacity"] = dict(settings.machine_capacity)
+    keys["recipes"] = {
+        recipe.name: {"duration": recipe.duration and f"{recipe.duration}ms"}
+        | {"machines": recipe.machines or None, "capacity": recipe.capacity}
+        for recipe in settings.recipes
+    }
     line = LineConfig.model_validate(
         {key: keys[key] for key in keys if key in LineConfig.model_fields}
     )
@@ -165,7 +186,7 @@ def _check_record(kind: Any, record: Any) -> None:
         value = values.pop()
         if isinstance(value, tuple | dict):
             values += value.values() if isinstance(value, dict) else value
-        elif isinstance(value, int) and abs(value) > _LARGEST:
+        elif isinstance(value, int | float) and abs(value) > _LARGEST:
             raise InputError(f"the number {quote(value)} is too large")
 
 

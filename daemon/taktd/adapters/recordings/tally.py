@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from taktd.adapters.recordings.dates import Dates
 from taktd.adapters.recordings.history import Bookings, made_parts
 from taktd.core.events import Assignments, Decision, Refusal
+from taktd.core.lots import Quantity, exact
 from taktd.core.records import Placement
 from taktd.core.settings import Settings
 from taktd.core.time.timekeeper import Timekeeper
+from taktd.formats.durations import HOUR
 from taktd.formats.spelling import Spelling, counted
 from taktd.protocol.wording import status_word
 from taktd.runtime.batch import Outcome
@@ -32,8 +34,10 @@ class Tally:
     broken_by: Counter[str] = field(default_factory=Counter)
     restored: int = 0
     parts: int = 0
-    pieces: int = 0
+    pieces: Quantity = 0
     """Made for orders with a quantity."""
+    room: Quantity = 0
+    """What their loads could have held."""
     bookings: Bookings = field(default_factory=Bookings)
     moved: int = 0
     """How often a listed task turned up on another machine's list."""
@@ -43,8 +47,8 @@ class Tally:
     worst_lateness: int = 0
     first_start: int | None = None
     last_end: int = 0
-    _machine_of: dict[str, dict[int, str]] = field(default_factory=dict)
-    """By order and part."""
+    _machine_of: dict[str, dict[int | str, str]] = field(default_factory=dict)
+    """By order, and by part or shared load."""
     _time: Timekeeper = field(init=False)
 
     def __post_init__(self) -> None:
@@ -55,20 +59,26 @@ class Tally:
         if self.bookings.follow(outcome) or settings is not self.settings:
             self.settings = settings
             self._time = Timekeeper(settings, outcome.at, self.bookings.current)
-        for made in made_parts(outcome.step):
-            self.parts, self.pieces = self.parts + 1, self.pieces + made.pieces
-            self._add_run(made.ran)
-            self._machine_of.get(made.order.id, {}).pop(made.number, None)
+        parts = list(made_parts(outcome.step))
+        for made in parts:
+            self.parts, self.pieces = self.parts + 1, exact(self.pieces + made.pieces)
+            self._machine_of.get(made.order.id, {}).pop(made.load or made.number, None)
             if not self._machine_of.get(made.order.id):
                 self._machine_of.pop(made.order.id, None)
+        for ran, recipe in {made.ran: made.order.recipe for made in parts}.items():
+            self._add_run(ran)
+            self.room += settings.capacity_of(ran.machine, recipe)
         for event in outcome.step.events:
             if isinstance(event, Decision) and event.is_news:
                 self._add_decision(event)
             elif isinstance(event, Refusal):
                 self.errors[event.code] += 1
             elif isinstance(event, Assignments):
-                for order in event.orders:
-                    listed, part = self._machine_of.setdefault(order.id, {}), order.part or 1
+                for load in event.loads:
+                    order_id, part = (
+                        (load.orders[0].id, load.id) if load.orders else (load.id, load.part or 1)
+                    )
+                    listed = self._machine_of.setdefault(order_id, {})
                     self.moved += listed.get(part, event.machine) != event.machine
                     listed[part] = event.machine
 
@@ -78,11 +88,14 @@ class Tally:
             return 0.0
         entries = (*self.bookings.old, *self.bookings.current)
         hours = Timekeeper(self.settings, self.last_end, entries).on(machine)
+        if self.settings.runs_on:
+            return self.busy[machine] / max(1, self.last_end - self.first_start)
         return self.busy[machine] / max(1, hours.worked(self.first_start, self.last_end))
 
     def _add_run(self, ran: Placement) -> None:
         self.tasks_on[ran.machine] += 1
-        self.busy[ran.machine] += self._time.on(ran.machine).worked(ran.start, ran.end)
+        time = self._time.under_way_on if self.settings.runs_on else self._time.on
+        self.busy[ran.machine] += time(ran.machine).worked(ran.start, ran.end)
         self.first_start = min(ran.start, self.first_start or ran.start)
         self.last_end = max(ran.end, self.last_end)
 
@@ -120,7 +133,7 @@ def summary_rows(tally: Tally, still_open: int) -> list[tuple[str, str]]:
         ),
         ("Cancelled", f"{tally.cancelled:,}"),
         ("Done", done),
-        *([("Parts made", f"{tally.parts:,}, with {tally.pieces:,} pieces")] * bool(tally.parts)),
+        *_load_rows(tally),
         ("Lateness", _lateness(tally)),
         ("Promises", f"{tally.broken:,} broken{_own_doing(tally)}, {tally.restored:,} restored"),
         *_date_rows(tally.dates, tally.settings.spelling),
@@ -133,6 +146,23 @@ def summary_rows(tally: Tally, still_open: int) -> list[tuple[str, str]]:
     for machine in tally.settings.machines:
         use = f"{tally.use(machine):.0%} busy, {counted(tally.tasks_on[machine], 'cycle')}"
         rows.append((f"Use of {machine}", use))
+    return rows
+
+
+def _load_rows(tally: Tally) -> list[tuple[str, str]]:
+    if not tally.parts:
+        return []
+    rows = [
+        ("Parts made", f"{tally.parts:,}, with {tally.pieces:,} {tally.settings.unit or 'pieces'}")
+    ]
+    if tally.settings.share:
+        loads, hours = tally.tasks_on.total(), tally.busy.total() / HOUR
+        rows.append(
+            (
+                "Loads",
+                f"{loads:,}: {tally.pieces / tally.room:.0%} full, {hours:,.0f} machine hours",
+            )
+        )
     return rows
 
 

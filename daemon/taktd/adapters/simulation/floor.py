@@ -7,11 +7,10 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from taktd.adapters.simulation.conditions import Conditions
 from taktd.core.events import Assignments, Entries, Event
-from taktd.core.lots import part_id
 from taktd.core.records import CalendarEntry
 from taktd.core.requests import Report, ReportEvent
 from taktd.core.settings import Settings
@@ -22,15 +21,19 @@ from taktd.formats.durations import MINUTE
 _LONGEST_DELIVERY = MINUTE
 
 
+_Name: TypeAlias = tuple[str, int]
+
+
 class _Cycle(NamedTuple):
     task: str
     start: int
     part: int = 0
     """Only of an order with a quantity."""
+    recipe: str | None = None
 
     @property
-    def name(self) -> str:
-        return part_id(self.task, self.part)
+    def name(self) -> _Name:
+        return self.task, self.part
 
     def report(self, machine: str, event: ReportEvent) -> Report:
         return Report(machine, event, self.task, part=self.part or None)
@@ -56,16 +59,16 @@ class Floor:
     """Invariant: no part runs on two machines, and none is made twice."""
 
     def __init__(self, settings: Settings, conditions: Conditions, seed: str, now: int) -> None:
-        """`settings.duration` is the cycle from which the conditions depart."""
+        """The conditions depart from the durations in the settings."""
         self._settings, self._conditions, self._now = settings, conditions, now
         self._time = Timekeeper(settings, now)
         self._machines = {
             name: _Machine(name, Random(f"{seed}/{name}/cycles"), Random(f"{seed}/{name}/faults"))
             for name in settings.machines
         }
-        self._taken: set[str] = set()
+        self._taken: set[_Name] = set()
         """Running or lately made. As with a real workpiece, no second machine can have it."""
-        self._made: deque[tuple[int, str]] = deque()
+        self._made: deque[tuple[int, _Name]] = deque()
         self.breakdowns = 0
         self.change(conditions, now)
 
@@ -74,10 +77,8 @@ class Floor:
         """When a machine next does something, unless its list changes first."""
         return min(filter(None, map(self._due, self._machines.values())), default=None)
 
-    def hear(
-        self, machine: str, entries: Iterable[tuple[str, int] | tuple[str, int, int]], now: int
-    ) -> None:
-        """Give a machine its list, as (id, start) or (id, start, part)."""
+    def hear(self, machine: str, entries: Iterable[tuple[Any, ...]], now: int) -> None:
+        """Give a machine its list, as (id, start), perhaps with a part and a recipe."""
         self._now = max(now, self._now)
         self._forget_made()
         self._machines[machine].entries = [_Cycle(*entry) for entry in entries]
@@ -94,7 +95,9 @@ class Floor:
         """Take the lists and the calendar out of what a line in the same process has to say."""
         for event in events:
             if isinstance(event, Assignments):
-                self.hear(event.machine, [(t.id, t.start, t.part) for t in event.orders], now)
+                self.hear(
+                    event.machine, [(t.id, t.start, t.part, t.recipe) for t in event.loads], now
+                )
             elif isinstance(event, Entries):
                 self.book(event.entries, now)
 
@@ -140,13 +143,16 @@ class Floor:
     def _start(self, machine: _Machine) -> Report | None:
         entry = self._next_entry(machine)
         assert entry, "only a listed task falls due"
-        cycle = self._conditions.draw_cycle(self._settings.duration, machine.cycles)
-        # Under `fit` work cannot pause, so a long cycle runs on past closing time.
-        machine.task, machine.ends = entry, self._now + cycle
+        cycle = self._conditions.draw_cycle(
+            self._settings.duration_of(entry.recipe), machine.cycles
+        )
+        # Under `fit` work cannot pause, so a long cycle runs on past closing time. Under
+        # `run-on` its finish is reported when someone comes.
+        machine.task, machine.ends = entry, self._time.ready(self._now + cycle)
         if self._settings.breaks == "pause":
             machine.ends = self._time.under_way_on(machine.name).after(self._now, cycle)
         self._taken.add(entry.name)
-        reports_starts = self._settings.tracking == "reports"
+        reports_starts = self._settings.starts_are_reported
         return entry.report(machine.name, "started") if reports_starts else None
 
     def _finish(self, machine: _Machine, task: _Cycle) -> Report:

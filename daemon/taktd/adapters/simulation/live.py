@@ -33,7 +33,10 @@ async def work(
                 await bus.send(line, *report_message(report))
         elif message.topic.startswith(lists):
             tasks = read_json(message.payload).get("tasks", ())
-            entries = [(t["id"], parse_time(t["start"], UTC), t.get("part", 0)) for t in tasks]
+            entries = [
+                (t["id"], parse_time(t["start"], UTC), t.get("part", 0), t.get("recipe"))
+                for t in tasks
+            ]
             floor.hear(message.topic.removeprefix(lists), entries, clock().now)
         else:
             fields = read_json(message.payload)

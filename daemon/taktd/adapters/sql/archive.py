@@ -7,12 +7,13 @@ import orjson
 
 from taktd.adapters.sql.database import Snapshot
 from taktd.core.floor.logbook import Attempt
+from taktd.core.lots import exact
 from taktd.core.records import CalendarEntry, Machine, Order
 from taktd.core.settings import Settings
 from taktd.runtime import codec
 from taktd.runtime.stoppages import Stoppage
 
-_FIRST_FORMAT_WITH_LOGBOOK = 4
+_FIRST_FORMAT_WITH_LOGBOOK, _FIRST_FORMAT_WITH_LOADS = 4, 5
 
 
 class SqlArchive:
@@ -34,14 +35,19 @@ class SqlArchive:
             yield at, codec.load_order(orjson.loads(record))
 
     def attempts(self, line: str, start: int, end: int) -> Iterator[Attempt]:
+        amounts = "coalesce(quantity, pieces), load, recipe, capacity"
+        if self._db.version < _FIRST_FORMAT_WITH_LOADS:
+            amounts = "pieces, NULL, NULL, NULL"
         rows = self._logged(
-            "SELECT machine, task, part, started_at, ended_at, result, pieces FROM runs"
+            f"SELECT machine, task, part, started_at, ended_at, result, {amounts} FROM runs"
             " WHERE line = ? AND ended_at >= ? AND started_at < ? ORDER BY ended_at",
             line,
             start,
             end,
         )
-        return map(Attempt._make, rows)
+        for *cycle, pieces, load, recipe, capacity in rows:
+            amount, size = pieces and exact(pieces), capacity and exact(capacity)
+            yield Attempt._make((*cycle, amount, load, recipe, size))
 
     def stoppages(self, line: str, start: int, end: int) -> Iterator[Stoppage]:
         rows = self._logged(

@@ -52,13 +52,19 @@ def forget_logbook(db: Transaction, line: str, before: int) -> None:
 def _write_attempts(db: Transaction, attempts: list[tuple[str, Attempt, bool]]) -> None:
     for stands, group in groupby(attempts, key=lambda noted: noted[2]):
         rows = [
-            (line, a.end, a.machine, a.order, a.part, a.start, a.result, a.pieces)
+            (line, a.end, a.machine, a.order, a.part, a.start, a.result, *_amounts(a))
             for line, a, _ in group
         ]
         if stands:
             db.replace("runs", rows)
         else:
             db.delete("runs", [row[:5] for row in rows])
+
+
+def _amounts(attempt: Attempt) -> tuple[object, ...]:
+    """`pieces` was published as a whole number, so `quantity` stands beside it."""
+    pieces = attempt.pieces
+    return pieces and round(pieces), pieces, attempt.load, attempt.recipe, attempt.capacity
 
 
 def _write_resumption(db: Transaction, outcome: Outcome) -> None:

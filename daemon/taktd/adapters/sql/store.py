@@ -39,8 +39,10 @@ class SqlStore:
         learned = codec.load_learned(orjson.loads(stored[0][0]) if stored else {})
         stored = self._read("SELECT record FROM calendars WHERE line = ?", line)
         calendar = codec.load_calendar(orjson.loads(stored[0][0])) if stored else None
-        parts = tuple(machines.values()), tuple(orders), learned, calendar
-        return State(settings, now, seq, ended, *parts)
+        stored = self._read("SELECT record FROM witnesses WHERE line = ?", line)
+        witness = codec.load_witness(orjson.loads(stored[0][0]) if stored else ())
+        parts = tuple(machines.values()), tuple(orders), learned, calendar, witness
+        return codec.with_whole_loads(State(settings, now, seq, ended, *parts))
 
     def last_checkpoint(self, line: str) -> int | None:
         rows = self._read(
@@ -51,9 +53,9 @@ class SqlStore:
 
     def recall(self, line: str, key: str) -> HistoryEntry | None:
         rows = self._read("SELECT at, task FROM memories WHERE line = ? AND key = ?", line, key)
-        return (
-            HistoryEntry(key, rows[0][0], rows[0][1] and _load_order(rows[0][1])) if rows else None
-        )
+        for at, record in rows:
+            return codec.load_memory(key, at, record and orjson.loads(record))
+        return None
 
     def remember(self, line: str, entries: Iterable[HistoryEntry]) -> None:
         with self.database.transaction() as transaction:

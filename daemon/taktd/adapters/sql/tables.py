@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from taktd.errors import RunError
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 class Table(NamedTuple):
@@ -26,6 +26,7 @@ TABLES = {
     "tasks": _table("line id", "record"),
     "calendars": _table("line", "record"),
     "learning": _table("line", "record"),
+    "witnesses": _table("line", "record"),
     "memories": _table("line key", "at task"),
     # The database numbers its rows, as `n`.
     "journal": _table("", "line at kind retained recalled payload"),
@@ -34,7 +35,9 @@ TABLES = {
     "inputs": _table("key", "record"),
     "outbox": _table("n", "line machine topic payload retain correlation"),
     "heard": _table("line machine", "payload"),
-    "runs": _table("line ended_at machine task part", "started_at result pieces"),
+    "runs": _table(
+        "line ended_at machine task part", "started_at result pieces quantity load recipe capacity"
+    ),
     "stops": _table("line machine started_at", "ended_at kind reason"),
     "state_changes": _table("line machine at n", "kind until reason assumed"),
     "past_settings": _table("line since", "record"),

@@ -76,8 +76,8 @@ def _write_past(db: Transaction, outcomes: list[Outcome]) -> None:
 
 def _write_history(db: Transaction, history: list[tuple[str, HistoryEntry]]) -> None:
     rows = [
-        (line, key, at, order and orjson.dumps(codec.dump_order(order)))
-        for line, (key, at, order) in history
+        (line, entry.key, entry.at, (held := codec.dump_memory(entry)) and orjson.dumps(held))
+        for line, entry in history
     ]
     db.replace("memories", rows)
 
@@ -100,6 +100,7 @@ def _write_present(db: Transaction, outcomes: list[Outcome]) -> None:
     latest: dict[str, Outcome] = {}
     learning: dict[str, Learned] = {}
     calendars: dict[str, tuple[CalendarEntry, ...]] = {}
+    witnesses: dict[str, Callable[[], object]] = {}
     machines: dict[tuple[str, str], Machine | None] = {}
     orders: dict[tuple[str, str], Order | None] = {}
     for outcome in outcomes:
@@ -110,6 +111,8 @@ def _write_present(db: Transaction, outcomes: list[Outcome]) -> None:
             learning[line] = step.learned
         if step.calendar is not None:
             calendars[line] = step.calendar
+        if step.witness:
+            witnesses[line] = step.witness
         for name, machine in step.machines.items():
             machines[line, name] = machine
         for order_id, order in step.orders.items():
@@ -119,6 +122,8 @@ def _write_present(db: Transaction, outcomes: list[Outcome]) -> None:
         db.replace("learning", [(line, orjson.dumps(learned._asdict()))])
     for line, entries in calendars.items():
         db.replace("calendars", [(line, orjson.dumps(codec.dump_calendar(entries)))])
+    for line, witness in witnesses.items():
+        db.replace("witnesses", [(line, orjson.dumps(witness()))])
     _write_records(db, "machines", machines, codec.dump_machine)
     _write_records(db, "tasks", orders, codec.dump_order)
 

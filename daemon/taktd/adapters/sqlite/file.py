@@ -52,6 +52,16 @@ CREATE TABLE past_bookings (
     PRIMARY KEY (line, id, started_at, ended_at)
 ) WITHOUT ROWID;
 """
+_SINCE_FORMAT_5 = """
+-- The unfixed loads of a line on which planning them again might not find them.
+CREATE TABLE witnesses (line TEXT PRIMARY KEY, record BLOB NOT NULL);
+-- A row of `runs` is one order's part in a load. `load` is set where loads are shared. `quantity`
+-- is `pieces` before rounding, and `capacity` what the whole load could have held.
+ALTER TABLE runs ADD COLUMN quantity REAL;
+ALTER TABLE runs ADD COLUMN load TEXT;
+ALTER TABLE runs ADD COLUMN recipe TEXT;
+ALTER TABLE runs ADD COLUMN capacity REAL;
+"""
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE lines (
@@ -91,12 +101,13 @@ CREATE TABLE heard (line TEXT, machine TEXT, payload BLOB NOT NULL, PRIMARY KEY 
 {_SINCE_FORMAT_2}
 {_SINCE_FORMAT_3}
 {_SINCE_FORMAT_4}
+{_SINCE_FORMAT_5}
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 # What takes a store from each older version to the next. `codec` reads every version's records.
-_MIGRATIONS = {1: _SINCE_FORMAT_2, 2: _SINCE_FORMAT_3, 3: _SINCE_FORMAT_4}
+_MIGRATIONS = {1: _SINCE_FORMAT_2, 2: _SINCE_FORMAT_3, 3: _SINCE_FORMAT_4, 4: _SINCE_FORMAT_5}
 
 
 def create_schema(connection: sqlite3.Connection) -> None:

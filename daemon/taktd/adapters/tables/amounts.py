@@ -1,4 +1,4 @@
-"""The whole numbers of an order: its quantity and its priority."""
+"""The numbers of an order: its quantity and its priority."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,9 @@ from decimal import Decimal
 from taktd.adapters.tables.cells import show
 from taktd.adapters.tables.model import DecimalMark, UndecidedError
 from taktd.adapters.tables.numbers import NumberReader, readings
+from taktd.core.lots import Quantity
 from taktd.errors import InputError
+from taktd.formats.quantities import read_quantity
 
 MOST_PIECES = 10**9
 HIGHEST_PRIORITY = 10**9
@@ -21,10 +23,15 @@ _PIECES = re.compile(
 class AmountReader:
     """Reads one column. `1.000` is 1 from one ERP and 1000 from another, so it is never guessed."""
 
-    def __init__(self, cells: Sequence[object], mark: DecimalMark | None) -> None:
-        self._numbers = NumberReader(list(map(_bare, cells)), mark, point_is_decimal=False)
+    def __init__(
+        self, cells: Sequence[object], mark: DecimalMark | None, unit: str | None = None
+    ) -> None:
+        self._unit = unit
+        self._numbers = NumberReader(list(map(self._bare, cells)), mark, point_is_decimal=False)
 
-    def quantity(self, cell: object) -> int:
+    def quantity(self, cell: object) -> Quantity:
+        if self._unit:
+            return read_quantity(float(self._number(cell, f"a quantity in {self._unit}")))
         number = self._whole(cell, "a quantity; give a whole number of pieces")
         if number < 1:
             raise InputError(f"{show(cell)} is not a quantity; an order has at least 1 piece")
@@ -39,19 +46,25 @@ class AmountReader:
         return number
 
     def _whole(self, cell: object, wanted: str) -> int:
-        bare = _bare(cell)
-        if isinstance(bare, Decimal) or (isinstance(bare, str) and readings(bare)):
-            try:
-                number = self._numbers.read(bare)
-            except UndecidedError:
-                raise UndecidedError(_question(str(bare))) from None
-            if number == int(number):
-                return int(number)
-        raise InputError(f"{show(cell)} is not {wanted}")
+        if (number := self._number(cell, wanted)) != int(number):
+            raise InputError(f"{show(cell)} is not {wanted}")
+        return int(number)
 
+    def _number(self, cell: object, wanted: str) -> Decimal:
+        bare = self._bare(cell)
+        if not (isinstance(bare, Decimal) or (isinstance(bare, str) and readings(bare))):
+            raise InputError(f"{show(cell)} is not {wanted}")
+        try:
+            return self._numbers.read(bare)
+        except UndecidedError:
+            raise UndecidedError(_question(str(bare))) from None
 
-def _bare(cell: object) -> object:
-    return _PIECES.sub("", cell) if isinstance(cell, str) else cell
+    def _bare(self, cell: object) -> object:
+        if not isinstance(cell, str):
+            return cell
+        if self._unit and cell.lower().endswith(self._unit.lower()):
+            return cell[: -len(self._unit)].rstrip()
+        return cell if self._unit else _PIECES.sub("", cell)
 
 
 def _question(text: str) -> str:

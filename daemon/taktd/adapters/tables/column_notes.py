@@ -5,10 +5,23 @@ from collections.abc import Iterator
 from taktd.adapters.tables.columns import Columns, list_names
 from taktd.adapters.tables.files import ENCODING_ADVICE, looks_western
 from taktd.adapters.tables.model import Grid, ReadOptions
-from taktd.adapters.tables.roles import AMOUNTS, DURATION, ID, PRIORITY, QUANTITY, RELEASE, ROLES
+from taktd.adapters.tables.roles import (
+    AMOUNTS,
+    DURATION,
+    ID,
+    PRIORITY,
+    QUANTITY,
+    RECIPE,
+    RELEASE,
+    ROLES,
+)
 from taktd.formats.quoting import quote
 
-_WITHOUT = {QUANTITY: "each order is one cycle", PRIORITY: "all orders are equal"}
+_WITHOUT = {
+    QUANTITY: "each order is one cycle",
+    PRIORITY: "all orders are equal",
+    RECIPE: "no order has one",
+}
 
 
 def column_name(grid: Grid, index: int) -> str:

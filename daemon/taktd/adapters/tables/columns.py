@@ -55,7 +55,7 @@ class ColumnFinder:
     ) -> None:
         self._header, self._options, self._dated = header, options, dated
         # A column that a flag names has no second role.
-        roles = (*ROLES, *(role for role in AMOUNTS if role.wanted(options)))
+        roles = (*ROLES, *(role for role in AMOUNTS if _is_asked_for(role, options)))
         flagged = {name_key(name) for role in roles if (name := role.wanted(options))}
         free = ["" if name_key(name) in flagged else name for name in header]
         self._candidates = {
@@ -259,3 +259,8 @@ def _release_lookalikes(header: Sequence[str]) -> list[int]:
         for index, key in enumerate(map(bare_key, header))
         if key.startswith(starts) and difflib.get_close_matches(key, RELEASE_SPELLINGS, 1, 0.8)
     ]
+
+
+def _is_asked_for(role: Role, options: ReadOptions) -> bool:
+    header = role.wanted(options)
+    return role.name in options.expected if header is None else bool(header)

@@ -28,6 +28,8 @@ def plan_as_json(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
         fields = {"release": time(task.release), "deadline": time(task.deadline)}
         if plan.has_quantities:
             fields["quantity"] = task.quantity
+        if plan.has_loads:
+            fields["recipe"] = task.recipe
         return fields | {"priority": task.priority} if plan.has_priorities else fields
 
     def parts(task: PlacedTask) -> dict[str, object]:
@@ -39,6 +41,7 @@ def plan_as_json(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
                 "start": time(part.start),
                 "end": time(part.end),
             }
+            | ({"load": part.load} if part.load else {})
             for position, part in enumerate(task.parts, 1)
         ]
         return {"parts": len(runs), "runs": runs}
@@ -82,6 +85,7 @@ def plan_as_json(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
 
 def plan_as_csv(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
     header = PLAN_COLUMNS + (PART_COLUMNS if plan.has_quantities else ())
+    header += ("recipe", "load") * plan.has_loads
     rows: list[Sequence[object]] = [header + (("priority",) if plan.has_priorities else ())]
     parts = [(part, n, task) for task in plan.tasks for n, part in enumerate(task.parts, 1)]
     for part, position, task in sorted(parts, key=lambda entry: entry[0][:2]):
@@ -95,6 +99,8 @@ def plan_as_csv(plan: SolvedPlan, *, for_terminal: bool = False) -> bytes:
         row: list[object] = [name, machine, start, end, late, release, deadline]
         if plan.has_quantities:
             row += [position, len(task.parts), part.quantity]
+        if plan.has_loads:
+            row += [as_text(task.recipe or ""), part.load]
         rows.append([*row, task.priority] if plan.has_priorities else row)
     return rows_as_csv(rows)
 

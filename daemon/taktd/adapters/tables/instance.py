@@ -47,7 +47,7 @@ def load_instance(
     duration: str,
     start: str | None,
     now: int,
-    capacity: int = 1,
+    capacity: float = 1,
 ) -> Instance:
     """Read `path` as plain numbers if `duration` is a bare number, and as dates otherwise."""
     if numbers.readings(duration.strip()):
@@ -68,7 +68,7 @@ def load_for_line(path: Path, options: ReadOptions, settings: Settings, now: int
     return replace(_starting_at(table, options, settings.duration, origin), start_notes=[])
 
 
-def _cycles(table: TaskTable[Any], capacity: int) -> list[int]:
+def _cycles(table: TaskTable[Any], capacity: float) -> list[int]:
     cycles = [count_parts(task.quantity, capacity) for task in table.tasks]
     if sum(cycles) > MOST_ROWS:
         largest = table.tasks[cycles.index(max(cycles))]
@@ -90,7 +90,7 @@ def naming_flag(flag: str) -> Iterator[None]:
 
 
 def _plain_instance(
-    path: Path, options: ReadOptions, duration: str, start: str | None, capacity: int
+    path: Path, options: ReadOptions, duration: str, start: str | None, capacity: float
 ) -> Instance:
     with naming_flag("--duration"):
         length = _plain_number(duration, options)
@@ -120,7 +120,7 @@ def _plain_number(text: str, options: ReadOptions) -> Decimal:
 
 
 def _dated_instance(
-    path: Path, options: ReadOptions, duration: str, start: str | None, now: int, capacity: int
+    path: Path, options: ReadOptions, duration: str, start: str | None, now: int, capacity: float
 ) -> Instance:
     with naming_flag("--duration"):
         length = parse_duration(duration)
@@ -191,6 +191,7 @@ def _instance(
             deadline,
             task.quantity,
             task.priority or 0,
+            task.recipe,
         )
         for task, release, deadline in zip(table.tasks, releases, deadlines, strict=True)
     ]

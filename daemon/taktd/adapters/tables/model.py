@@ -7,6 +7,7 @@ from datetime import UTC, tzinfo
 from enum import StrEnum
 from typing import Generic, Literal, NamedTuple, Self, TypeVar
 
+from taktd.core.lots import Quantity
 from taktd.errors import InputError
 from taktd.formats.dates import DateOrder
 
@@ -61,8 +62,11 @@ class ReadOptions:
     id_column: str | None = None
     release_column: str | None = None
     deadline_column: str | None = None
-    quantity_column: str | None = None  # these two are read only if they are named
+    quantity_column: str | None = None  # these three are read only if named or `expected`
     priority_column: str | None = None
+    recipe_column: str | None = None
+    expected: tuple[str, ...] = ()  # the roles that the line's loads depend on
+    unit: str | None = None  # with one, a quantity may have decimals
     zone: tzinfo = UTC
     date_order: DateOrder | None = None
     decimal_mark: DecimalMark | None = None
@@ -103,8 +107,9 @@ class TaskRow(Generic[Time]):
     deadline: Time
     line: int
     data: object = None
-    quantity: int | None = None
+    quantity: Quantity | None = None
     priority: int | None = None
+    recipe: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

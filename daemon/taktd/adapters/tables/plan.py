@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from taktd.adapters.tables.model import BadRow
 from taktd.adapters.tables.workshop import Workshop
+from taktd.core.lots import Quantity
 from taktd.formats.spelling import Spelling, exact_span, step_for
 from taktd.formats.times import to_datetime
 
@@ -49,15 +50,17 @@ class Window:
     line: int
     release: int
     deadline: int
-    quantity: int | None = None
+    quantity: Quantity | None = None
     priority: int = 0
+    recipe: str | None = None
 
 
 class Part(NamedTuple):
     start: int
     machine: int  # from 0
     end: int
-    quantity: int | None
+    quantity: Quantity | None
+    load: int | None = None  # from 1, on a line whose loads differ
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -92,6 +95,7 @@ class SolvedPlan:
     workshop: Workshop
     has_quantities: bool
     has_priorities: bool
+    has_loads: bool = False
     objective: str
     feasible: bool
     feasible_proved: bool

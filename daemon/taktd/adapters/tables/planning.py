@@ -8,6 +8,7 @@ import carlier
 from taktd.adapters.tables.instance import Instance
 from taktd.adapters.tables.plan import Part, PlacedTask, SolvedPlan, Window
 from taktd.adapters.tables.workshop import Workshop, count_parts
+from taktd.core.lots import exact
 from taktd.errors import InputError
 
 Objective = Literal["late-count", "feasible", "tardiness", "max-lateness"]
@@ -97,7 +98,7 @@ def _place(order: Window, runs: list[tuple[int, int, int]], workshop: Workshop) 
     """Every part is a full load but the last."""
     size, total = workshop.capacity, order.quantity
     parts = [
-        Part(*run, total and min(size, total - position * size))
+        Part(*run, total and min(size, exact(total - position * size)))
         for position, run in enumerate(sorted(runs))
     ]
     date = workshop.with_margin(max(part.end for part in parts))

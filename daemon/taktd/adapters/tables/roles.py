@@ -178,8 +178,9 @@ PRIORITY = Role(
 
 ROLES = (ID, RELEASE, DEADLINE)
 """The roles that mark a row as the header, and that have a flag."""
-AMOUNTS = (QUANTITY, PRIORITY)
-"""Read only when their flag asks for it. Their headers serve to point that flag out."""
+RECIPE = Role("recipe", names=(_any("recipe rezept rezeptur recette programme program") + _NUMBER,))
+AMOUNTS = (QUANTITY, PRIORITY, RECIPE)
+"""Read only when their flag or the line asks for it. Their headers serve to point that flag out."""
 
 _ALSO_NUMBERS = re.compile(
     _any(

@@ -33,6 +33,7 @@ from taktd.adapters.tables.roles import (
     ID,
     PRIORITY,
     QUANTITY,
+    RECIPE,
     RELEASE,
     ROLES,
     ZONE,
@@ -40,6 +41,7 @@ from taktd.adapters.tables.roles import (
 )
 from taktd.adapters.tables.survey import Survey
 from taktd.adapters.tables.task_data import merge_data, plain_json
+from taktd.core.lots import exact
 from taktd.errors import InputError
 from taktd.formats.quoting import printable, quote
 
@@ -117,13 +119,13 @@ class _TaskFile(Generic[Time]):
             for role in (*ROLES, *AMOUNTS, ZONE)
         }
         self._amounts = {
-            role: AmountReader(self.cells[role], options.decimal_mark)
-            for role in AMOUNTS
+            role: AmountReader(self.cells[role], options.decimal_mark, options.unit)
+            for role in (QUANTITY, PRIORITY)
             if role in self.columns.roles
         }
         self._unused = {index: column_name(grid, index) for index in self.columns.unused}
         # In a plan, a task that was overdue from the start has its release after its deadline.
-        header = tuple(name for name in grid.header if name != "priority")
+        header = tuple(name for name in grid.header if name not in ("priority", "recipe", "load"))
         self._has_parts = header == PLAN_COLUMNS + PART_COLUMNS
         self._is_plan = self._has_parts or header == PLAN_COLUMNS
         self._bad: list[BadRow] = []
@@ -211,14 +213,18 @@ class _TaskFile(Generic[Time]):
         data = self._data(row)
         quantity = self._amount(row, QUANTITY, AmountReader.quantity)
         priority = self._amount(row, PRIORITY, AmountReader.priority)
+        recipe = None
+        if (cell := self.cells[RECIPE][row]) is not None and cell is not False:
+            guarded = not self.table.grid.is_json
+            recipe = self._try(row, roles[RECIPE], lambda: read_id(cell, may_be_guarded=guarded))
         if identifier is None or deadline is None or len(self._bad) > problems_before:
             return None
         line = self._id_lines[identifier] = self.table.lines[row]
-        return TaskRow(identifier, release, deadline, line, data, quantity, priority)
+        return TaskRow(identifier, release, deadline, line, data, quantity, priority, recipe)
 
     def _amount(
-        self, row: int, role: Role, read: Callable[[AmountReader, object], int]
-    ) -> int | None:
+        self, row: int, role: Role, read: Callable[[AmountReader, object], Value]
+    ) -> Value | None:
         cell = self.cells[role][row]
         if cell is None or cell is False:
             return None
@@ -274,9 +280,10 @@ class _TaskFile(Generic[Time]):
     def _amount_notes(self, tasks: list[TaskRow[Time]]) -> Iterator[str]:
         blank = [task.line for task in tasks if task.quantity is None]
         if blank and QUANTITY in self._amounts:
+            each = "count as 1" if "quantity" in self._options.expected else "take one cycle"
             yield (
                 f"Orders without a quantity ({len(blank):,} of {len(tasks):,}, the first on line "
-                f"{blank[0]}) take one cycle each."
+                f"{blank[0]}) {each} each."
             )
         # Many systems count the other way, with 1 as the most urgent.
         if len(ranks := {task.priority or 0 for task in tasks}) > 1:
@@ -307,7 +314,7 @@ def _join_parts(parts: list[TaskRow[Time]]) -> list[TaskRow[Time]]:
     for part in parts:
         order = orders.setdefault(part.id, part)
         if order is not part and order.quantity and part.quantity:
-            orders[part.id] = replace(order, quantity=order.quantity + part.quantity)
+            orders[part.id] = replace(order, quantity=exact(order.quantity + part.quantity))
     return list(orders.values())
 
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from carlier import ClosedTimes
-from taktd.core.lots import cycles_for
+from taktd.core.lots import Quantity, cycles_for
 from taktd.core.time.timekeeper import Timekeeper
 from taktd.formats.times import EARLIEST, LATEST
 
 
-def count_parts(quantity: int | None, capacity: int) -> int:
+def count_parts(quantity: Quantity | None, capacity: Quantity) -> int:
     return 1 if quantity is None else cycles_for(quantity, capacity)
 
 
@@ -18,7 +18,7 @@ class Workshop:
     """Always open. It also maps a plan's times to the engine's, and back."""
 
     machines: int
-    capacity: int
+    capacity: Quantity
 
     @property
     def next_start(self) -> Callable[[int], int] | None:
@@ -45,7 +45,7 @@ class Workshop:
         """Return the date that could be promised for work that ends at `end`."""
         return end
 
-    def earliest_end(self, release: int, duration: int, quantity: int | None) -> int:
+    def earliest_end(self, release: int, duration: int, quantity: Quantity | None) -> int:
         """Return a date that an order cannot beat, even with all machines to itself."""
         rounds = count_parts(quantity, self.capacity * self.machines)
         start = self.window(release, release)[0]

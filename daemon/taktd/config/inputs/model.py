@@ -18,7 +18,10 @@ from taktd.errors import InputError
 from taktd.formats.quoting import quote
 from taktd.formats.times import is_asap, parse_time
 
-_ORDER = ("id", "deadline", "release", "quantity", "priority", "rush", "data", "request_id")
+_ORDER = (
+    "id", "deadline", "release", "quantity", "priority", "rush", "data", "request_id",
+    "recipe", "split", "machines",
+)  # fmt: skip
 FIELDS = {
     "submit": _ORDER,
     "put": _ORDER,

@@ -1,8 +1,9 @@
 """What to do when a report stays away. Every span here is working time."""
 
+from taktd.core.floor import tracking
 from taktd.core.floor.guesses import harmless_guess
 from taktd.core.orders import progress
-from taktd.core.records import Machine, Run
+from taktd.core.records import Load, Machine
 from taktd.core.shop import Shop
 
 # However short the cycle, a start that has stayed away for long is looked at only this often.
@@ -28,19 +29,20 @@ def allow_for(shop: Shop, machine: Machine) -> None:
 
 
 def next_look(shop: Shop, machine: Machine) -> int | None:
-    runs = machine.fixed or machine.upcoming
-    if not runs:
+    """Return the next time at which this machine's work needs a look."""
+    loads = machine.fixed or machine.upcoming
+    if not loads:
         return machine.busy_until if machine.silent and machine.busy_until > shop.now else None
-    time = shop.time.on(machine.name)
-    if runs[0].started:
-        return time.after(runs[0].end, shop.settings.grace + 1)
-    return time.after(runs[0].start, _patience(shop, machine, runs[0].start) + 1)
+    if loads[0].started or not shop.settings.starts_are_reported:
+        return tracking.next_end(shop, machine)
+    start = loads[0].start
+    return shop.time.on(machine.name).after(start, _patience(shop, machine, start) + 1)
 
 
 def _overrun(shop: Shop, machine: Machine) -> None:
     settings = shop.settings
     # Each guess grows with the delay so far, so a long overrun sends few messages.
-    least = max(settings.grace, settings.duration // _LEAST_GUESS, 1)
+    least = max(settings.grace, machine.fixed[0].duration // _LEAST_GUESS, 1)
     more = max(least, _waited(shop, machine, shop.now) // 2)
 
     def ending_at(end: int) -> Machine:
@@ -62,36 +64,48 @@ def _missed_start(shop: Shop, machine: Machine) -> None:
 
 
 def _needs_rescue(shop: Shop, machine: Machine) -> bool:
-    """Tell whether an idle machine can still save the first order, and at the next look cannot."""
-    order, time = progress.listed(shop, machine.fixed[0].id).order, shop.time
+    """Tell whether an idle machine can still save the first load, and at the next look cannot."""
+    load, time = machine.fixed[0], shop.time
+    date = min(order.promised or order.deadline for order in progress.orders_in(shop, load))
     later = time.after(time.floor, _patience(shop, machine, shop.now) + 1)
-    ends = [time.first_span(machine.name, start)[1] for start in (time.floor, later)]
-    idle = any(not other.fixed for other in _others_present(shop, machine))
-    return idle and ends[0] <= (order.promised or order.deadline) < ends[1]
+    ends = [time.first_span(machine.name, start, load.duration)[1] for start in (time.floor, later)]
+    others = _others_present(shop, machine)
+    idle = any(not other.fixed and _can_take(shop, other, load) for other in others)
+    return idle and time.ready(ends[0]) <= date < time.ready(ends[1])
 
 
 def _offer_work(shop: Shop, machine: Machine) -> None:
-    """Try a silent machine with the order that can best wait, in case it only follows its list.
+    """Try a silent machine with the load that can best wait, in case it only follows its list.
 
     With an empty list such a machine would have nothing to report, and be absent for ever.
     """
-    time = shop.time
     if machine.name in shop.plan.free or shop.plan.outdated:
         return
-    start, end = time.first_span(machine.name, time.floor)
-    waiting = [
-        run
-        for other in shop.machines.all()
-        for run in other.upcoming
-        if run.start >= end
-        and (order := shop.orders.of_part(run.id))
-        and (order.release or 0) <= start
-    ]
-    if waiting and start <= time.axis.first_span(time.floor)[0]:
-        part = max(waiting, key=lambda run: run.start).id
-        shop.machines.unlist(part)
-        shop.machines.put(machine._replace(fixed=(Run(part, start, end),)))
+    time, offers = shop.time, []
+    listed = (load for other in shop.machines.all() for load in other.upcoming)
+    for load in filter(None, (progress.still_wanted(shop, load) for load in listed)):
+        moved = shop.machines.retimed(machine.name, load, time.floor)
+        soonest = min(time.first_span(name, time.floor, load.duration)[0] for name in shop.machines)
+        orders = progress.orders_in(shop, load)
+        if (
+            moved.end <= load.start
+            and max(order.release or 0 for order in orders) <= moved.start <= soonest
+            and _can_take(shop, machine, load)
+        ):
+            offers.append((load.start, moved))
+    if offers:
+        shop.machines.unlist(load := max(offers, key=lambda offer: offer[0])[1])
+        progress.cut_for(shop, load)
+        shop.machines.put(machine._replace(fixed=(load,)))
         shop.plan.invalidate("overrun")
+
+
+def _can_take(shop: Shop, machine: Machine, load: Load) -> bool:
+    return all(
+        size is not None and (not order.lot or size >= load.quantity)
+        for order in progress.orders_in(shop, load)
+        for size in [shop.settings.capacities(load.recipe, order.machines).get(machine.name)]
+    )
 
 
 def _patience(shop: Shop, machine: Machine, start: int) -> int:

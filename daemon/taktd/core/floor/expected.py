@@ -1,7 +1,7 @@
 """When to expect a stopped machine back, and the plan that follows from that."""
 
 from taktd.core.floor.guesses import harmless_guess
-from taktd.core.orders import progress
+from taktd.core.floor.tracking import log_unfinished
 from taktd.core.records import Machine, Stop
 from taktd.core.shop import Shop
 
@@ -35,7 +35,7 @@ def plan_around(shop: Shop, machine: Machine) -> None:
 
 
 def retime_held(shop: Shop, machine: Machine, back: int) -> Machine:
-    """Let the order that kept its progress go on from `back`."""
+    """Let the load that kept its progress go on from `back`."""
     if not machine.stop or machine.stop.work_left is None:
         return machine
     run = machine.fixed[0]._replace(
@@ -49,13 +49,13 @@ def is_worth_waiting(shop: Shop, machine: Machine, until: int) -> bool:
     stop, settings = machine.stop, shop.settings
     if not (stop and stop.after_hours):
         return False
-    progress = 0 if stop.work_left is None else settings.duration - stop.work_left
+    progress = 0 if stop.work_left is None else machine.fixed[0].duration - stop.work_left
     return shop.time.on(machine.name).worked(stop.since, until) <= max(progress, settings.grace)
 
 
 def start_over(shop: Shop, machine: Machine, at: int) -> Machine:
-    """Free the running order of a machine that is down."""
-    progress.log_unfinished(shop, machine, at)
+    """Free the running load of a machine that is down."""
+    log_unfinished(shop, machine, at)
     return Machine(
         machine.name,
         down=True,

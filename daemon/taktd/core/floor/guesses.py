@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from taktd.core.floor.machines import Machines
+from taktd.core.orders import progress
 from taktd.core.planning.disturbance import Disturbance
-from taktd.core.planning.plan import Plan
 from taktd.core.records import Machine
 from taktd.core.shop import Shop
 from taktd.core.time.timekeeper import WorkingTime
@@ -25,8 +25,9 @@ def harmless_guess(
     def keeps_promises(span: int) -> bool:
         end, trial = time.after(shop.now, span), shop.machines.copy(shop.time)
         trial.delay(machine := machine_at(end), end)
-        for run in trial[machine.name].fixed:
-            if (order := shop.orders.of_part(run.id)) and run.end > (order.promised or run.end):
+        for load in trial[machine.name].fixed:
+            promises = (order.promised for order in progress.orders_in(shop, load))
+            if any(promise and promise < shop.time.ready(load.end) for promise in promises):
                 return False
         return _promises_fit(shop, trial)
 
@@ -39,14 +40,15 @@ def harmless_guess(
 
 
 def _promises_fit(shop: Shop, machines: Machines) -> bool:
-    disturbance, promises = Disturbance(shop, machines), Plan(shop.time, machines).promises
-    solver = shop.plan.solver_on(disturbance.free)
-    for orders in disturbance.scopes() if disturbance.is_known and not solver.closed else ():
+    plan = shop.plan.copy(shop.time, shop.orders, machines)
+    disturbance = Disturbance(plan, shop.orders, machines)
+    solver = plan.solver_on(disturbance.free)
+    for orders in disturbance.scopes() if disturbance.is_known else ():
         if not all(order.promised for order in orders):
             break
-        if solver.plan(windows := promises(orders)) is None:
+        if solver.plan(promises := plan.promises(orders)) is None:
             return False
-        if shop.plan.would_follow(disturbance.free, disturbance.gone, windows):
+        if plan.follow(disturbance.free, disturbance.moved, promises):
             return True
-    holders = (order for order in shop.orders.open.values() if order.promised)
-    return solver.plan(promises(holders)) is not None
+    holders = (o for o in shop.orders.open.values() if o.promised and solver.can_run(o))
+    return solver.plan(plan.promises(holders)) is not None

@@ -2,22 +2,36 @@
 
 from collections.abc import Callable, Iterable
 from copy import copy
+from typing import NamedTuple
 
-from taktd.core.events import Assignments, Decision, Listed
+from taktd.core.events import Assignments, Decision, Listed, ListedPart
+from taktd.core.floor.load_ids import name_loads
 from taktd.core.floor.machines import Machines
-from taktd.core.lots import part_id, part_key, split_part_id
+from taktd.core.lots import exact
 from taktd.core.orders.book import OrderBook
 from taktd.core.output import Output
-from taktd.core.planning.cycles.late_parts import could_go_first, late_parts
-from taktd.core.planning.cycles.layout import NO_LAYOUT, Vacancy, lay_out, span_of
-from taktd.core.planning.plan import Plan, Slot
-from taktd.core.records import Machine, Order, Placement, Run
+from taktd.core.planning.plan import Plan
+from taktd.core.planning.schedule import Vacancy
+from taktd.core.records import Load, Machine, Order, PastLoad, Placement
 from taktd.core.time.timekeeper import Timekeeper
 
 # A look-up may scan the plan, and one pass over it costs about as much as a fiftieth as many
 # look-ups as there are orders. A handful is never worth a pass.
 _LOOK_UPS_PER_PASS = 50
 _FEW_LOOK_UPS = 20
+
+
+class _Sent(NamedTuple):
+    message: Assignments
+    loads: tuple[Load, ...]
+    orders: frozenset[str]
+
+
+class _Standing(NamedTuple):
+    """Where an order's open parts are planned, and how many they are."""
+
+    placement: Placement
+    parts: int
 
 
 class Lists:
@@ -28,10 +42,9 @@ class Lists:
     ) -> None:
         self._time, self._output, self._orders = time, output, orders
         self._machines, self._plan = machines, plan
-        self._layout = NO_LAYOUT
-        self._late_released_by: int | None = None
-        """An order that becomes late can enter the lists only if it is released by then."""
-        self._sent = {m.name: self._assignments(m, output.seq) for m in machines.all()}
+        self._counted_on: frozenset[str] | None = None
+        """The machines that the last lists were made for."""
+        self._sent = {m.name: self._to_send(m, output.seq) for m in machines.all()}
 
     def copy(
         self, time: Timekeeper, output: Output, orders: OrderBook, machines: Machines, plan: Plan
@@ -43,187 +56,197 @@ class Lists:
 
     @property
     def next_due(self) -> int | None:
-        """When an order that is on no list must be put on one."""
-        time, start = self._time, self._layout.first_unlisted
+        """When a load that is on no list must be put on one."""
+        time, start = self._time, self._plan.schedule.first_unlisted
         return None if start is None else time.axis.start(start) - time.settings.freeze
+
+    def told(self, machine: str) -> tuple[Load, ...]:
+        """Return the loads on the machine's last list."""
+        return self._sent[machine].loads if machine in self._sent else ()
+
+    def name_of(self, load: Load) -> str:
+        """Return the id that lists show for a load."""
+        return load.id if self._time.settings.share else load.parts[0].order
+
+    def new_id(self) -> str:
+        while self._orders.find(name := f"L-{self._output.next_seq()}"):
+            pass
+        return name
 
     def refresh(self) -> list[Assignments]:
         """Bring the lists up to date, and return those that changed."""
-        machines, orders, before = self._machines, self._orders.open, self._layout
-        changed_orders = [
-            orders[order_id] for order_id in self._orders.changed if order_id in orders
-        ]
-        edited = self._listing(changed_orders)
-        first, due = before is NO_LAYOUT, self.next_due
-        if not (
-            first
-            or edited
-            or machines.changed
-            or (due and due <= self._time.now)
-            or self._could_go_first(changed_orders)
-            or not before.follows_from(self._plan)
-        ):
+        machines, book, schedule = self._machines, self._orders, self._plan.schedule
+        stale = {
+            name for name, sent in self._sent.items() if not sent.orders.isdisjoint(book.changed)
+        }
+        stale.update(machines if self._counted_on is None else machines.changed)
+        changed = (book.open[order_id] for order_id in book.changed if order_id in book.open)
+        is_due = (due := self.next_due) and due <= self._time.now
+        if not (stale or is_due) and schedule.is_laid_out(changed):
             return []
 
-        self._lay_out()
-        changed = []
-        for machine in machines.all():
-            name, slots = machine.name, self._layout.lists.get(machine.name, [])
-            stale = first or name in edited or name in machines.changed
-            if (stale or slots != before.lists.get(name)) and (new := self._relist(machine, slots)):
-                changed.append(new)
-        return changed
+        stale.update(schedule.lay_out(self._time, book, self._vacancies()))
+        stale |= (self._counted_on or frozenset()) - self._plan.free.keys()
+        self._counted_on = frozenset(self._plan.free)
+        lists = {name: [*schedule.listed(name)] for name in machines if name in stale}
+        if self._time.settings.share:
+            self._name(lists)
+        return [
+            new for name, loads in lists.items() if (new := self._relist(machines[name], loads))
+        ]
 
     def latest(self) -> list[Assignments]:
         """Return every machine's list, changed or not."""
-        return [self._sent[name]._replace(seq=self._output.seq) for name in self._machines]
+        return [self._sent[name].message._replace(seq=self._output.seq) for name in self._machines]
+
+    def planned_loads(self) -> list[tuple[str, Load]]:
+        """Return every open load with its machine, the fixed ones first and the rest by start.
+
+        A shared load has an id only once it is listed.
+        """
+        machines = self._machines.all()
+        listed = {(m.name, load.start): load for m in machines for load in m.upcoming}
+        planned = self._plan.schedule.loads()
+        fixed = [(machine.name, load) for machine in machines for load in machine.fixed]
+        return fixed + [
+            (m, load if load.id else listed.get((m, load.start), load)) for m, load in planned
+        ]
 
     def whole_plan(self) -> list[Decision]:
         """Return every open order's present decision, in the order of the plan."""
-        orders, placed = self._orders.open, self._placements()
+        orders, placed = self._orders.open, self._standings(self.planned_loads())
         waiting = [order_id for order_id in orders if order_id not in placed]
         ordered = (orders[n] for n in [*placed, *waiting] if n not in self._orders.cancelled)
-        return [Decision(order, "get", order.seq, placed.get(order.id)) for order in ordered]
+        located = (_located(order, placed.get(order.id)) for order in ordered)
+        return [Decision(order, "get", order.seq, placement) for order, placement in located]
 
     def locator(self, count: int) -> Callable[[Order], tuple[Order, Placement | None]]:
         """Return a way to find where about `count` decided orders now stand."""
-        orders = self._orders.open
-        few = 0 if self._plan.holds_late_orders else len(orders) // _LOOK_UPS_PER_PASS
-        placed = self._placements() if count > max(few, _FEW_LOOK_UPS) else {}
+        orders, placed = self._orders.open, dict[str, _Standing]()
+        are_many = count > max(len(orders) // _LOOK_UPS_PER_PASS, _FEW_LOOK_UPS)
 
         def locate(order: Order) -> tuple[Order, Placement | None]:
             current = orders.get(order.id)
             if not current or order.status in ("rejected", "cancelled"):
                 return order, order.ran
+            if not placed and (are_many or current.open_parts > _FEW_LOOK_UPS):
+                placed.update(self._standings(self.planned_loads()))
+            if not (standing := placed.get(order.id)):
+                loads = [one[:2] for one in self._machines.fixed_parts(current)]
+                loads += self._plan.schedule.loads(current.serial)
+                standing = self._standings(loads).get(order.id)
+            if current.seq != order.seq:
+                return order, standing.placement if standing else None
             # A revision later in the step keeps the sequence number, and goes into this decision.
-            revised = current if current.seq == order.seq else order
-            if not placed and current.open_parts > _FEW_LOOK_UPS:
-                placed.update(self._placements())
-            return revised, placed.get(order.id) or self._placement(current)
+            return _located(current, standing)
 
         return locate
 
-    def part_places(self) -> dict[str, Placement]:
-        """Return where every part is planned, the fixed ones first and the rest by start."""
-        placed = {
-            run.id: Placement(machine.name, run.start, run.end)
-            for machine in self._machines.all()
-            for run in machine.fixed
-        }
-        for key, name, start in self._layout.places(self._plan):
-            placed[self._orders.part_id(key)] = self._placed(name, start)
+    def _standings(self, loads: Iterable[tuple[str, Load]]) -> dict[str, _Standing]:
+        """An order runs from its first part's start, on that part's machine, until all is ready."""
+        placed: dict[str, _Standing] = {}
+        for machine, load in loads:
+            place = Placement(machine, load.start, self._time.ready(load.end))
+            for order_id, _, _ in load.parts:
+                if known := placed.get(order_id):
+                    first = min(known.placement, place, key=lambda p: (p.start, p.machine))
+                    whole = first._replace(end=max(known.placement.end, place.end))
+                    placed[order_id] = _Standing(whole, known.parts + 1)
+                else:
+                    placed[order_id] = _Standing(place, 1)
         return placed
 
-    def _placement(self, order: Order) -> Placement | None:
-        machines, place = self._machines, None
-        for part in (part_id(order.id, number) for number in machines.fixed_parts(order)):
-            run = machines.fixed_run(part)
-            place = _spanning(place, Placement(machines.fixed_on[part], run.start, run.end))
-        for key in self._plan.keys(order) if order.status != "waiting" else ():
-            place = _spanning(place, self._placed(*self._layout.place(self._plan, key)))
-        return place
-
-    def _placements(self) -> dict[str, Placement]:
-        places = self.part_places()
-        if places.keys() == self._orders.open.keys():
-            return places
-        placed: dict[str, Placement] = {}
-        for part, place in places.items():
-            order_id = split_part_id(part)[0]
-            placed[order_id] = _spanning(placed.get(order_id), place)
-        return placed
-
-    def _placed(self, machine: str, start: int) -> Placement:
-        return Placement(machine, *self._time.span(machine, start))
-
-    def _listing(self, orders: list[Order]) -> set[str]:
-        """Return the machines whose lists may show one of these orders."""
-        head, fixed_on, names = self._layout.head, self._machines.fixed_on, set[str]()
-        for order in orders:
-            if order.id in fixed_on:
-                names.add(fixed_on[order.id])
-            elif place := head.get(part_key(order.serial)):
-                names.add(place[0])
-        if self._layout.turns is None or any(order.lot for order in orders):
-            ids, sent = {order.id for order in orders}, self._sent.items()
-            names |= {name for name, shown in sent if any(one.id in ids for one in shown.orders)}
-        return names
-
-    def _lay_out(self) -> None:
-        time, plan, orders = self._time, self._plan, self._orders.open
-        fixed = {name: self._machines[name].fixed for name in plan.free}
-        known = self._layout.lists or fixed
-        vacancies = {
-            name: Vacancy(max(0, time.settings.window - len(runs)), bool(runs), name not in known)
-            for name, runs in fixed.items()
+    def _vacancies(self) -> dict[str, Vacancy]:
+        window, known = self._time.settings.window, self._counted_on
+        return {
+            name: Vacancy(
+                max(0, window - len(fixed)),
+                fixed[0].end if fixed else None,
+                bool(known) and name not in (known or ()),
+                self.told(name),
+            )
+            for name in self._plan.free
+            for fixed in [self._machines[name].fixed]
         }
-        # What was sent includes fixed orders, so one that a fault has freed keeps its machine too.
-        listed_on = {
-            part_key(orders[listed.id].serial, listed.part or 1): name
-            for name, sent in self._sent.items()
-            for listed in sent.orders
-            if listed.id in orders
-        }
-        span = span_of(vacancies)
-        starts = [start for _, start in plan.schedule(0, span)]
-        released_by = time.axis.start(starts[-1]) if starts else None
-        late = () if released_by is None else late_parts(self._orders, plan, released_by, span)
-        self._late_released_by = released_by if len(late) < span else None
 
-        # The lists are made again when the next order ends. What is fixed by then cannot be moved.
-        ends = [runs[0].end for runs in fixed.values() if runs]
-        ends += [time.axis.span(start)[1] for start in starts[:1]]
-        horizon = time.axis.of(max(time.now, min(ends, default=0)) + time.settings.freeze)
-        floor = time.axis.of(time.floor)
-        if time.axis.start(floor) > time.floor:
-            floor -= 1  # The line is closed then, and what starts when it opens is not yet due.
-        self._layout = lay_out(plan, time.axis, vacancies, listed_on, late, floor, horizon)
+    def _name(self, lists: dict[str, list[Load]]) -> None:
+        before = [
+            (name, load) for name in lists for load in self.told(name) if self._is_unrun(load)
+        ]
+        for machine, load in name_loads(lists, before, self.new_id):
+            # Its machine may yet report it, if it began it just as the list changed.
+            self._orders.remember_load(PastLoad(load, machine, made=False))
 
-    def _could_go_first(self, orders: Iterable[Order]) -> bool:
-        if (limit := self._late_released_by) is None:
+    def _is_unrun(self, load: Load) -> bool:
+        """Tell whether a load of the last lists is still to come. One that is run again is new."""
+        if load.id in self._machines.fixed_on or load.id == load.parts[0].own_load:
             return False
-        return any(could_go_first(order, limit) and self._plan.keys(order) for order in orders)
+        if not (moved := self._machines.moved.get(load.id)):
+            return True
+        by_clock = not self._time.settings.ends_are_reported and moved.load.start < self._time.now
+        past = self._orders.past_load(load.id)
+        return not (moved.load.started or by_clock or (past and past.made))
 
-    def _relist(self, machine: Machine, slots: list[Slot]) -> Assignments | None:
-        name_of, span = self._orders.part_id, self._time.span
-        upcoming = tuple([Run(name_of(key), *span(machine.name, start)) for key, start in slots])
-        if upcoming != machine.upcoming:
+    def _relist(self, machine: Machine, loads: list[Load]) -> Assignments | None:
+        if (upcoming := tuple(loads)) != machine.upcoming:
             # A machine that is left with nothing to do is not slow.
             busy_since = machine.busy_since if upcoming or machine.fixed else 0
-            self._machines.put(
-                machine := machine._replace(upcoming=upcoming, busy_since=busy_since)
-            )
-        current = self._assignments(machine, self._output.seq + 1)
-        sent = self._sent.get(machine.name)
-        if sent and sent[2:] == current[2:]:
+            machine = machine._replace(upcoming=upcoming, busy_since=busy_since)
+            self._machines.put(machine)
+        current, sent = self._to_send(machine, self._output.seq + 1), self._sent.get(machine.name)
+        if sent and sent.message[2:] == current.message[2:]:
+            self._sent[machine.name] = current._replace(message=sent.message)
             return None
         self._output.next_seq()
         self._sent[machine.name] = current
-        return current
+        return current.message
 
-    def _assignments(self, machine: Machine, seq: int) -> Assignments:
-        listed = list(map(self._listed, machine.fixed + machine.upcoming))
+    def _to_send(self, machine: Machine, seq: int) -> _Sent:
+        loads = machine.listed
+        if self._time.settings.share:
+            listed = [self._shared(machine.name, load) for load in loads]
+        else:
+            listed = [*map(self._single, loads)]
         if machine.running and machine.began:
             listed[0] = listed[0]._replace(started=True)
         until = machine.until if machine.stopped else None
         state = machine.paused, machine.silent, machine.stop.reason if machine.stop else None
-        return Assignments(machine.name, seq, machine.down, until, tuple(listed), *state)
+        message = Assignments(machine.name, seq, machine.down, until, tuple(listed), *state)
+        return _Sent(message, loads, frozenset([p[0] for load in loads for p in load.parts]))
 
-    def _listed(self, run: Run) -> Listed:
-        orders = self._orders.open
-        if (order := orders.get(run.id)) and not order.lot:
-            return Listed(run.id, run.start, run.end, order.deadline, order.data)
-        order_id, number = split_part_id(run.id)
-        order = orders[order_id]
-        pieces = order.lot.pieces(number) if order.lot else 0
+    def _single(self, load: Load) -> Listed:
+        _, start, end, _, ((order_id, number, quantity), *_), _, recipe, _ = load
+        order = self._orders.open[order_id]
+        if not order.lot:
+            number = quantity = 0
         return Listed(
-            order_id, run.start, run.end, order.deadline, order.data, False, number, pieces
+            order_id, start, end, order.deadline, order.data, False, number, quantity, recipe
+        )
+
+    def _shared(self, machine: str, load: Load) -> Listed:
+        orders = [self._orders.open[part.order] for part in load.parts]
+        parts, settings = zip(orders, load.parts, strict=True), self._time.settings
+        capacity = settings.capacity_of(machine, load.recipe)
+        waits = load.waits if load.id not in self._machines.fixed_on else None
+        return Listed(
+            load.id,
+            load.start,
+            load.end,
+            min(order.deadline for order in orders),
+            None,
+            quantity=load.quantity,
+            recipe=load.recipe,
+            capacity=capacity,
+            orders=tuple(ListedPart(order.id, part.quantity, order.data) for order, part in parts),
+            waits=waits,
+            lacks=exact(settings.min_fill * capacity - load.quantity) if waits else 0,
         )
 
 
-def _spanning(first: Placement | None, second: Placement) -> Placement:
-    """An order runs from its first part's start, on that part's machine, to its last part's end."""
-    if not first:
-        return second
-    earliest = min(first, second, key=lambda place: (place.start, place.machine))
-    return earliest._replace(end=max(first.end, second.end))
+def _located(order: Order, standing: _Standing | None) -> tuple[Order, Placement | None]:
+    """Where the planner cuts an order, it has as many parts as the plan now gives it."""
+    if not standing:
+        return order, None
+    if (lot := order.lot) and order.status != "waiting" and lot.done + standing.parts != lot.parts:
+        order = order._replace(lot=lot._replace(parts=lot.done + standing.parts))
+    return order, standing.placement

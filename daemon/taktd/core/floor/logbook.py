@@ -1,17 +1,18 @@
 """What the machines did in the present step. It is for statistics: a line never reads it back."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from taktd.core.lots import split_part_id
-from taktd.core.records import CalendarEntry, Placement
+from taktd.core.lots import Quantity
+from taktd.core.records import CalendarEntry, Load, Placement
 
 Result: TypeAlias = Literal["made", "failed", "interrupted"]
 StopKind: TypeAlias = Literal["down", "paused"]
 
 
 class Attempt(NamedTuple):
-    """One cycle that is over. Pauses and breaks lie within its times."""
+    """One order's part in a load that is over. Pauses and breaks lie within its times."""
 
     machine: str
     order: str
@@ -19,8 +20,13 @@ class Attempt(NamedTuple):
     start: int
     end: int
     result: Result
-    pieces: int | None = None
+    pieces: Quantity | None = None
     """Of a made part, if its order has a quantity."""
+    load: str | None = None
+    """The load's id, if loads are shared."""
+    recipe: str | None = None
+    capacity: Quantity | None = None
+    """What the load could have held, if `pieces` is set."""
 
 
 class StateChange(NamedTuple):
@@ -41,13 +47,15 @@ class Logbook:
     bookings: list[CalendarEntry] = field(default_factory=list)
     """What had already passed of the entries that left the calendar."""
 
-    def note(self, part: str, ran: Placement, result: Result, pieces: int | None = None) -> None:
-        """It replaces what was noted of this part with the same machine and end."""
+    def note(
+        self, load: Load, ran: Placement, result: Result, capacity: Quantity | None = None
+    ) -> None:
+        """It replaces what was noted of these parts with the same machine and end."""
         if ran.start < ran.end or (ran.start == ran.end and result != "interrupted"):
-            self.attempts.append((_attempt(part, ran, result, pieces), True))
+            self.attempts += ((one, True) for one in _attempts(load, ran, result, capacity))
 
-    def strike(self, part: str, ran: Placement) -> None:
-        self.attempts.append((_attempt(part, ran, "interrupted", None), False))
+    def strike(self, load: Load, ran: Placement) -> None:
+        self.attempts += ((one, False) for one in _attempts(load, ran, "interrupted", None))
 
     def take(self) -> "Logbook | None":
         """Return what the driver must store, and start on the next step."""
@@ -58,5 +66,12 @@ class Logbook:
         return taken
 
 
-def _attempt(part: str, ran: Placement, result: Result, pieces: int | None) -> Attempt:
-    return Attempt(ran.machine, *split_part_id(part), ran.start, ran.end, result, pieces)
+def _attempts(
+    load: Load, ran: Placement, result: Result, capacity: Quantity | None
+) -> Iterator[Attempt]:
+    name = None if load.id == load.parts[0].own_load else load.id
+    for order, number, quantity in load.parts:
+        pieces = quantity if capacity else None
+        yield Attempt(
+            ran.machine, order, number, *ran[1:], result, pieces, name, load.recipe, capacity
+        )

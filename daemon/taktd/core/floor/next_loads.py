@@ -1,30 +1,35 @@
-"""`next = true`: the first order of each machine's list that has not started.
+"""`next = true`: the first load of each machine's list that has not started.
 
 What was last sent is stored with the machine, so it keeps its `seq` across restarts: a controller
 that takes a new `seq` for new work is not misled by a reconnect.
 """
 
 from taktd.core.events import NextLoad, Withdrawn
-from taktd.core.floor.work import under_way
-from taktd.core.lots import split_part_id
-from taktd.core.records import Machine, Run, SentNext
+from taktd.core.floor.tracking import under_way
+from taktd.core.records import Load, Machine, SentNext
 from taktd.core.shop import Shop
 
 _SECOND = 1000
+_NOTHING = "", 0, None
 
 
 def publish(shop: Shop, *, unchanged_too: bool) -> None:
     """Send those that changed. Call it once the lists are up to date."""
     for machine in shop.machines.all() if shop.settings.next else ():
-        run, sent = _first_unstarted(shop, machine), machine.sent_next
-        part, start = (run.id, run.start // _SECOND) if run else ("", 0)
-        if not sent or (sent.part, sent.start) != (part, start):
+        load, sent = _first_unstarted(shop, machine), machine.sent_next
+        load_id, start, recipe = (load.id, load.start // _SECOND, load.recipe) if load else _NOTHING
+        if not sent or (sent.load, sent.start, sent.recipe) != (load_id, start, recipe):
             # As with an empty list, a first word of nothing to do is no change on the line.
-            sent = SentNext(part, start, shop.output.next_seq() if sent or run else shop.output.seq)
-            shop.machines.put(machine._replace(sent_next=sent))
+            seq = shop.output.next_seq() if sent or load else shop.output.seq
+            shop.machines.put(
+                machine._replace(sent_next=(sent := SentNext(load_id, start, seq, recipe)))
+            )
         elif not unchanged_too:
             continue
-        shop.output.add(NextLoad(machine.name, split_part_id(part)[0], start, sent.seq))
+        name = shop.lists.name_of(load) if load else ""
+        if shop.settings.share or shop.settings.recipes:
+            recipe = recipe or ""
+        shop.output.add(NextLoad(machine.name, name, start, sent.seq, recipe))
 
 
 def withdraw(shop: Shop, *, keep: tuple[str, ...]) -> None:
@@ -36,14 +41,14 @@ def withdraw(shop: Shop, *, keep: tuple[str, ...]) -> None:
 
 
 def wake(shop: Shop) -> int | None:
-    """Return when the clock next starts an order: just after its start, once it is fixed."""
-    if not shop.settings.next or shop.settings.tracking == "reports":
+    """Return when the clock next starts a load: just after its start, once it is fixed."""
+    if not shop.settings.next or shop.settings.starts_are_reported:
         return None
     idle = (m for m in shop.machines.all() if not (m.stopped or _is_at_work(shop, m)))
     return min((run.start + 1 for m in idle if (run := _first_unstarted(shop, m))), default=None)
 
 
-def _first_unstarted(shop: Shop, machine: Machine) -> Run | None:
+def _first_unstarted(shop: Shop, machine: Machine) -> Load | None:
     unstarted = machine.fixed[_is_at_work(shop, machine) :] or machine.upcoming
     return unstarted[0] if unstarted else None
 

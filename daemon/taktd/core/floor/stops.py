@@ -1,10 +1,11 @@
 """What a machine's `down`, `paused`, `up` and `resumed` do. `at` is when that happened.
 
-A breakdown loses the running order's progress. A pause keeps it, and so does a `down` while the
-line is closed, since the order was at rest anyway.
+A breakdown loses the running load's progress. A pause keeps it, and so does a `down` while the
+line is closed, if the load was at rest anyway.
 """
 
 from taktd.core.floor import expected, late
+from taktd.core.floor.tracking import begun_by, end_loads
 from taktd.core.records import Machine, Stop
 from taktd.core.requests import Report
 from taktd.core.shop import Shop
@@ -14,22 +15,44 @@ _CLOSING_UP = 5 * 60_000
 
 
 def go_down(shop: Shop, machine: Machine, report: Report, at: int) -> None:
-    until = report.until
-    if at < machine.up_at:
-        return late.was_down(shop, machine, at, machine.up_at)
-    if report.at and until and until <= shop.now:
-        late.was_down(shop, machine, at, until)
-        return come_up(shop, shop.machines[machine.name], report, until)
-    if until == machine.until and (machine.down or (until or shop.now) < shop.now):
+    if _is_already_over(shop, machine, report, at):
+        return None
+    if report.until == machine.until and (report.until or shop.now) < shop.now:
         return _note_reason(shop, machine, report)
+    late.take_back_done(shop, machine, at, shop.now)
+    load = begun_by(shop, machine, at)
+    if load and late.has_run_on(shop, load, at) and not shop.settings.ends_are_reported:
+        end_loads(shop, machine, at)
+        machine, load = shop.machines[machine.name], None
+    span = min(_CLOSING_UP, shop.settings.grace) + 1
+    after_hours = shop.time.on(machine.name).worked(at, at + span) < span
+    if load and shop.settings.runs_on:
+        after_hours = late.has_run_on(shop, load, at)
+    if after_hours:
+        machine = _hold_running(shop, machine, at)
+    stop = (machine.stop or Stop(at))._replace(since=at, reason=None, after_hours=after_hours)
+    return _be_down(shop, machine._replace(stop=stop), report, at)
 
-    stop = machine.stop or Stop(at)
-    if not machine.down:
-        late.take_back_done(shop, machine, at, shop.now)
-        span = min(_CLOSING_UP, shop.settings.grace) + 1
-        if after_hours := shop.time.on(machine.name).worked(at, at + span) < span:
-            machine = _hold_running(shop, machine, at)
-        stop = (machine.stop or stop)._replace(since=at, reason=None, after_hours=after_hours)
+
+def stay_down(shop: Shop, machine: Machine, report: Report, at: int) -> None:
+    if _is_already_over(shop, machine, report, at):
+        return None
+    if report.until == machine.until:
+        return _note_reason(shop, machine, report)
+    return _be_down(shop, machine, report, at)
+
+
+def _is_already_over(shop: Shop, machine: Machine, report: Report, at: int) -> bool:
+    """Deal with a breakdown that is reported with both of its times, if this is one."""
+    if not (report.at and report.until and report.until <= shop.now):
+        return False
+    late.lose_work(shop, machine, at, report.until)
+    come_up(shop, shop.machines[machine.name], report, report.until)
+    return True
+
+
+def _be_down(shop: Shop, machine: Machine, report: Report, at: int) -> None:
+    until, stop = report.until, machine.stop or Stop(at)
     stop = stop._replace(reason=report.reason or stop.reason, expected=None)
     machine = machine._replace(down=True, until=until, stop=stop)
     over = until is not None and until <= shop.now
@@ -37,17 +60,11 @@ def go_down(shop: Shop, machine: Machine, report: Report, at: int) -> None:
         machine = expected.start_over(shop, machine, at)
     if over:
         machine = machine._replace(down=False, stop=None)
-    return expected.plan_around(shop, machine)
+    expected.plan_around(shop, machine)
 
 
 def pause(shop: Shop, machine: Machine, report: Report, at: int) -> None:
-    if late.is_out_of_order(shop, machine, at):
-        return late.correct_pauses(shop, machine, at, paused=True, until=report.until)
-    machine = late.marked(machine, at, paused=True, until=report.until)
-    if machine.down or (machine.paused and report.until == machine.until):
-        return _note_reason(shop, machine, report)
-
-    until = report.until
+    until, machine = report.until, late.marked(machine, at, paused=True, until=report.until)
     if not machine.stop and (not until or until > shop.now):
         late.take_back_done(shop, machine, at, shop.now)
     machine = _hold_running(shop, machine, at)
@@ -59,14 +76,26 @@ def pause(shop: Shop, machine: Machine, report: Report, at: int) -> None:
     return expected.plan_around(shop, machine)
 
 
+def pause_again(shop: Shop, machine: Machine, report: Report, at: int) -> None:
+    (note_pause if report.until == machine.until else pause)(shop, machine, report, at)
+
+
+def note_pause(shop: Shop, machine: Machine, report: Report, at: int) -> None:
+    _note_reason(shop, late.marked(machine, at, paused=True, until=report.until), report)
+
+
+def note_up(shop: Shop, machine: Machine, report: Report, at: int) -> None:
+    """The stop that this ends may still be on its way."""
+    machine = late.marked(machine, at, paused=False)
+    shop.machines.put(machine._replace(up_at=max(at, machine.up_at)))
+
+
 def come_up(shop: Shop, machine: Machine, report: Report, at: int) -> None:
-    """`up` and `resumed` both end either kind of stop."""
-    if late.is_out_of_order(shop, machine, at) and not machine.down:
-        late.correct_pauses(shop, machine, at, paused=False)
+    """The machine was working then. That ends either kind of stop, if it had begun."""
+    if late.is_late(shop, machine, "up", at):
+        late.was_resumed(shop, machine, report, at)
     elif not machine.stopped:
-        # The stop that this ends may still be on its way.
-        machine = late.marked(machine, at, paused=False)
-        shop.machines.put(machine._replace(up_at=max(at, machine.up_at)))
+        note_up(shop, machine, report, at)
     elif not machine.stop or at >= machine.stop.since:
         end(shop, machine, at)
 
@@ -81,10 +110,10 @@ def end(shop: Shop, machine: Machine, at: int) -> None:
 
 
 def _hold_running(shop: Shop, machine: Machine, at: int) -> Machine:
-    """Stop a machine, and note how much its running order has left to do."""
+    """Stop a machine, and note how much its running load has left to do."""
     if machine.stop:
         return machine
-    run = late.running_at(shop, machine, at)
+    run = begun_by(shop, machine, at)
     if not run:
         return machine._replace(stop=Stop(at))
     # A late report shows that what looked like an overrun was this stop.

@@ -1,10 +1,9 @@
 """Maintenance, half days and overtime, booked while the line runs."""
 
 from taktd.core.events import Entries
-from taktd.core.floor.work import under_way
+from taktd.core.floor.tracking import under_way
 from taktd.core.handlers.refusals import refuse_machine
-from taktd.core.lots import split_part_id
-from taktd.core.records import CalendarEntry, Machine, Run
+from taktd.core.records import CalendarEntry, Load, Machine
 from taktd.core.requests import ChangeCalendar
 from taktd.core.shop import Shop
 from taktd.core.time.timekeeper import Timekeeper
@@ -56,10 +55,10 @@ def _entries(shop: Shop) -> Entries:
     return Entries(shop.output.seq, tuple(to_come))
 
 
-def _retimed(shop: Shop, machine: Machine, before: Timekeeper) -> Run | None:
+def _retimed(shop: Shop, machine: Machine, before: Timekeeper) -> Load | None:
     """A running load goes on. Where loads pause, it has as much left to do under the new hours."""
     run = under_way(machine, shop.settings, shop.now)
-    if not run or shop.settings.breaks == "fit":
+    if not run or shop.settings.breaks != "pause":
         return run
     since = max(shop.now, machine.back or 0)
     if (left := before.under_way_on(machine.name).worked(since, run.end)) <= 0:
@@ -71,7 +70,7 @@ def _retimed(shop: Shop, machine: Machine, before: Timekeeper) -> Run | None:
 
 def _running_into_closed_time(shop: Shop) -> tuple[str, ...]:
     """Return the orders that are under way, and will not be over when their machine closes."""
-    time, found = shop.time, []
+    time, found = shop.time, list[str]()
     for machine in shop.machines.all():
         if run := under_way(machine, shop.settings, shop.now):
             stops_work = (machine.name, None) if shop.settings.breaks == "fit" else (machine.name,)
@@ -79,6 +78,7 @@ def _running_into_closed_time(shop: Shop) -> tuple[str, ...]:
                 e for e in time.entries or () if e.kind == "closed" and e.machine in stops_work
             )
             overlaps = any(entry.start < run.end and entry.end > shop.now for entry in booked)
-            if overlaps or time.hours.is_off_shift(machine.name, shop.now, run.end):
-                found.append(split_part_id(run.id)[0])
+            is_off = time.hours.is_off_shift(machine.name, shop.now, run.end)
+            if overlaps or (is_off and not shop.settings.runs_on):
+                found += (part.order for part in run.parts)
     return tuple(dict.fromkeys(found))

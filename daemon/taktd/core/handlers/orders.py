@@ -1,8 +1,8 @@
 """Submits and cancellations: what is new, what is a repeat, and what is refused."""
 
+from taktd.core.floor.tracking import log_unfinished
 from taktd.core.handlers import refusals
-from taktd.core.lots import Lot, cycles_for, part_id
-from taktd.core.orders import progress
+from taktd.core.lots import LEAST, Lot, Quantity
 from taktd.core.orders.policies import policy_of
 from taktd.core.records import ENDED, UNNAMED, Order
 from taktd.core.requests import Cancel, Get, OrderRequest, Submit
@@ -29,14 +29,6 @@ def submit_one(shop: Shop, asked: OrderRequest) -> None:
                 "id, or amend an order that is still open"
             )
             return shop.output.refuse("duplicate_id", message, order_id, request_id)
-    capacity = shop.settings.capacity
-    if (
-        refusals.rush_refused(shop, asked)
-        or refusals.dates_refused(shop, asked.release, asked.deadline, asked)
-        or refusals.parts_refused(shop, cycles_for(asked.quantity or 1, capacity), asked)
-    ):
-        return None
-
     order = Order(
         order_id,
         shop.output.seq + 1,
@@ -48,9 +40,23 @@ def submit_one(shop: Shop, asked: OrderRequest) -> None:
         "waiting",
         asap=asked.deadline == "asap",
         priority=asked.priority or 0,
-        lot=Lot.of(asked.quantity, capacity) if asked.quantity else None,
         floating=asked.floating,
+        recipe=asked.recipe,
+        split=asked.split is not False,
+        machines=asked.machines or (),
     )
+    # With no quantity it is one cycle, so it needs no particular size.
+    quantity = _quantity(shop, asked)
+    if (
+        refusals.rush_refused(shop, asked)
+        or refusals.dates_refused(shop, asked.release, asked.deadline, asked)
+        or refusals.needs_refused(shop, order, quantity or 0, asked)
+        or refusals.parts_refused(shop, order, quantity or LEAST, asked)
+    ):
+        return None
+    if quantity:
+        capacity = shop.settings.largest_load(order.recipe, order.machines)
+        order = order._replace(lot=Lot.of(quantity, capacity))
     policy = policy_of(shop)
     order = policy.admit(shop, order, rush=asked.rush)
     if order.status == "rejected":
@@ -72,19 +78,21 @@ def cancel(shop: Shop, request: Cancel) -> None:
     if not is_open:
         return refusals.refuse_ended(shop, order, request.request_id)
     fixed = shop.machines.fixed_parts(order)
-    if len(fixed) == order.open_parts and not request.force:
+    if not (shop.machines.unfixed(order) or request.force):
         hint = '; to withdraw it anyway, add "force": true, or --force on the command line'
         return refusals.refuse_fixed(shop, order, request.request_id, hint)
 
     if fixed and request.force:
-        for number in fixed:
-            progress.log_taken_away(shop, part_id(order.id, number), shop.now)
-            shop.machines.unfix(part_id(order.id, number))
-        shop.plan.invalidate("replanned")
-        fixed = []
+        for one in fixed:
+            machine = shop.machines[one.machine]
+            if machine.fixed[0].id == one.load.id and len(one.load.parts) == 1:
+                log_unfinished(shop, machine, shop.now)
+            shop.machines.change_part(one, 0)
+        shop.plan.blame(shop.plan.outdated or "replanned")
+        fixed = ()
     else:
         policy_of(shop).withdraw(shop, order)
-    lot = order.lot and order.lot.only(set(fixed))
+    lot = order.lot and order.lot.only(one.part for one in fixed)
     ended = order._replace(status="cancelled", promised=None, reason=None, proved=True, lot=lot)
     if fixed:
         ended = shop.orders.save(ended)
@@ -103,6 +111,12 @@ def get(shop: Shop, request: Get) -> None:
 def stands_as(shop: Shop, order: Order, asked: OrderRequest) -> bool:
     """Tell whether an order, perhaps since amended, is now just what is asked for."""
     same_release = max(asked.release or 0, shop.now) == max(order.release or 0, shop.now)
-    wanted = asked.deadline, asked.data, asked.quantity, asked.priority or 0
+    wanted = asked.deadline, asked.data, _quantity(shop, asked), asked.priority or 0
     held = order.deadline, order.data, order.lot and order.lot.quantity, order.priority
-    return same_release and wanted == held
+    needs = asked.recipe, asked.split is not False, asked.machines or ()
+    return same_release and wanted == held and needs == order.needs
+
+
+def _quantity(shop: Shop, asked: OrderRequest) -> Quantity | None:
+    """Where loads are shared, an order without a quantity is one piece."""
+    return asked.quantity or (1 if shop.settings.share else None)

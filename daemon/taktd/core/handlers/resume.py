@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from taktd.core import steps
 from taktd.core.events import Withdrawn
-from taktd.core.floor import next_loads, work
+from taktd.core.floor import naming, next_loads, tracking
 from taktd.core.orders import progress
-from taktd.core.records import Machine, Run
+from taktd.core.records import Load, Machine, Order, Told
 from taktd.core.requests import Resume
 from taktd.core.settings import Settings
 from taktd.core.shop import Shop
@@ -44,34 +44,43 @@ def retire(shop: Shop, now: int) -> None:
 def _keep_only(shop: Shop, machines: tuple[str, ...]) -> None:
     for machine in shop.machines.all():
         if machine.name not in machines:
-            progress.log_unfinished(shop, machine, shop.now)
+            tracking.log_unfinished(shop, machine, shop.now)
     shop.output.add(*(Withdrawn("assignments", name) for name in shop.machines.keep_only(machines)))
 
 
-def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[tuple[str, int], ...]]) -> None:
+def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[Told, ...]]) -> None:
     """Work that a machine was never told of has not run: go back to the list that it did get."""
     reverted = [name for name in confirmed if name in shop.machines]
     for name in reverted:
         machine = shop.machines[name]
-        # By the clock, a pause marks the order as started without the machine's having named it.
-        named = machine.began or shop.settings.tracking != "clock"
-        fixed = tuple(
-            run for run in machine.fixed if (run.started and named) or run[:2] in confirmed[name]
-        )
+        # By the clock, a pause marks the load as started without the machine's having named it.
+        named = machine.began or shop.settings.ends_are_reported
+        told = {entry[:2] for entry in confirmed[name]}
+        fixed = tuple(one for one in machine.fixed if (one.started and named) or one[:2] in told)
         if machine.stop and fixed[:1] != machine.fixed[:1]:
             machine = machine._replace(stop=machine.stop._replace(work_left=None))
         shop.machines.put(machine._replace(fixed=fixed, upcoming=()))
     for name in reverted:
         machine, upcoming = shop.machines[name], []
         ready = machine.fixed[-1].end if machine.fixed else 0
-        for part, start in () if machine.down else confirmed[name]:
-            order, run = shop.orders.of_part(part), Run(part, *shop.time.first_span(name, start))
-            if not order or part in shop.machines.fixed_on:
+        for entry in () if machine.down else confirmed[name]:
+            if entry.id in shop.machines.fixed_on or not (load := _as_told(shop, name, entry)):
                 continue
             # An amendment or a booking since then may have ruled that start out.
-            if run.start == start >= max(ready, order.release or 0):
-                upcoming.append(run)
+            releases = (order.release or 0 for order in progress.orders_in(shop, load))
+            if load.start == entry.start >= max(ready, *releases):
+                upcoming.append(load)
         shop.machines.put(machine._replace(upcoming=tuple(upcoming)))
+
+
+def _as_told(shop: Shop, machine: str, told: Told) -> Load | None:
+    orders = (order for part in told.parts if (order := shop.orders.open.get(part.order)))
+    if not (order := next(orders, None)):
+        return None
+    duration = shop.settings.duration_of(order.recipe)
+    start, end = shop.time.first_span(machine, told.start, duration)
+    found = naming.find(shop, Load(told.id, start, end, False, told.parts, duration, order.recipe))
+    return found.load if found.is_open else None
 
 
 def _step_clock(shop: Shop, step: int) -> None:
@@ -109,15 +118,28 @@ def _reconfigure(shop: Shop, settings: Settings) -> None:
     if settings.duration != before.duration:
         shop.margins.forget()
     for machine in shop.machines.all():
-        if settings.tracking != "reports":
+        if not settings.starts_are_reported:
             machine = machine._replace(silent=False)
         shop.machines.refit(machine, _running(shop, machine, before))
-    for order in list(shop.orders.open.values()) if settings.capacity != before.capacity else ():
-        if order.lot and order.status != "cancelled":
-            shop.orders.update(order._replace(lot=progress.resize(shop, order, order.lot.quantity)))
+    if _sizes(settings) != _sizes(before):
+        for order in list(shop.orders.open.values()):
+            _cut_again(shop, order)
 
 
-def _running(shop: Shop, machine: Machine, before: Settings) -> Run | None:
-    """A running order keeps its times."""
-    run = work.under_way(machine, before, shop.now)
-    return run and run._replace(started=run.started or shop.settings.tracking != "clock")
+def _sizes(settings: Settings) -> object:
+    return settings.capacity, settings.machine_capacity, settings.recipes, settings.share
+
+
+def _cut_again(shop: Shop, order: Order) -> None:
+    """Where loads are shared, an order without a quantity is one piece."""
+    if order.status != "cancelled" and (order.lot or shop.settings.share):
+        lot = progress.resize(shop, order, order.lot.quantity if order.lot else 1)
+        shop.orders.update(cut := order._replace(lot=lot))
+        if not order.lot:
+            progress.count_fixed_cycle(shop, cut)
+
+
+def _running(shop: Shop, machine: Machine, before: Settings) -> Load | None:
+    """A running load keeps its times."""
+    load = tracking.under_way(machine, before, shop.now)
+    return load and load._replace(started=load.started or shop.settings.ends_are_reported)

@@ -5,9 +5,18 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from copy import copy
 
-from taktd.core.lots import number_of, part_id, serial_of, split_part_id
 from taktd.core.output import Output
-from taktd.core.records import ENDED, NO_MACHINE, Cause, History, HistoryEntry, Order, State, Status
+from taktd.core.records import (
+    ENDED,
+    NO_MACHINE,
+    Cause,
+    History,
+    HistoryEntry,
+    Order,
+    PastLoad,
+    State,
+    Status,
+)
 from taktd.core.requests import RequestId
 from taktd.core.time.timekeeper import Timekeeper
 
@@ -25,6 +34,8 @@ class OrderBook:
         self._counts = Counter[str](state.ended)
         self._counts.update(order.status for order in state.orders if order.status not in ENDED)
         self.open_parts = sum(order.open_parts for order in state.orders)
+        self.naming_machines = sum(bool(order.machines) for order in state.orders)
+        """How many open orders may run only on some machines."""
         self._cancelled = {order.id for order in state.orders if order.status == "cancelled"}
         self._deferred = {order.id for order in state.orders if order.status == "deferred"}
         self._deferred_by_release = sorted(_by_release(self._orders[n]) for n in self._deferred)
@@ -51,22 +62,13 @@ class OrderBook:
         """The open orders by id, in order of arrival."""
         return self._orders
 
-    def of_key(self, key: int) -> Order:
-        """Return the order that a part in the plan belongs to."""
-        return self._orders[self._ids[serial_of(key)]]
+    def of_serial(self, serial: int) -> Order | None:
+        """Return it, if it is still open."""
+        return self._orders.get(self._ids.get(serial, ""))
 
     def ids_of(self, serials: Iterable[int]) -> list[str]:
         """Return the ids of those that are still open."""
         return [self._ids[serial] for serial in serials if serial in self._ids]
-
-    def part_id(self, key: int) -> str:
-        return part_id(self._ids[serial_of(key)], number_of(key))
-
-    def of_part(self, name: str) -> Order | None:
-        """Return the order that has an open part with this part id."""
-        order_id, number = split_part_id(name)
-        order = self._orders.get(order_id)
-        return order if order and (order.lot.pieces(number) if order.lot else number == 1) else None
 
     @property
     def cancelled(self) -> Collection[str]:
@@ -110,6 +112,10 @@ class OrderBook:
             self._output.refuse("unknown_task", message, order_id, request_id)
         return order
 
+    def past_load(self, load_id: str) -> PastLoad | None:
+        entry = self.recall(f"part:{load_id}")
+        return entry.load if entry else None
+
     def recall(self, key: str) -> HistoryEntry | None:
         entry = self._remembered.get(key) or self.history.recall(key)
         # Forgetting goes by the line's time, so that it does not depend on when a store is pruned.
@@ -127,10 +133,8 @@ class OrderBook:
         """End an order, or record one that was never taken, under the next sequence number."""
         order = order._replace(status=status, seq=self._output.next_seq())
         if old := self._orders.pop(order.id, None):
-            self._counts[old.status] -= 1
+            self._uncount(old)
             del self._ids[old.serial]
-            self.open_parts -= old.open_parts
-            self._drop_release(old)
             self._deferred.discard(order.id)
             self._newly_deferred.discard(order.id)
             self._cancelled.discard(order.id)
@@ -149,6 +153,10 @@ class OrderBook:
 
     def remember(self, key: str, order: Order | None = None) -> None:
         self._remembered[key] = HistoryEntry(key, self._time.now, order)
+
+    def remember_load(self, past: PastLoad) -> None:
+        key = f"part:{past.load.id}"
+        self._remembered[key] = HistoryEntry(key, self._time.now, None, past)
 
     def revise(self, order: Order, cause: Cause) -> None:
         """Store an order's new standing. Only the net change is told, by `announce_revisions`."""
@@ -188,13 +196,12 @@ class OrderBook:
 
     def _put(self, order: Order) -> None:
         if old := self._orders.get(order.id):
-            self._counts[old.status] -= 1
-            self.open_parts -= old.open_parts
-            self._drop_release(old)
+            self._uncount(old)
         if order.status == "deferred":
             insort(self._deferred_by_release, _by_release(order))
         self._counts[order.status] += 1
         self.open_parts += order.open_parts
+        self.naming_machines += bool(order.machines)
         if order.status == "cancelled":
             self._cancelled.add(order.id)
         self._orders[order.id] = self._changed[order.id] = order
@@ -205,7 +212,10 @@ class OrderBook:
             self._deferred.add(order.id)
             self._newly_deferred.add(order.id)
 
-    def _drop_release(self, old: Order) -> None:
+    def _uncount(self, old: Order) -> None:
+        self._counts[old.status] -= 1
+        self.open_parts -= old.open_parts
+        self.naming_machines -= bool(old.machines)
         if old.status == "deferred":
             del self._deferred_by_release[bisect_left(self._deferred_by_release, _by_release(old))]
 

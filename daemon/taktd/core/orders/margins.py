@@ -62,7 +62,7 @@ class Margins:
     def forecast(self, order: Order, end: int) -> Forecast:
         """Describe an end that is planned now."""
         lead = self._time.worked(max(self._time.now, order.release or 0), end)
-        lead = max(lead, self._time.settings.duration)
+        lead = max(lead, self._time.settings.duration_of(order.recipe))
         return Forecast(end, lead, self._drift() * lead // _UNIT)
 
     def after_end(self, forecast: Forecast) -> int:
@@ -84,30 +84,28 @@ class Margins:
         least = (drift + factor) * duration // _UNIT
         return max(settings.margin, span - ceil(root * root), least)
 
-    def learn(self, order: Order, began: int | None, end: int) -> None:
-        """Take in the real end of an order, and its start if that is known."""
+    def learn(self, orders: list[Order], end: int, duration: int, delay: int | None) -> None:
+        """Take in the real end of a load, and of these orders. `delay` is its own, if known."""
         time, confidence = self._time, self._time.settings.confidence
-        if not confidence:
-            return
-        duration, (scores, cycles, pace) = time.settings.duration, self.learned
-        if order.forecast:
-            delay = time.worked(order.forecast.end, end) - order.forecast.drift
-            score = _score(delay, order.forecast.lead, duration)
+        assert confidence
+        usual, (scores, cycles, pace) = time.settings.duration, self.learned
+        for forecast in filter(None, (order.forecast for order in orders)):
+            score = _score(time.worked(forecast.end, end) - forecast.drift, forecast.lead, usual)
             scores = _still_true((*scores, score), self._factor(), 1 - confidence)
         if _are_enough(scores, confidence):
             cycles = ()
-        elif began:
-            score = _score(time.worked(began, end) - duration, duration, duration)
-            cycles = (*cycles, score)[-round(_MISSES_ABSENT / (1 - confidence)) :]
+        elif delay is not None:
+            cycles = (*cycles, _score(delay, duration, usual))
+            cycles = cycles[-round(_MISSES_ABSENT / (1 - confidence)) :]
         if (scores, cycles, pace) != self.learned:
             self._set(Learned(scores, cycles, pace))
 
-    def learn_pace(self, span: int) -> None:
-        """Take in the working time from one finish of a busy machine to its next."""
-        duration, (count, excess) = self._time.settings.duration, self.learned.pace or (0, 0)
+    def learn_pace(self, span: int, duration: int) -> None:
+        """Take in the working time from one finish of a busy machine to that of its next load."""
+        usual, (count, excess) = self._time.settings.duration, self.learned.pace or (0, 0)
         if count == _PACE_KEPT:
             count, excess = count - 1, excess - excess // count
-        excess += min(span, _LONGEST_CYCLE * duration) - duration
+        excess += min(span * usual // duration, _LONGEST_CYCLE * usual) - usual
         self._set(self.learned._replace(pace=(count + 1, excess)))
 
     def forget(self) -> None:

@@ -1,78 +1,106 @@
-"""What becomes of an order when one of its parts is made, or turns out not to have been."""
+"""What becomes of an order when a load with a part of it is fixed, made, or turns out not to be."""
 
-from typing import NamedTuple
+from itertools import chain, filterfalse
 
-from taktd.core.floor.logbook import Result
-from taktd.core.lots import Lot, Made, part_key, split_part_id
-from taktd.core.records import Machine, Order, Placement
+from taktd.core.lots import Lot, Made, Part, Quantity
+from taktd.core.records import Load, Order, PastLoad, Placement
 from taktd.core.shop import Shop
 
 
-class Part(NamedTuple):
-    """One cycle, as it stood when it was looked up."""
-
-    id: str
-    order: Order
-    is_open: bool
-    ran: Placement | None = None
-    """Set once it is made."""
-    made_after: str | None = None
-    pieces: int = 0
-
-    @property
-    def number(self) -> int:
-        return split_part_id(self.id)[1]
-
-    @property
-    def key(self) -> int:
-        return part_key(self.order.serial, self.number)
-
-    @property
-    def failed_at(self) -> int:
-        lot = self.order.lot
-        return self.order.failed_at if not lot or lot.failed_part == self.number else 0
+def orders_in(shop: Shop, load: Load) -> list[Order]:
+    """Return those that are open."""
+    return [order for part in load.parts if (order := shop.orders.open.get(part.order))]
 
 
-def find(shop: Shop, part_id: str) -> Part | None:
-    """Return a part of a known order. One that the order never had is neither open nor made."""
-    if order := shop.orders.of_part(part_id):
-        return Part(part_id, order, is_open=True)
-    order_id, number = split_part_id(part_id)
-    if not (order := shop.orders.find(order_id)):
-        return None
-    if not order.lot:
-        return Part(part_id, order, False, order.ran if number == 1 else None, order.made_after)
-    entry = shop.orders.recall(f"part:{part_id}")
-    if not (entry and (made := entry.order) and made.lot):
-        return Part(part_id, order, is_open=False)
-    return Part(part_id, order, False, made.ran, made.made_after, made.lot.quantity)
+def still_wanted(shop: Shop, load: Load) -> Load | None:
+    """Return a load that is not fixed, less what has since been made, fixed or called off.
+
+    After a list was lost, a machine may have been told of work that is no longer to do.
+    """
+    parts = []
+    for part in load.parts:
+        order = shop.orders.open.get(part.order)
+        if not order or order.recipe != load.recipe:
+            continue
+        lot, fixed = order.lot, {one.part.number for one in shop.machines.fixed_parts(order)}
+        size = lot.pieces(part.number) if lot else 1
+        is_new = lot and part.quantity and part.number > lot.highest_done
+        if lot and shop.settings.share and (part.number in fixed or not (size or is_new)):
+            # The pieces of one order are alike, so any that are left will do.
+            numbers = filterfalse(fixed.__contains__, chain(lot.numbers(), lot.new_numbers()))
+            part, size = part._replace(number=next(numbers)), part.quantity
+        if (size or is_new) and part.number not in fixed:
+            quantity = min(part.quantity or size, shop.machines.unfixed(order))
+            parts += [part._replace(quantity=quantity)] if quantity else []
+    if tuple(parts) == load.parts:
+        return load
+    return load._replace(parts=tuple(parts)) if parts else None
 
 
-def listed(shop: Shop, part_id: str) -> Part:
-    """Return a part that is on a machine's list."""
-    order = shop.orders.of_part(part_id)
-    assert order, "a list holds only open parts"
-    return Part(part_id, order, is_open=True)
+def cut_for(shop: Shop, load: Load) -> None:
+    """A load is about to be fixed or made. Cut its orders so that they have just these parts."""
+    for part in load.parts:
+        order = shop.orders.open[part.order]
+        if order.lot and order.lot.pieces(part.number) != part.quantity:
+            shop.orders.update(order._replace(lot=resize(shop, order, order.lot.quantity, part)))
 
 
-def mark_made(shop: Shop, part_id: str, ran: Placement, made_after: str | None = None) -> None:
-    part = listed(shop, part_id)
-    order = part.order._replace(made_after=made_after)
-    shop.logbook.note(part_id, ran, "made", order.lot and order.lot.pieces(part.number))
-    if lot := order.lot:
-        size = Lot(lot.pieces(part.number), 1, ())
-        made = order._replace(data=None, reason=None, lot=size, ran=ran)
-        shop.orders.remember(f"part:{part_id}", made)
-        lot = lot.with_made(Made(ran.machine, part.number, ran.end), ran.start)
-        order, ran = order._replace(lot=lot), whole_run(lot)
-        if lot.open or order.status == "cancelled":
-            return shop.orders.update(order)
-    return shop.output.announce(close_as_done(shop, order, ran), "finished")
+def resize(shop: Shop, order: Order, quantity: Quantity, *also_fixed: Part) -> Lot:
+    """Return the order's parts for a new quantity or capacity. Fixed ones stay as they are."""
+    capacity = shop.settings.largest_load(order.recipe, order.machines)
+    fixed = shop.machines.fixed_parts(order)
+    if order.lot:
+        parts = [*(one.part for one in fixed), *also_fixed]
+        return order.lot.resized(quantity, capacity, {n: size for _, n, size in parts})
+    # Its one cycle, if that is fixed, is taken to be as full as it can be.
+    room = shop.settings.capacity_of(fixed[0].machine, order.recipe) if fixed else 0
+    return Lot(0, 0, ()).resized(quantity, capacity, {1: min(quantity, room)} if fixed else {})
+
+
+def count_fixed_cycle(shop: Shop, order: Order) -> None:
+    """An order has been given a quantity. Say how much of it a fixed load holds."""
+    for one in shop.machines.fixed_parts(order) if order.lot else ():
+        assert order.lot
+        shop.machines.change_part(one, order.lot.pieces(1))
+
+
+def mark_made(shop: Shop, past: PastLoad, ready: int) -> None:
+    """`ready` is when its orders could be taken out."""
+    load, ran = past.load, past.ran
+    cut_for(shop, load)
+    orders = [shop.orders.open[part.order]._replace(made_after=past.after) for part in load.parts]
+    has_quantity = any(order.lot for order in orders)
+    capacity = shop.settings.capacity_of(past.machine, load.recipe) if has_quantity else None
+    shop.logbook.note(load, ran, "made", capacity)
+    if has_quantity:
+        # An order without one is its own record of its load.
+        shop.orders.remember_load(past)
+    for order, part in zip(orders, load.parts, strict=True):
+        whole = ran._replace(end=ready)
+        if lot := order.lot:
+            lot = lot.with_made(Made(ran.machine, part.number, ready, load.id), ran.start)
+            order, whole = order._replace(lot=lot), whole_run(lot)
+            if lot.open or order.status == "cancelled":
+                shop.orders.update(order)
+                continue
+        shop.output.announce(close_as_done(shop, order, whole), "finished")
+
+
+def made(shop: Shop, load_id: str) -> PastLoad | None:
+    """Return the load with this id, if it was made."""
+    if (order := shop.orders.find(load_id)) and not order.lot:
+        if not (ran := order.ran):
+            return None
+        duration = shop.settings.duration_of(order.recipe)
+        load = Load(load_id, ran.start, ran.end, True, (Part(order.id),), duration, order.recipe)
+        return PastLoad(load, ran.machine, after=order.made_after)
+    past = shop.orders.past_load(load_id)
+    return past if past and past.made else None
 
 
 def whole_run(lot: Lot) -> Placement:
     """Return an order's first start, with the machine and the end of its last part."""
-    last = max(lot.made, key=lambda made: made.end, default=Made("", 0, lot.began))
+    last = max(lot.made, key=lambda made: made.end, default=Made("", 0, lot.began, ""))
     return Placement(last.machine, lot.began, last.end)
 
 
@@ -85,43 +113,34 @@ def close_as_done(shop: Shop, order: Order, ran: Placement) -> Order:
     return shop.orders.close(order._replace(ran=ran), "done")
 
 
-def reopen(shop: Shop, part: Part) -> None:
-    """Take back a part that was not made after all. The caller asks for a new plan."""
-    order = shop.orders.find(part.order.id)
-    if not order or order.status == "cancelled":
-        return
-    if order.lot:
-        order = order._replace(lot=order.lot.with_unmade(part.number, part.pieces))
-        shop.orders.remember(f"part:{part.id}")
-    (shop.orders.reopen if order.status == "done" else shop.orders.update)(order)
+def reopen(shop: Shop, past: PastLoad) -> None:
+    """Take back a load that was not made after all. The caller asks for a new plan."""
+    for part in past.load.parts:
+        order = shop.orders.find(part.order)
+        if not order or order.status == "cancelled":
+            continue
+        if order.lot:
+            order = order._replace(lot=order.lot.with_unmade(part))
+            shop.orders.remember_load(past._replace(made=False))
+        (shop.orders.reopen if order.status == "done" else shop.orders.update)(order)
 
 
-def log_unfinished(shop: Shop, machine: Machine, at: int, result: Result = "interrupted") -> None:
-    """The machine gives up its present order. Put what it had done by then into the logbook."""
-    if machine.fixed and (machine.fixed[0].started or shop.settings.tracking == "clock"):
-        run = machine.fixed[0]
-        shop.logbook.note(run.id, Placement(machine.name, machine.began or run.start, at), result)
+def failed_at(shop: Shop, load: Load) -> int:
+    """Return when its parts last failed. A report from before then is of that attempt."""
+    times = [0]
+    for part in load.parts:
+        order = shop.orders.open.get(part.order)
+        if order and (not order.lot or order.lot.failed_part == part.number):
+            times.append(order.failed_at)
+    return max(times)
 
 
-def log_taken_away(shop: Shop, part_id: str, at: int) -> None:
-    """As `log_unfinished`, for whichever machine has the part as its present order."""
-    name = shop.machines.fixed_on.get(part_id)
-    if name and shop.machines[name].fixed[0].id == part_id:
-        log_unfinished(shop, shop.machines[name], at)
-
-
-def note_failure(shop: Shop, part_id: str, at: int) -> None:
-    if (part := find(shop, part_id)) and part.is_open:
-        lot = part.order.lot and part.order.lot._replace(failed_part=part.number)
-        shop.orders.update(part.order._replace(failed_at=max(at, part.failed_at), lot=lot))
-
-
-def resize(shop: Shop, order: Order, quantity: int) -> Lot:
-    """Return the order's parts for a new quantity or capacity. Fixed ones stay as they are."""
-    capacity = shop.settings.capacity
-    lot = order.lot or Lot.of(min(quantity, capacity), capacity)
-    fixed = {number: lot.pieces(number) for number in shop.machines.fixed_parts(order)}
-    return lot.resized(quantity, capacity, fixed)
+def note_failure(shop: Shop, load: Load, at: int) -> None:
+    at = max(at, failed_at(shop, load))
+    for part in load.parts:
+        if order := shop.orders.open.get(part.order):
+            lot = order.lot and order.lot._replace(failed_part=part.number)
+            shop.orders.update(order._replace(failed_at=at, lot=lot))
 
 
 def drop_cancelled(shop: Shop) -> None:
@@ -129,7 +148,7 @@ def drop_cancelled(shop: Shop) -> None:
     for order_id in sorted(shop.orders.cancelled):
         order = shop.orders.open[order_id]
         assert order.lot
-        lot = order.lot.only(set(shop.machines.fixed_parts(order)))
+        lot = order.lot.only(one.part for one in shop.machines.fixed_parts(order))
         if not lot.open:
             shop.orders.close(order._replace(lot=lot, data=None), "cancelled")
         elif lot != order.lot:

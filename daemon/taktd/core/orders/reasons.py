@@ -5,10 +5,12 @@ from functools import cached_property
 from heapq import nlargest
 from itertools import islice
 
-from taktd.core.lots import number_of, part_id, serial_of, split_part_id
-from taktd.core.planning.plan import Obstacle
-from taktd.core.planning.solver import Rolling, Solver
-from taktd.core.records import FAULTS, Cause, Order, Reason, Run
+from taktd.core.floor.machines import Fixed
+from taktd.core.lots import Quantity, total
+from taktd.core.planning.demands import Demand, Obstacle
+from taktd.core.planning.schedule import Schedule
+from taktd.core.planning.solver import Solver
+from taktd.core.records import FAULTS, NO_MACHINE, Cause, Load, Order, Reason
 from taktd.core.shop import Shop
 
 # Enough to look into, and short enough to read. The count tells the rest.
@@ -20,49 +22,30 @@ _MOST_ENTRIES = 3
 _COUNT_WORK, _FEW_COUNTS = 16, 10
 
 
-class Proof:
-    """An obstacle as the reasons read it, once for all the orders that it shuts out."""
-
-    def __init__(self, obstacle: Obstacle, *, leaves_no_room: bool = False) -> None:
-        self.obstacle = obstacle
-        self.leaves_no_room = leaves_no_room
-        """Whether it shuts out even one part."""
-
-    @cached_property
-    def serials(self) -> set[int]:
-        """Those of the orders in the way."""
-        return set(map(serial_of, self.obstacle.tasks))
-
-    @cached_property
-    def first_serials(self) -> list[int]:
-        """Enough of them to list, in the order of the plan."""
-        look = _MOST_LISTED + 1
-        while True:
-            serials = [*dict.fromkeys(map(serial_of, self.obstacle.first_tasks(look)))]
-            if len(serials) > _MOST_LISTED or look >= self.obstacle.size:
-                return serials
-            look *= 4
-
-    @cached_property
-    def release(self) -> int:
-        return self.obstacle.release
+def no_machine(shop: Shop, order: Order) -> Reason:
+    """Explain why an order has no date at all."""
+    sizes = shop.settings.capacities(order.recipe, order.machines)
+    able = tuple(name for name, size in sizes.items() if order.split or order.left <= size)
+    if not able:
+        return Reason("machine_down", "none_able")
+    return NO_MACHINE._replace(machines=able if len(able) < len(shop.machines) else ())
 
 
 def explain(shop: Shop, order: Order, obstacle: Obstacle | None) -> Reason:
-    """Explain why the order's own deadline is not met, given the engine's proof if it has one."""
-    return explain_all(shop, [(order, Proof(obstacle) if obstacle else None)])[0]
+    """Explain why the order's own deadline is not met, given what is in its way, if known."""
+    return explain_all(shop, [(order, obstacle)])[0]
 
 
 def explain_all(
-    shop: Shop, refused: Sequence[tuple[Order, Proof | None]], cause: Cause | None = None
+    shop: Shop, refused: Sequence[tuple[Order, Obstacle | None]], cause: Cause | None = None
 ) -> list[Reason]:
     """As `explain`, for many orders that share the work. `cause` is what gave them new dates."""
     absent, explained = _Absent(shop, [order for order, _ in refused], cause == "breakdown"), []
     counts_left = _FEW_COUNTS + shop.settings.budget // (_COUNT_WORK * shop.orders.open_parts + 1)
     for order, proof in refused:
-        run = shop.machines.last_fixed(order)
-        if run and run.end > shop.time.before(order.deadline, order.margin):
-            reason = _held_up(shop, order, run)
+        last = shop.machines.last_fixed(order)
+        if last and shop.time.ready(last.load.end) > shop.time.before(order.deadline, order.margin):
+            reason = _held_up(shop, order, last)
         else:
             reason = absent.blame(order, _cause(shop, order, proof))
         if order.lot and proof and proof.leaves_no_room:
@@ -81,19 +64,17 @@ def displaced(shop: Shop, order: Order, rush: Order, *, with_fits: bool) -> Reas
     return Reason("overloaded", "displaced", start, end, (rush.id,), 1, fits=fits)
 
 
-def _fits(shop: Shop, order: Order) -> int:
+def _fits(shop: Shop, order: Order) -> Quantity:
     aim = shop.time.before(order.deadline, order.margin)
     return pieces_on_time(shop, order, shop.plan.room_for(order, aim))
 
 
-def pieces_on_time(shop: Shop, order: Order, room: int) -> int:
-    """Count those that are made, those fixed in time, and those in the next `room` parts."""
+def pieces_on_time(shop: Shop, order: Order, room: Quantity) -> Quantity:
+    """Count those that are made, those fixed in time, and `room` more."""
     assert order.lot
-    aim, machines = shop.time.before(order.deadline, order.margin), shop.machines
-    fixed = machines.fixed_parts(order)
-    numbers = [n for n in fixed if machines.fixed_run(part_id(order.id, n)).end <= aim]
-    numbers += map(number_of, shop.plan.keys(order)[:room])
-    return order.lot.pieces_done + sum(map(order.lot.pieces, numbers))
+    aim, fixed = shop.time.before(order.deadline, order.margin), shop.machines.fixed_parts(order)
+    in_time = (part.quantity for _, load, part in fixed if shop.time.ready(load.end) <= aim)
+    return total([order.lot.pieces_done, *in_time, room])
 
 
 def gave_way(shop: Shop, orders: list[Order], cause: Cause) -> Iterator[Reason]:
@@ -139,29 +120,30 @@ class _Absent:
             return self._all_would_fit
         if self._with_all_up is None:
             return False
-        plan, trial = self._shop.plan, self._with_all_up.copy()
-        trial.remove_many(plan.keys(order))
-        return not trial.add_many(plan.keys(order), *plan.window(order._replace(promised=None)))
+        trial = self._with_all_up.copy()
+        if order.serial in trial.demands:
+            trial.shrink(order.serial, None)
+        return not any(map(trial.add, self._wishes([order])))
+
+    def _wishes(self, orders: list[Order]) -> list[Demand]:
+        return self._shop.plan.aims(order._replace(promised=None) for order in orders)
 
     def _fits_on_them_alone(self, order: Order) -> bool:
         """Tell whether it fits into the time that the plan does not count on: a quick yes."""
         plan = self._shop.plan
         free = {name: time for name, time in self._free.items() if time != plan.free.get(name)}
-        release, due = plan.window(order._replace(promised=None))
-        due = min([due, *(plan.free[name] for name in free if name in plan.free)])
-        windows = [(key, release, due) for key in plan.keys(order)]
-        return bool(free) and plan.solver_on(free).plan(windows) is not None
+        counted_on = [plan.free[name] for name in free if name in plan.free]
+        wishes = [wish.by(min([wish.due, *counted_on])) for wish in self._wishes([order])]
+        return bool(free) and plan.solver_on(free).plan(wishes) is not None
 
     @cached_property
     def _all_would_fit(self) -> bool:
-        plan, serials = self._shop.plan, {order.serial for order in self._orders}
-        others = [window for window in plan.windows() if serial_of(window[0]) not in serials]
-        own = plan.aims(order._replace(promised=None) for order in self._orders)
-        return self._solver.plan(others + own) is not None
+        own = {wish.serial: wish for wish in self._wishes(self._orders)}
+        return self._solver.plan([*(self._shop.plan.schedule.demands | own).values()]) is not None
 
     @cached_property
-    def _with_all_up(self) -> Rolling | None:
-        return self._solver.plan(self._shop.plan.windows())
+    def _with_all_up(self) -> Schedule | None:
+        return self._solver.plan([*self._shop.plan.schedule.demands.values()])
 
     @cached_property
     def _solver(self) -> Solver:
@@ -179,26 +161,26 @@ class _Absent:
         }
 
 
-def _held_up(shop: Shop, order: Order, run: Run) -> Reason:
+def _held_up(shop: Shop, order: Order, last: Fixed) -> Reason:
     """Explain a fixed part that will end after its deadline."""
-    machine = shop.machines[shop.machines.fixed_on[run.id]]
-    ids = _order_ids(other for other in machine.fixed if other.start <= run.start)
+    machine, load = shop.machines[last.machine], last.load
+    ids = _order_ids(other for other in machine.fixed if other.start <= load.start)
     listed, start = tuple(ids[-_MOST_LISTED:]), machine.fixed[0].start
     reason = Reason(
         "overloaded",
         "held_up",
         start,
-        run.end,
+        shop.time.ready(load.end),
         listed,
         len(ids),
         machine=machine.name,
         margin=order.margin,
     )
-    return _with_calendar(shop, reason, start, run.end)
+    return _with_calendar(shop, reason, start, load.end)
 
 
-def _order_ids(runs: Iterable[Run]) -> list[str]:
-    return list(dict.fromkeys(split_part_id(run.id)[0] for run in runs))
+def _order_ids(loads: Iterable[Load]) -> list[str]:
+    return list(dict.fromkeys(part.order for load in loads for part in load.parts))
 
 
 def _with_calendar(shop: Shop, reason: Reason, start: int, end: int) -> Reason:
@@ -217,12 +199,13 @@ def _with_calendar(shop: Shop, reason: Reason, start: int, end: int) -> Reason:
     return reason._replace(entries=tuple(first), short_hours=tuple(short))
 
 
-def _cause(shop: Shop, order: Order, proof: Proof | None) -> Reason:
+def _cause(shop: Shop, order: Order, proof: Obstacle | None) -> Reason:
     time, settings = shop.time, shop.settings
     start = max(order.release or 0, time.floor)
-    machines = settings.machines if time.hours.differ else settings.machines[:1]
-    alone = min(time.first_span(name, start)[1] for name in machines)
-    if start + settings.duration + order.margin > order.deadline:
+    duration, able = settings.duration_of(order.recipe), no_machine(shop, order).machines
+    machines = (able or settings.machines)[: None if time.hours.differ else 1]
+    alone = time.ready(min(time.first_span(name, start, duration)[1] for name in machines))
+    if start + duration + order.margin > order.deadline:
         reason = Reason("window_too_short", "too_short", start, order.deadline)
     elif alone > time.before(order.deadline, order.margin):
         reason = Reason("closed", "closed", start, order.deadline, end_alone=alone)
@@ -235,7 +218,8 @@ def _cause(shop: Shop, order: Order, proof: Proof | None) -> Reason:
     reason = reason._replace(
         first_start=start,
         deadline=order.deadline,
-        duration=settings.duration,
+        duration=duration,
+        machines=able,
         freeze=settings.freeze if time.floor > (order.release or 0) else 0,
         margin=order.margin,
         closures=tuple(closures[:_MOST_CLOSURES]),
@@ -250,24 +234,24 @@ def _cause(shop: Shop, order: Order, proof: Proof | None) -> Reason:
     )
 
 
-def _booked(shop: Shop, order: Order, proof: Proof | None, first_start: int) -> Reason:
-    axis, planned = shop.time.axis, proof.first_serials if proof else []
+def _booked(shop: Shop, order: Order, proof: Obstacle | None, first_start: int) -> Reason:
+    axis, planned = shop.time.axis, proof.first_serials(_MOST_LISTED) if proof else []
     start, end, reach = first_start, order.deadline, first_start
     if proof and planned:
-        start = min(start, axis.start(proof.obstacle.start))
-        end = max(end, axis.end(proof.obstacle.end))
+        start = min(start, axis.start(proof.start))
+        end = max(end, axis.end(proof.end))
         reach = min(first_start, axis.start(proof.release))
     # Fixed work is part of the proof wherever it reaches into the window of one of these orders.
-    runs = [run for machine in shop.machines.all() for run in machine.fixed if run.end > reach]
-    start = min([start, *(run.start for run in runs)])
-    fixed = [shop.orders.open[name].serial for name in _order_ids(runs)]
+    loads = [load for m in shop.machines.all() for load in m.fixed if load.end > reach]
+    start = min([start, *(load.start for load in loads)])
+    fixed = [shop.orders.open[name].serial for name in _order_ids(loads)]
     first = dict.fromkeys([*fixed, *planned])
-    if proof and shop.orders.open_parts > len(shop.orders.open):
-        total = len(proof.serials) + len({*fixed} - proof.serials)
+    if proof and (order.lot or shop.orders.open_parts > len(shop.orders.open)):
+        count = len(proof.serials) + len({*fixed} - proof.serials)
     else:
         # Each order is one part, so a proof that is thousands long need not be read.
-        total = len(fixed) + (proof.obstacle.size if proof else 0)
-    total -= order.serial in fixed
+        count = len(fixed) + (proof.size if proof else 0)
+    count -= order.serial in fixed
     first.pop(order.serial, None)
     ids = tuple(shop.orders.ids_of(islice(first, _MOST_LISTED)))
-    return Reason("overloaded", "booked", start, end, ids, total, parts=order.open_parts)
+    return Reason("overloaded", "booked", start, end, ids, count, parts=order.open_parts)

@@ -8,55 +8,38 @@ Fewer orders never have less room, so what is best for them and suits the rest i
 from collections.abc import Collection, Iterator
 
 from taktd.core.floor.machines import Machines
-from taktd.core.lots import part_key, serial_of, split_part_id
+from taktd.core.orders.book import OrderBook
+from taktd.core.planning.plan import Plan
 from taktd.core.records import Order
-from taktd.core.shop import Shop
-
-# The first head has this many slots for each machine, and each further one so many times as many.
-_FIRST_HEAD, _HEAD_GROWTH = 8, 3
 
 
 class Disturbance:
-    """`machines` are the shop's own, or a copy on which something was tried."""
+    """`plan` and `machines` are the shop's own, or copies on which something was tried."""
 
-    def __init__(self, shop: Shop, machines: Machines) -> None:
-        self._shop, self._machines, orders, plan = shop, machines, shop.orders, shop.plan
-        self.free = machines.free_times()
-        self.gone: list[int] = []
-        """The keys of the parts that are in the plan, but fixed or made."""
+    def __init__(self, plan: Plan, orders: OrderBook, machines: Machines) -> None:
+        self._plan, self._orders, self._machines = plan, orders, machines
+        self.free, self.moved, held = machines.free_times(), plan.moved(), plan.schedule.demands
         self._touched = {orders.open[name].serial for name in orders.changed if name in orders.open}
-        back = 0
-        for part in sorted(machines.moved):
-            order_id, number = split_part_id(part)
-            if order := orders.find(order_id):
-                key = part_key(order.serial, number)
-                is_unfixed = orders.of_part(part) and part not in machines.fixed_on
-                if is_unfixed and not plan.holds(key):
-                    back += 1
-                    self._touched.add(order.serial)
-                elif plan.holds(key) and not is_unfixed:
-                    self.gone.append(key)
+        for serial, demand in self.moved.items():
+            if demand and not (serial in held and {*held[serial].parts}.issuperset(demand.parts)):
+                self._touched.add(serial)
+        planned = len(held) + sum(bool(d) - (serial in held) for serial, d in self.moved.items())
+        all_fixed = sum(not machines.unfixed(orders.open[name]) for name in machines.fixed_orders)
         self.is_known = (
             plan.can_follow(self.free)
-            and plan.size - len(self.gone) + back == orders.open_parts - len(machines.fixed_on)
+            and planned == len(orders.open) - all_fixed
             and not orders.counts.get("waiting")
         )
         """Whether that is all that the plan lacks. If not, it must be made afresh."""
 
     def scopes(self, also: Collection[int] = ()) -> Iterator[list[Order]]:
         """Yield ever more unfixed orders, in order of arrival, up to half the plan."""
-        plan = self._shop.plan
-        serials, head = self._touched | {*also}, _FIRST_HEAD * len(self.free)
-        yield (orders := self._orders(serials))
-        # A head that ends before one of those orders cannot show what is in its way.
-        keys = (key for order in orders if order.serial in also for key in plan.keys(order)[-1:])
-        head = max([head, *map(plan.index, filter(plan.holds, keys))])
-        while 2 * head < plan.size:
-            serials.update(serial_of(key) for key, _ in plan.schedule(0, head))
-            yield self._orders(serials)
-            head *= _HEAD_GROWTH
+        serials = self._touched | {*also}
+        yield self._unfixed(serials)
+        for head in self._plan.schedule.heads(also):
+            serials.update(head)
+            yield self._unfixed(serials)
 
-    def _orders(self, serials: set[int]) -> list[Order]:
-        book, machines = self._shop.orders, self._machines
-        orders = (book.open[name] for name in book.ids_of(sorted(serials)))
-        return [order for order in orders if len(machines.fixed_parts(order)) < order.open_parts]
+    def _unfixed(self, serials: set[int]) -> list[Order]:
+        orders = filter(None, map(self._orders.of_serial, sorted(serials)))
+        return [order for order in orders if self._machines.unfixed(order)]

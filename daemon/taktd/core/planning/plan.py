@@ -1,278 +1,215 @@
-"""The schedule of the unfixed parts: the witness that every promise can be kept.
+"""The schedule of all that is not yet fixed: the witness that every promise can be kept.
 
-Orders go in as records with real times. Starts and free times are on the engine's axis (see
-`calendar`), and parts are known by their keys (see `lots`).
+Orders go in as records with real times. Demands and free times are on the axis: see `calendar`.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
-from typing import TypeAlias
+from functools import cache, partial
 
-import carlier
 from taktd.core.floor.machines import Machines
-from taktd.core.lots import part_key, serial_of
+from taktd.core.lots import Quantity
+from taktd.core.orders.book import OrderBook
+from taktd.core.planning.cycles.solver import CycleSolver
+from taktd.core.planning.demands import Demand, Obstacle
+from taktd.core.planning.hints import up_to_date
+from taktd.core.planning.loads.solver import LoadSolver
+from taktd.core.planning.schedule import Changes, Schedule
 from taktd.core.planning.shut_out import ShutOut
-from taktd.core.planning.solver import Place, Rolling, Solver, Window, proof_against
-from taktd.core.planning.timetable import Timetable
-from taktd.core.records import Cause, Order
+from taktd.core.planning.solver import Solver
+from taktd.core.records import Cause, Order, Slot
 from taktd.core.time.timekeeper import Timekeeper
 
-Obstacle: TypeAlias = carlier.Obstacle[int]
-Slot: TypeAlias = tuple[int, int]
-"""(key, start), on the engine's axis."""
+_ONE_PART = (1,)
 
 
 class Plan:
-    """Invariant: unless `outdated`, it holds the unfixed parts of every order that is not waiting.
+    """Invariant: unless `outdated`, it holds what is unfixed of every order that is not waiting."""
 
-    They are in the engine's rolling plan while all are on time. Under a policy that lets orders be
-    late they may be in a timetable instead, which only that policy changes.
-    """
-
-    def __init__(self, time: Timekeeper, machines: Machines) -> None:
-        self._time, self._machines = time, machines
-        self._begin({}, [])
+    def __init__(
+        self, time: Timekeeper, orders: OrderBook, machines: Machines, witness: tuple[Slot, ...]
+    ) -> None:
+        self._time, self._orders, self._machines = time, orders, machines
+        self.witness: Callable[[], tuple[Slot, ...]] = lambda: witness
+        """As last stored. It is long and seldom read, so it is written out only on demand."""
+        self._has_witness, self._changed = bool(witness), False
+        self._kind: type[Solver] = CycleSolver
+        self._begin({}, list)
         self.outdated: Cause | None = "outage"
         """Why the policy must plan again before anything is decided. See `invalidate`."""
-        self._can_follow = False
+        self._can_follow, self._is_made = False, False
 
-    def clear(self, free: Mapping[str, int]) -> None:
-        """Begin a new plan, on these machines."""
-        self._begin(free, self._as_listed() if self._time.hours.differ else [])
-
-    def _begin(self, free: Mapping[str, int], earlier: list[Place]) -> None:
-        self.outdated, self._can_follow = None, True
-        self._free: Mapping[str, int] = free
-        self.solver = Solver(self._time, free, lambda: earlier)
-        """For making the plan. Once time has passed, use `solver_on`."""
-        self._rolling = self.solver.empty_plan()
-        self._timetable: Timetable | None = None
-        self._listed: list[Place] = []
-        self._started: set[int] = set()
-        self.margins_spent = False
-        self.short_of_margin: frozenset[int] | None = None
-        """The serials of the orders that have spent some, where that is known."""
-        self.shut_out = ShutOut()
-
-    def copy(self, time: Timekeeper, machines: Machines) -> "Plan":
+    def copy(self, time: Timekeeper, orders: OrderBook, machines: Machines) -> "Plan":
         twin = copy(self)
-        twin._time, twin._machines, twin._rolling = time, machines, self._rolling.copy()
-        twin._started, twin.shut_out = self._started.copy(), self.shut_out.copy()
-        twin._timetable = self._timetable and self._timetable.copy()
+        twin._time, twin._orders, twin._machines = time, orders, machines
+        twin.schedule, twin.shut_out = self.schedule.copy(), self.shut_out.copy()
         return twin
 
-    # Orders as the engine sees them
+    def take_changes(self) -> Callable[[], tuple[Slot, ...]] | None:
+        """Return the witness, if the driver must store it again."""
+        changed, self._changed = self._changed and not self.outdated, False
+        needed = changed and self.schedule.needs_witness
+        if not (needed or (changed and self._has_witness)):
+            return None
+        slots = self.schedule.copy().slots if needed else list
+        self.witness, self._has_witness = cache(lambda: tuple(slots())), needed
+        return self.witness
 
-    def keys(self, order: Order) -> list[int]:
-        """Return those of the order's unfixed parts, ascending."""
-        if not order.lot:
-            return [] if order.id in self._machines.fixed_on else [part_key(order.serial)]
-        fixed, before_first = set(self._machines.fixed_parts(order)), part_key(order.serial) - 1
-        return [before_first + number for number in order.lot.numbers() if number not in fixed]
+    # Orders as the planners see them
 
-    def window(self, order: Order, due: int | None = None) -> tuple[int, int]:
-        """Return its release and when it is due: at `due`, or a margin before its date."""
-        of = self._time.axis.of
+    def demand(self, order: Order, due: int | None = None) -> Demand:
+        """It is due at a real time, or else a margin before its date."""
+        axis, machines = self._time.axis, self._machines
         due = due or self._time.before(order.promised or order.deadline, order.margin)
-        return of(order.release or 0), of(due)
+        if order.lot:
+            fixed = {one.part.number for one in machines.fixed_parts(order)}
+            parts = tuple([number for number in order.lot.numbers() if number not in fixed])
+            quantity = machines.unfixed(order)
+        else:
+            parts, quantity = (_ONE_PART, 1) if machines.unfixed(order) else ((), 0)
+        return Demand(
+            order.serial, axis.of(order.release or 0), axis.due(due), parts, quantity, order
+        )
 
-    def aims(self, orders: Iterable[Order]) -> list[Window]:
-        return [
-            (key, release, due)
-            for order in orders
-            for release, due in [self.window(order)]
-            for key in self.keys(order)
-        ]
+    def aims(self, orders: Iterable[Order]) -> list[Demand]:
+        return [demand for demand in map(self.demand, orders) if demand.parts]
 
-    def promises(self, orders: Iterable[Order]) -> list[Window]:
+    def promises(self, orders: Iterable[Order]) -> list[Demand]:
         """As `aims`, but with no margins."""
         return self.aims(order._replace(margin=0) if order.margin else order for order in orders)
 
-    # Reading
+    def needs_more(self, order: Order, changed: Order) -> bool:
+        """Tell whether an order might not fit where it stands, with another quantity."""
+        return not self.schedule.is_as_large(self.demand(order), self.demand(changed))
+
+    # Asking
 
     @property
     def free(self) -> Mapping[str, int]:
         """The machines that it counts on, and when each comes free."""
         return self._free
 
-    @property
-    def holds_late_orders(self) -> bool:
-        return self._timetable is not None
+    def can_run(self, order: Order) -> bool:
+        return self.solver.can_run(order)
 
-    @property
-    def timetable(self) -> Timetable | None:
-        return self._timetable
-
-    @property
-    def proved(self) -> bool:
-        """Whether the latest refusal or earliest end has a proof."""
-        return self._rolling.proved
-
-    @property
-    def frontier(self) -> tuple[int, int] | None:
-        """The peak and the limit of Carlier's frontier, where that is the method in use."""
-        if len(self._free) != 1 or self.holds_late_orders or self.solver.closed:
-            return None
-        return self._rolling.frontier if self._rolling else (0, 0)
-
-    @property
-    def first_closed(self) -> int | None:
-        """When the first of the machines is next closed alone."""
-        if not self.solver.closed:
-            return None
-        pairs = zip(self.solver.closed, self._free.values(), strict=True)
-        return min((c.start for times, free in pairs if (c := times.after(free))), default=None)
-
-    @property
-    def names_machines(self) -> bool:
-        """Whether closed times reach into it, so that a slot holds only on its own machine."""
-        first = self.first_closed
-        if first is None or not (last := self.schedule(-1)):
-            return False
-        return last[0][1] + self._time.axis.duration > first
-
-    def schedule(self, first: int = 0, stop: int | None = None) -> list[Slot]:
-        return (self._timetable or self._rolling).schedule(first, stop)
-
-    def places(self, first: int = 0, stop: int | None = None) -> list[Place]:
-        """Return the same parts as `schedule`, each with a machine on which its slot holds."""
-        if self._timetable is None:
-            return self.solver.places(self._rolling, first, stop)
-        return self._timetable.places(first, stop)
-
-    def windows(self, first: int = 0, stop: int | None = None) -> list[Window]:
-        """Return the same parts as `schedule`, each with the window that it is planned in."""
-        if self._timetable is None:
-            return self._rolling.tasks(first, stop)
-        return self._timetable.windows(first, stop)
-
-    def snapshot(self, count: int) -> object:
-        """Return a value that stays equal while the first `count` slots do."""
-        return (self._timetable or self._rolling).snapshot(count)
-
-    def index(self, key: int) -> int:
-        return (self._timetable or self._rolling).index(key)
-
-    def earliest_end(self, order: Order) -> int:
-        """Return the earliest real time by which an order that is not in the plan could end."""
-        fixed_end, (release, _) = self._machines.fixed_end(order), self.window(order)
-        if not (count := len(self.keys(order))):
+    def earliest_end(self, order: Order, *, patient: bool = False) -> int:
+        """Return the earliest real time by which one more order could be ready."""
+        fixed_end, demand = self._machines.fixed_end(order), self.demand(order)
+        if not demand.parts:
             return fixed_end
-        return max(fixed_end, self._time.axis.end(self._rolling.earliest_end(release, count)))
+        end = self.schedule.earliest_end(demand, patient=patient)
+        return max(fixed_end, self._time.axis.ready(end))
 
-    def room_for(self, order: Order, due: int) -> int:
-        """Return how many of the order's unfixed parts could end by a real time."""
-        keys, trial = self.keys(order), self._rolling
-        if keys and keys[0] in trial:
-            (trial := trial.copy()).remove_many(keys)
-        return trial.room(*self.window(order, due), len(keys)) if keys else 0
+    def rough_end(self, order: Order) -> int:
+        """As `earliest_end`, for a figure that is only shown: it may be a guess."""
+        return self._time.axis.ready(self.schedule.rough_end(self.demand(order)))
 
-    def proof_against(self, release: int, due: int, parts: int) -> Obstacle | None:
-        """Return what is proved to shut out so many more parts with this window on the axis."""
-        return proof_against(self._rolling, release, due, parts)
+    def room_for(self, order: Order, due: int) -> Quantity:
+        """Return how much of what is unfixed of an order could be ready by a real time."""
+        demand, trial = self.demand(order, due), self.schedule
+        if order.serial in trial.demands:
+            (trial := trial.copy()).shrink(order.serial, None)
+        return trial.room(demand) if demand.parts else 0
 
     def solver_on(self, free: Mapping[str, int]) -> Solver:
         """Return a solver for trying other orders or other machines."""
-        return Solver(self._time, free, self._as_listed)
+        return self._kind(self._time, free, self._earlier())
 
-    # Piece by piece
+    def _earlier(self) -> Callable[[], list[Slot]]:
+        slots = self.schedule.slots if self._is_made else partial(list, self.witness())
+        return cache(lambda: up_to_date(slots(), self._orders, self._machines))
+
+    # Order by order
+
+    def prepare_for(self, order: Order) -> None:
+        """An order that names its machines needs the planner that tells machines apart."""
+        if order.machines and self._kind is not LoadSolver:
+            self._kind = LoadSolver
+            self.solver = self.solver_on(self._free)
+            self.hold(self.solver.plan([*self.schedule.demands.values()]))
 
     def add(self, order: Order) -> Obstacle | None:
-        return self._rolling.add_many(self.keys(order), *self.window(order))
+        demand, self._changed = self.demand(order), True
+        return self.schedule.add(demand) if demand.parts else None
 
     def remove(self, order: Order, *, except_for: Order | None = None) -> None:
-        """Drop an order's parts, or only those that a smaller version of it lacks."""
-        kept = set(self.keys(except_for)) if except_for else ()
-        self._rolling.remove_many([key for key in self.keys(order) if key not in kept])
+        """Drop an order, or only what a smaller version of it lacks."""
+        if held := self.schedule.demands.get(order.serial):
+            smaller = self.demand(except_for).by(held.due) if except_for else None
+            self.schedule.shrink(order.serial, smaller if smaller and smaller.parts else None)
+            self._changed = True
         self.shut_out.discard(order.serial)
-        release, due = self.window(order)
+        _, release, due, *_ = self.demand(order)
         self.shut_out.note_room(max(release, min(self._free.values(), default=0)), due)
 
-    def tighten(self, order: Order, due: int) -> Obstacle | None:
+    def tighten(self, serial: int, due: int) -> Obstacle | None:
         """Plan an order to an earlier date on the axis, or return what is in the way."""
-        return self._rolling.tighten_many(self.keys(order), due)
+        self._changed = True
+        return self.schedule.tighten(serial, due)
 
     def tighten_all(self, dues: Mapping[int, int]) -> bool:
-        """As `tighten`, for orders by serial: all or none. With closed times, a no is no proof."""
-        windows = [(key, at, dues.get(serial_of(key), due)) for key, at, due in self.windows()]
-        rolling = self.solver_on(self._free).plan_without_search(windows)
-        self._rolling = self._rolling if rolling is None else rolling
-        return rolling is not None
+        """As `tighten`, for orders by serial: all or none. A no is no proof."""
+        demands = [d.by(dues.get(serial, d.due)) for serial, d in self.schedule.demands.items()]
+        if schedule := self.solver_on(self._free).on_budget(0).plan(demands):
+            self.hold(schedule)
+        return schedule is not None
 
-    def note_lists(self, head: list[Place]) -> None:
-        """The machines were told this in place of the first slots, and time will follow it."""
-        self._listed = head
+    # As time passes
 
-    def start(self, key: int) -> None:
-        """Note that a part became fixed where its list had it. `advance` follows."""
-        self._started.add(key)
-        self.shut_out.discard(serial_of(key))
+    def moved(self) -> dict[int, Demand | None]:
+        """Return the new demands of the orders whose loads were fixed, freed or made in this step.
 
-    def advance(self, free: Mapping[str, int]) -> None:
-        """Follow time as it passes. If the unfixed orders no longer fit, the plan is outdated."""
-        if self.outdated:
+        Each keeps the window that it is planned in.
+        """
+        changes: dict[int, Demand | None] = {}
+        ids = {part.order for one in self._machines.moved.values() for part in one.load.parts}
+        for order in filter(None, map(self._orders.find, sorted(ids))):
+            held = self.schedule.demands.get(order.serial)
+            demand = self.demand(order) if order.id in self._orders.open else None
+            if not (demand and demand.parts):
+                changes |= {order.serial: None} if held else {}
+            elif not held or held[3:5] != demand[3:5]:
+                changes[order.serial] = demand.by(held.due) if held else demand
+        return changes
+
+    def advance(self) -> None:
+        """Follow the machines as they work by their lists. If all no longer fits, say so."""
+        if self._kind is not self._best_kind():
+            self.blame(self.outdated or "replanned")
+        if self.outdated or not self._free:
             return
+        free, changes = self._machines.free_times(), self.moved()
+        for serial in changes:
+            self.shut_out.discard(serial)
+        changes = {s: d for s, d in changes.items() if s in self.schedule.demands}
         free = {name: free[name] for name in self._free}
-        if free == self._free and not self._started:
-            return
-        self._free, started, self._started = free, self._started, set()
-        follow = self._advance_rolling if self._timetable is None else self._advance_timetable
-        if free and not follow(started):
+        if (changes or free != self._free) and not self._go_on(free, changes):
             self.invalidate("outage")
-
-    def _advance_rolling(self, started: set[int]) -> bool:
-        if self._rolling.advance([*self._free.values()], sorted(started)):
-            return True
-        if not self.solver.closed or self._rolling.proved:
-            return False
-        windows = [window for window in self.windows() if window[0] not in started]
-        rolling = self.solver_on(self._free).plan(windows)
-        self._rolling = self._rolling if rolling is None else rolling
-        return rolling is not None
-
-    def _advance_timetable(self, started: set[int]) -> bool:
-        assert self._timetable
-        holds = self._timetable.advance(self._free, started, self._listed)
-        self._listed = self._timetable.places(0, 1) if self._listed else []
-        return holds
-
-    def _as_listed(self) -> list[Place]:
-        listed = {key for key, _, _, _ in self._listed}
-        return self._listed + [place for place in self.places() if place[0] not in listed]
-
-    # After a disturbance
 
     def can_follow(self, free: Mapping[str, int]) -> bool:
         """Tell whether what it holds is of use on these machines, even if it is outdated."""
-        same_machines = bool(free) and free.keys() == self._free.keys()
-        return self._can_follow and same_machines and self._timetable is None
+        return self._can_follow and bool(free) and free.keys() == self._free.keys()
 
-    def holds(self, key: int) -> bool:
-        return key in self._rolling
-
-    @property
-    def size(self) -> int:
-        return len(self._rolling)
-
-    def would_follow(self, free: Mapping[str, int], gone: list[int], aims: list[Window]) -> bool:
-        """As `follow`, but change nothing."""
-        return self._rolling.copy().advance([free[name] for name in self._free], gone, aims)
-
-    def follow(self, free: Mapping[str, int], gone: list[int], aims: list[Window]) -> bool:
-        """Drop the parts that are gone, take these windows, and be up to date. Or say no."""
-        free = {name: free[name] for name in self._free}
-        last_gone = max(map(self._rolling.index, gone), default=0)
-        starts = [start for _, start in self.schedule(last_gone, last_gone + 1)]
-        if not self._rolling.advance([*free.values()], gone, aims):
+    def follow(self, free: Mapping[str, int], moved: Changes, aims: Iterable[Demand]) -> bool:
+        """Take these changes after a disturbance, and be up to date. Or change nothing."""
+        changes = {**moved, **{demand.serial: demand for demand in aims}}
+        room_until = max([*self._free.values(), self.schedule.last_freed(changes) or 0])
+        if not self._go_on({name: free[name] for name in self._free}, changes):
             return False
-        room_until = max([*self._free.values(), *starts])
-        self._free, self.outdated, self._started, self._listed = free, None, set(), []
-        self.solver = self.solver_on(free)
+        self.outdated, self.solver = None, self.solver_on(self._free)
         self.note_room_until(room_until)
         # A part may have started sooner than any machine was counted on, and so be on time.
-        for key in gone:
-            self.shut_out.discard(serial_of(key))
+        for serial in moved:
+            self.shut_out.discard(serial)
         return True
+
+    def _go_on(self, free: Mapping[str, int], changes: Changes) -> bool:
+        def hint() -> Iterator[Slot]:
+            yield from self._earlier()()
+
+        if holds := self.schedule.advance(free, changes, hint()):
+            self._free, self._changed = free, self._changed or bool(changes)
+        return holds
 
     def note_room_until(self, end: int) -> None:
         """Let the orders be tried again that were shut out by anything up to then."""
@@ -290,27 +227,32 @@ class Plan:
         """As `invalidate`, but for a cause that overrides an earlier one."""
         self.outdated, self._can_follow = cause, False
 
-    def make_again_with(self, solver: Solver) -> None:
-        """Let `fill` use a solver for the present free times, and what that has found."""
-        self.solver = solver
+    def clear(self, free: Mapping[str, int]) -> None:
+        """Begin a new plan, on these machines."""
+        self._kind = self._best_kind()
+        self._begin(free, self._earlier())
+        self.outdated, self._can_follow, self._is_made, self._changed = None, True, True, True
+
+    def _begin(self, free: Mapping[str, int], earlier: Callable[[], list[Slot]]) -> None:
+        self._free = free
+        self.solver = self._kind(self._time, free, earlier)
+        """For making the plan. Once time has passed, use `solver_on`."""
+        schedule = self._kind(self._time, free, list).plan([])
+        assert schedule, "nothing always fits"
+        self.schedule: Schedule = schedule
+        self.is_eased = False
+        """Whether some orders are planned to later than their aims."""
+        self.eased_orders: frozenset[int] | None = None
+        """Their serials, where that is known."""
         self.shut_out = ShutOut()
 
-    def fill(self, windows: list[Window]) -> bool:
-        """Hold just these, if they can all be on time. Otherwise change nothing."""
-        rolling = self.solver.plan(windows)
-        if rolling is not None:
-            self._rolling = rolling
-        return rolling is not None
+    def _best_kind(self) -> type[Solver]:
+        differ = self._time.settings.loads_differ or self._orders.naming_machines
+        return LoadSolver if differ else CycleSolver
 
-    def hold(self, rolling: Rolling, *, margins_spent: bool) -> None:
-        """Take a schedule that `solver` has made."""
-        self._rolling, self.margins_spent = rolling, margins_spent
-
-    def fill_with_less_margin(self, windows: list[Window]) -> None:
-        """Hold windows that are known to fit, of which some have given up part of their margin."""
-        self.margins_spent = fitted = self.fill(windows)
-        self.short_of_margin = None
-        assert fitted, "the caller has a witness"
-
-    def set_timetable(self, timetable: Timetable) -> None:
-        self._timetable = timetable
+    def hold(self, schedule: Schedule | None, *, is_eased: bool = False) -> None:
+        """Take a schedule that a solver has made, of demands that are known to fit."""
+        assert schedule, "the caller has a witness"
+        self.schedule, self._changed = schedule, True
+        if is_eased:
+            self.is_eased, self.eased_orders = True, None

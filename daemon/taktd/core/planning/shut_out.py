@@ -3,7 +3,7 @@
 from bisect import bisect_left, insort
 from typing import TypeAlias
 
-import carlier
+from taktd.core.planning.demands import Obstacle
 
 _Entry: TypeAlias = tuple[int, int, int]
 """(start, end, serial)."""
@@ -12,7 +12,7 @@ _Entry: TypeAlias = tuple[int, int, int]
 _MOST_FREED = 1000
 
 
-def stretch_of(obstacle: carlier.Obstacle[int], release: int, last_start: int) -> tuple[int, int]:
+def stretch_of(obstacle: Obstacle, release: int, last_start: int) -> tuple[int, int]:
     """Return the time in which room must appear, before an order can start between these times."""
     if obstacle.size:
         return min(obstacle.release, obstacle.start), obstacle.end
@@ -24,6 +24,9 @@ class ShutOut:
     """For each order, by serial, the stretch of time that was in its way. Times are on the axis."""
 
     def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
         self._entries: dict[int, _Entry] = {}
         self._by_length: dict[int, list[_Entry]] = {}
         """Ascending, under the number of bits in their length: that bounds how far one reaches."""

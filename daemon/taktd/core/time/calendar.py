@@ -1,8 +1,8 @@
 """When a line is open, and the axis of time on which it is planned.
 
-The engine knows nothing of shifts. Orders that pause over a break are planned on an axis of
-working time; orders that must fit between breaks are planned in real time, with some starts
-forbidden. Either way the answers stay exact.
+The engine knows nothing of shifts. Loads that pause over a break are planned on an axis of
+working time. Loads that must fit between breaks, or that run on through them, are planned in real
+time, with some starts forbidden. Either way the answers stay exact.
 """
 
 from array import array
@@ -59,6 +59,15 @@ class Calendar:
     def first_end(self, work: int) -> int:
         """Return the first instant at which that much working time has passed."""
         return self._time_of(work, bisect_left)
+
+    def first_attended(self, time: int) -> int:
+        """Return the first instant from `time` on at which someone is there, if only to leave."""
+        work = self.worked_by(time)
+        return time if self.first_end(work) == time else self.first_start(work)
+
+    def last_attended(self, time: int) -> int:
+        work = self.worked_by(time)
+        return time if self.first_start(work) == time else min(time, self.first_end(work))
 
     def next_fit(self, time: int, duration: int) -> int:
         """Return the first start at or after `time` that is followed by `duration` of opening."""
@@ -198,18 +207,17 @@ class Axis:
         self.start: Callable[[int], int] = int
         self.end: Callable[[int], int] = int
         self.next_start: Callable[[int], int] | None = None
+        """For a load of the line's duration."""
+        self.due: Callable[[int], int] = int
+        """Gives the last end from which an order is ready by a real time."""
+        self.ready: Callable[[int], int] = int
+        """Gives the real time at which an order is ready, from its end."""
         calendar = calendar or calendar_of(settings)
         if calendar and settings.breaks == "pause":
-            self.of = calendar.worked_by
+            self.of = self.due = calendar.worked_by
             self.start, self.end = calendar.first_start, calendar.first_end
+            self.ready = self.end
+        elif calendar and settings.runs_on:
+            self.due, self.ready = calendar.last_attended, calendar.first_attended
         elif calendar:
             self.next_start = lambda time: calendar.next_fit(time, duration)
-
-    def span(self, start: int) -> tuple[int, int]:
-        """Return the real start and end of an order that the engine starts at `start`."""
-        return self.start(start), self.end(start + self.duration)
-
-    def first_span(self, time: int) -> tuple[int, int]:
-        """Return the real start and end of an order begun as soon as possible after a real time."""
-        start = self.of(time)
-        return self.span(self.next_start(start) if self.next_start else start)

@@ -49,7 +49,7 @@ class Timekeeper(WorkingTime):
 
     @property
     def floor(self) -> int:
-        """The first time at which an unfixed order may start."""
+        """The first time at which an unfixed load may start."""
         return self.now + self.settings.freeze
 
     def configure(self, settings: Settings) -> None:
@@ -75,6 +75,15 @@ class Timekeeper(WorkingTime):
         self.now += step
         self.configure(self.settings)
 
+    def before(self, time: int, work: int) -> int:
+        """Where loads run on, one that ends in the night is as good as one that ends at closing."""
+        earlier = self.after(time, -work)
+        return self.opening(earlier) if work and self.settings.runs_on else earlier
+
+    def ready(self, end: int) -> int:
+        """Return when a load that ends at this real time can be taken out."""
+        return self.axis.ready(end) if self.settings.runs_on else end
+
     # One machine
 
     def on(self, machine: str) -> WorkingTime:
@@ -82,7 +91,8 @@ class Timekeeper(WorkingTime):
 
     def under_way_on(self, machine: str) -> WorkingTime:
         """A load that has begun goes on, even into a time at which its machine alone is closed."""
-        return WorkingTime(self.hours.running_calendar(machine)) if self.hours.differ else self
+        is_own = self.hours.differ or self.settings.runs_on
+        return WorkingTime(self.hours.running_calendar(machine)) if is_own else self
 
     def closed_times(self, machines: Iterable[str]) -> list[carlier.ClosedTimes] | None:
         """Return each machine's own, on the axis; or None if none is still to come."""
@@ -91,17 +101,14 @@ class Timekeeper(WorkingTime):
         closed = [self.hours.closed_times(name, self.now) for name in machines]
         return closed if any(times.after(self.axis.of(self.now)) for times in closed) else None
 
-    def span(self, machine: str, start: int) -> tuple[int, int]:
+    def span(self, machine: str, start: int, duration: int) -> tuple[int, int]:
         """Return the real start and end of a load that can start there at `start` on the axis."""
-        axis = self.axis
-        if not self.hours.differ:
-            return axis.span(start)
-        closed = self.hours.closed_times(machine, self.now)
-        start, end = closed.first_run(start, axis.duration, axis.next_start)
-        return axis.start(start), axis.end(end)
+        end = start + duration
+        if self.hours.differ:
+            start, end = self.hours.first_run(machine, self.now, start, duration)
+        return self.axis.start(start), self.axis.end(end)
 
-    def first_span(self, machine: str, time: int) -> tuple[int, int]:
+    def first_span(self, machine: str, time: int, duration: int) -> tuple[int, int]:
         """Return the real start and end of a load begun there as soon as possible after `time`."""
-        if not self.hours.differ:
-            return self.axis.first_span(time)
-        return self.span(machine, self.axis.of(time))
+        start, end = self.hours.first_run(machine, self.now, self.axis.of(time), duration)
+        return self.axis.start(start), self.axis.end(end)

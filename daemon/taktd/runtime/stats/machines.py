@@ -46,6 +46,10 @@ class StopTotal:
 class MachineUse:
     by_day: dict[int, TimeSpent] = field(default_factory=lambda: defaultdict(TimeSpent))
     parts: int = 0
+    loads: int = 0
+    loaded: float = 0
+    room: float = 0
+    """What the loads with a quantity held, and could have held."""
     failed: int = 0
     stops: int = 0
 
@@ -83,7 +87,8 @@ def machine_use(
 
     totals: dict[tuple[StopKind, str], StopTotal] = {}
     for name, log in logs.items():
-        opened = Times(log.opened)
+        # A load that runs on has its machine open, though nobody is there.
+        opened = Times(log.opened + (log.work + log.lost_work) * history[-1][1].runs_on)
         _count_stops(name, log, opened, (start, end), days, totals)
         _count_work(log, opened.within(start, end), days)
     present = {
@@ -110,20 +115,31 @@ def _open_times(
 
 
 def _read_attempts(archive: Archive, line: str, period: Span, logs: dict[str, _Log]) -> None:
-    for machine, _, _, start, end, result, _ in archive.attempts(line, *period):
-        log = logs[machine]
-        if result == "made":
-            log.work.append((start, end))
-            log.use.parts += end < period[1]
-        else:
-            log.lost_work.append((start, end))
-            log.use.failed += result == "failed" and end < period[1]
+    """The parts of a shared load have one machine and one end, and count as one load."""
+    seen: set[tuple[str, int, str]] = set()
+    for attempt in archive.attempts(line, *period):
+        log, counts = logs[attempt.machine], attempt.end < period[1]
+        is_first = (
+            mark := (attempt.machine, attempt.end, attempt.load or attempt.order)
+        ) not in seen
+        if attempt.load:
+            seen.add(mark)
+        if attempt.result != "made":
+            log.lost_work.append((attempt.start, attempt.end))
+            log.use.failed += attempt.result == "failed" and counts and is_first
+            continue
+        log.work.append((attempt.start, attempt.end))
+        log.use.parts += counts
+        log.use.loads += counts and is_first
+        if counts and attempt.pieces and attempt.capacity:
+            log.use.loaded += attempt.pieces
+            log.use.room += attempt.capacity * is_first
 
 
 def _under_way(machine: Machine, settings: Settings) -> list[Span]:
     """A running daemon moves an end that is more than `grace` overdue. So no more is counted."""
-    by_the_clock = settings.tracking != "reports" and not machine.stopped
-    grace = 0 if settings.tracking == "clock" else settings.grace
+    by_the_clock = not (settings.starts_are_reported or machine.stopped)
+    grace = settings.grace if settings.ends_are_reported else 0
     return [
         (machine.began if run.started and machine.began else run.start, run.end + grace)
         for run in (machine.fixed or machine.upcoming)[:1]

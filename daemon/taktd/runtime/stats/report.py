@@ -1,6 +1,6 @@
 """Puts a period's figures together, in the shape of `protocol.http_answers.LineStats`."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -45,6 +45,7 @@ def line_stats(
         **_sum(OrderCounts, orders.values()),
         **({"confidence": settings.confidence} if settings.confidence else {}),
         **_sum(TimeSpent, [spent for use in machines.values() for spent in use.by_day.values()]),
+        **_loads(machines.values()),
         "machines": [_machine(name, use) for name, use in machines.items()],
         "stops": [{k: v for k, v in asdict(total).items() if v is not None} for total in stops],
         "days": _by_day(days, orders, machines.values()),
@@ -53,7 +54,14 @@ def line_stats(
 
 def _machine(name: str, use: MachineUse) -> dict[str, Any]:
     counts = {"parts": use.parts, "failed": use.failed, "stops": use.stops}
-    return {"name": name} | _sum(TimeSpent, use.by_day.values()) | counts
+    return {"name": name} | _sum(TimeSpent, use.by_day.values()) | counts | _loads([use])
+
+
+def _loads(uses: Collection[MachineUse]) -> dict[str, float]:
+    counts: dict[str, float] = {"loads": sum(use.loads for use in uses)}
+    if room := sum(use.room for use in uses):
+        counts["fill"] = round(sum(use.loaded for use in uses) / room, 4)
+    return counts
 
 
 def _by_day(

@@ -6,8 +6,8 @@ restoring   Deferred orders, when room appears
 claims      Which of many orders fit an earlier date
 replanning  The promises again, after a fault
 following   Of those, only the ones that a small disturbance reaches
-stretches   After a fault: which stretches of the plan it reaches
-recovery    After a fault: who gives way, and whose margin is spent
+remedy      After a fault: the new dates and their plan
+recovery    For that: who gives way, and whose margin is spent
 rush        Who makes way for a rush order
 dating      A date with its margin
 optimising  `fewest-late` and `least-tardiness`

@@ -18,9 +18,10 @@ def admit(shop: Shop, order: Order, *, rejects: bool, rush: bool = False) -> Ord
         if _fixed_parts_are_in_time(shop, order):
             if not (obstacle := plan.add(order)) or (rush and rushing.make_way(shop, order)):
                 return promise(order, order.deadline)
-            proved = plan.proved
+            proved = plan.schedule.proved
 
-    taken = dated(shop, order, plan.earliest_end(order), proved=proved and plan.proved)
+    end = plan.earliest_end(order, patient=order.asap and not rush)
+    taken = dated(shop, order, end, proved=proved and plan.schedule.proved)
     if taken.status == "deferred":
         reason = reasons.explain(shop, order, obstacle)
         if rush and order.lot:

@@ -12,5 +12,6 @@ def machines_to_count_on(shop: Shop) -> dict[str, int]:
     present = {name: time for name, time in free.items() if not shop.machines[name].silent}
     if not 0 < len(present) < len(free):
         return free
-    without_them = shop.plan.solver_on(present).plan(shop.plan.promises(shop.unfixed()))
+    orders = filter(shop.plan.solver_on(free).can_run, shop.unfixed())
+    without_them = shop.plan.solver_on(present).plan(shop.plan.promises(orders))
     return free if without_them is None else present

@@ -10,12 +10,12 @@ that deferred work has filled to the last slot, and three facts save most of the
 """
 
 from bisect import bisect_left
-from typing import NamedTuple
+from operator import attrgetter
+from typing import NamedTuple, TypeAlias
 
-from taktd.core.lots import serial_of
-from taktd.core.orders.reasons import Proof
+from taktd.core.planning.demands import Demand, Obstacle
+from taktd.core.planning.schedule import Schedule
 from taktd.core.planning.shut_out import stretch_of
-from taktd.core.planning.solver import Rolling, proof_against
 from taktd.core.records import Order
 from taktd.core.shop import Shop
 
@@ -27,14 +27,9 @@ _PARTS_PER_TRY = 4000
 _GROWTH = 4
 
 
-class Claim(NamedTuple):
-    """An order's wish for its unfixed parts. It has at least one. Times are on the axis."""
-
-    due: int
-    serial: int
-    release: int
-    parts: int
-    order: Order
+Claim: TypeAlias = Demand
+"""An order's wish for an earlier date."""
+_by_due = attrgetter("due", "serial")
 
 
 def precedence(order: Order) -> tuple[int, int]:
@@ -46,7 +41,7 @@ class Denial(NamedTuple):
 
     start: int
     end: int
-    proof: Proof | None
+    proof: Obstacle | None
     """It may name most of the plan, so it is kept only for an order that needs a reason."""
 
 
@@ -91,8 +86,8 @@ class _Turns:
         self._shop, self._plan, self._claims = shop, shop.plan, claims
         self._next = 0
         self.denied: dict[int, Denial] = {}
-        self._light: Rolling | None = None
-        self._firm: Rolling | None = None
+        self._light: Schedule | None = None
+        self._firm: Schedule | None = None
         """The plan without the claims still to come, for proofs that hold none of them."""
         self._by_due: list[Claim] = []
         self._alone_on_light = self._alone_on_plan = 0
@@ -105,10 +100,8 @@ class _Turns:
 
     def deny_the_hopeless(self) -> None:
         """Those that are late even alone would spoil every try of many at once."""
-        first, duration = min(self._plan.free.values()), self._shop.time.axis.duration
-        for claim in self._claims:
-            if claim.due < max(first, claim.release) + duration:
-                self._deny_together([claim], 1, None)
+        for claim in filter(self._plan.solver_on(self._plan.free).is_hopeless, self._claims):
+            self._deny_together([claim], self._plan.schedule.least(claim), None)
 
     def grant_the_rest(self) -> bool:
         dues = {c.serial: c.due for c in self._claims[self._next :] if c.serial not in self.denied}
@@ -117,18 +110,17 @@ class _Turns:
     def begin_sharing(self) -> None:
         orders = self._shop.orders
         self._light = self._without({orders.open[name].serial for name in orders.deferred})
-        self._by_due = sorted(self._claims)
+        self._by_due = sorted(self._claims, key=_by_due)
 
     def take_one(self) -> bool:
         """Go on to the next claim that might fit, and try it. Return False if it does not."""
         if not (claim := self._next_that_might_fit()):
             return True
-        if not (obstacle := self._plan.tighten(claim.order, claim.due)):
+        if not (obstacle := self._plan.tighten(claim.serial, claim.due)):
             return True
-        keys = self._plan.keys(claim.order)
-        if self._light is not None and keys[0] in self._light:
-            self._light.remove_many(keys)
-        self._note(claim, Proof(obstacle))
+        if self._light is not None and claim.serial in self._light.demands:
+            self._light.shrink(claim.serial, None)
+        self._note(claim, obstacle)
         self._alone_on_plan += 1
         if self._by_due and _is_time_to_share(self._alone_on_plan):
             if self._alone_on_plan > self.tries_per_solve:
@@ -162,49 +154,50 @@ class _Turns:
                 continue
             if light is None:
                 return claim
-            obstacle = light.add_many(self._plan.keys(claim.order), claim.release, claim.due)
+            obstacle = light.add(claim)
             if not (obstacle and light.proved):
                 return claim
-            self._note(claim, Proof(obstacle))
+            self._note(claim, obstacle)
             self._alone_on_light += 1
             if _is_time_to_share(self._alone_on_light) and self._share(claim, light):
                 self._alone_on_light = 0
         return None
 
-    def _without(self, serials: set[int]) -> Rolling | None:
+    def _without(self, serials: set[int]) -> Schedule | None:
         plan = self._plan
-        windows = [window for window in plan.windows() if serial_of(window[0]) not in serials]
-        return plan.solver_on(plan.free).afresh(share=0).plan(windows)
+        others = [
+            demand for demand in plan.schedule.demands.values() if demand.serial not in serials
+        ]
+        return plan.solver_on(plan.free).on_budget(0).plan(others)
 
-    def _share(self, denied: Claim, lesser: Rolling | None) -> bool:
+    def _share(self, denied: Claim, lesser: Schedule | None) -> bool:
         """Deny claims that are due at about the same time, by a lesser plan or the plan itself."""
-        # With no room for one part, the reasons need not ask how many would fit.
-        return any(self._deny_around(denied, parts, lesser) for parts in sorted({1, denied.parts}))
+        # With no room for the least of it, the reasons need not ask how much would fit.
+        least = self._plan.schedule.least(denied)
+        is_least = self._plan.schedule.is_as_large(least, denied)
+        return any(self._deny_around(size, lesser) for size in [least, denied][: 2 - is_least])
 
-    def _deny_around(self, claim: Claim, parts: int, lesser: Rolling | None) -> bool:
-        middle, reach = bisect_left(self._by_due, claim), _GROWTH
-        turn = precedence(claim.order)
+    def _deny_around(self, size: Claim, lesser: Schedule | None) -> bool:
+        middle, reach = bisect_left(self._by_due, _by_due(size), key=_by_due), _GROWTH
+        turn, is_as_large = precedence(size.order), self._plan.schedule.is_as_large
         while True:
             near = [
                 other
                 for other in self._by_due[max(0, middle - reach) : middle + reach]
                 if other.serial not in self.denied
-                if other.parts >= parts and precedence(other.order) > turn
+                if is_as_large(other, size) and precedence(other.order) > turn
             ]
-            if not (near and self._deny_together(near, parts, lesser)):
+            if not (near and self._deny_together(near, size, lesser)):
                 return reach > _GROWTH
             reach *= _GROWTH
 
-    def _deny_together(self, claims: list[Claim], parts: int, lesser: Rolling | None) -> bool:
-        """Deny claims by what shuts so many parts out of one window around all of theirs."""
-        window = min(claim.release for claim in claims), max(claim.due for claim in claims)
-        if lesser is None:
-            obstacle = self._plan.proof_against(*window, parts)
-        else:
-            obstacle = proof_against(lesser, *window, parts)
-        if not obstacle:
+    def _deny_together(self, claims: list[Claim], size: Claim, lesser: Schedule | None) -> bool:
+        """Deny claims by what shuts this much out of one window around all of theirs."""
+        release, due = min(claim.release for claim in claims), max(claim.due for claim in claims)
+        schedule = lesser or self._plan.schedule
+        if not (proof := schedule.proof_against(size._replace(release=release, due=due))):
             return False
-        proof = Proof(obstacle, leaves_no_room=parts == 1)
+        proof.leaves_no_room = schedule.is_as_large(schedule.least(size), size)
         if lesser is None:
             # An order cannot be in its own way.
             claims = [claim for claim in claims if claim.serial not in proof.serials]
@@ -212,11 +205,10 @@ class _Turns:
             self._note(claim, proof)
         return bool(claims)
 
-    def _note(self, claim: Claim, proof: Proof) -> None:
+    def _note(self, claim: Claim, proof: Obstacle) -> None:
         kept = None if claim.order.reason else proof
-        last_start = claim.due - self._shop.time.axis.duration
-        stretch = stretch_of(proof.obstacle, claim.release, last_start)
-        self.denied[claim.serial] = Denial(*stretch, kept)
+        last_start = claim.due - self._shop.settings.duration_of(claim.order.recipe)
+        self.denied[claim.serial] = Denial(*stretch_of(proof, claim.release, last_start), kept)
 
 
 def _is_time_to_share(denied_alone: int) -> bool:

@@ -19,7 +19,8 @@ from collections.abc import Collection, Mapping
 from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
-from taktd.core.planning.solver import Solver, Window, ends_by_serial
+from taktd.core.planning.demands import Demand
+from taktd.core.planning.solver import Solver
 from taktd.core.records import Order
 from taktd.core.shop import Shop
 
@@ -32,7 +33,7 @@ _MOST_LEVELS = 8
 
 class Slip(NamedTuple):
     end: int
-    """The real time at which it is now planned to end."""
+    """The real time at which it is now planned to be ready."""
     overtaken: bool
     proved: bool
 
@@ -40,41 +41,37 @@ class Slip(NamedTuple):
 class _Questions:
     """About some orders, each given by its serial and a date for its unfixed parts to meet."""
 
-    def __init__(self, shop: Shop, solver: Solver, orders: list[Order]) -> None:
-        plan = shop.plan
+    def __init__(self, shop: Shop, solver: Solver, aims: list[Demand]) -> None:
         self._solver, self._first_free = solver, solver.first_free
-        self._keys = {order.serial: plan.keys(order) for order in orders}
-        of = shop.time.axis.of
-        self._releases = {order.serial: of(order.release or 0) for order in orders}
-        self.promises = {order.serial: of(order.promised or order.deadline) for order in orders}
-        self.priorities = {order.serial: order.priority for order in orders}
+        self._aims, due = {aim.serial: aim for aim in aims}, shop.time.axis.due
+        self.promises = {a.serial: due(a.order.promised or a.order.deadline) for a in aims}
+        self.priorities = {aim.serial: aim.order.priority for aim in aims}
         self.chosen_ends: Dates = {}
         """Those of the latest `most`, with the late orders as early as the others can afford."""
         self.proved = True
         """Whether the choice of who gives way was proved to be the best."""
 
-    def windows(self, dates: Dates) -> list[Window]:
-        return [(key, self._releases[s], due) for s, due in dates.items() for key in self._keys[s]]
+    def demands(self, dates: Dates) -> list[Demand]:
+        return [self._aims[serial].by(due) for serial, due in dates.items()]
 
     def fits(self, dates: Dates) -> bool:
-        return self._solver.plan(self.windows(dates)) is not None
+        return self._solver.plan(self.demands(dates)) is not None
 
     def ends(self, dates: Dates) -> Dates | None:
         """Return the ends in a schedule that meets all the dates, if there is one."""
-        plan = self._solver.plan(self.windows(dates))
-        return None if plan is None else ends_by_serial(self._solver.places(plan))
+        return self._solver.ends(self.demands(dates))
 
     def together(self, dates: Dates) -> Dates:
         """Return the dates that all can meet if they slip together."""
-        ends = self._solver.solve(self.windows(dates), "max-lateness").ends()
+        ends = self._solver.solve(self.demands(dates), "max-lateness").ends
         return {serial: max(due, ends[serial]) for serial, due in dates.items()}
 
     def most(self, dates: Dates, tiers: Mapping[int, int], favoured: Collection[int]) -> Dates:
         """Return as many of the dates as can be met: by priority, and within that by tier."""
         # A tier is -1, 0 or 1, so it never outweighs a priority.
         ranks = {serial: 3 * self.priorities[serial] + tiers.get(serial, 0) for serial in dates}
-        solution = self._solver.solve(self.windows(dates), "late-count", ranks=ranks, keep=favoured)
-        self.proved, ends = solution.optimal, solution.ends()
+        solution = self._solver.solve(self.demands(dates), "late-count", ranks=ranks, keep=favoured)
+        self.proved, ends = solution.optimal, solution.ends
         self.chosen_ends = ends
         return {serial: due for serial, due in dates.items() if ends[serial] <= due}
 
@@ -83,7 +80,7 @@ class _Questions:
         # The engine does just that with late orders, so these get dates before any start.
         long_ago = self._first_free - len(others)
         hopeless = {serial: long_ago + rank for rank, serial in enumerate(others)}
-        return self._solver.solve(self.windows(dates | hopeless), "late-count").ends()
+        return self._solver.solve(self.demands(dates | hopeless), "late-count").ends
 
 
 def keeping_their_place(orders: list[Order]) -> set[int]:
@@ -95,10 +92,10 @@ def keeping_their_place(orders: list[Order]) -> set[int]:
 
 
 def find_slips(
-    shop: Shop, engine: Solver, orders: list[Order], keep_place: Collection[int]
+    shop: Shop, engine: Solver, aims: list[Demand], keep_place: Collection[int]
 ) -> dict[int, Slip]:
     """Return, by serial, the orders whose promises cannot be kept even with no margin."""
-    solver = _Questions(shop, engine, orders)
+    solver, orders = _Questions(shop, engine, aims), [aim.order for aim in aims]
     promises, priorities = solver.promises, solver.priorities
     if any(order.margin for order in orders) and solver.fits(promises):
         return {}
@@ -130,7 +127,9 @@ def find_slips(
     slipped = [serial for serial in by_date if ends[serial] > promises[serial]]
     spared = _out_of_reach(solver, ends, [s for s in slipped if s in deferred or s in protected])
     return {
-        serial: Slip(shop.time.axis.end(ends[serial]), ends[serial] > places[serial], solver.proved)
+        serial: Slip(
+            shop.time.axis.ready(ends[serial]), ends[serial] > places[serial], solver.proved
+        )
         for serial in slipped
         if serial not in spared
     }
@@ -179,15 +178,15 @@ def _out_of_reach(solver: _Questions, ends: Dates, slipped: list[int]) -> set[in
 
 
 def spend_margins(
-    shop: Shop, engine: Solver, orders: list[Order], spared: Collection[int]
-) -> list[Window]:
+    shop: Shop, engine: Solver, demands: list[Demand], spared: Collection[int]
+) -> list[Demand]:
     """Move all aims by the least span that fits, each no further than its promise.
 
     The promises must fit. An order then gives up only what its own planned end needs, and one whose
     date was just given (`spared`) nothing. Nor does a higher priority, if the lower can pay for it.
     """
-    solver = _Questions(shop, engine, orders)
-    aims = {order.serial: shop.plan.window(order)[1] for order in orders}
+    solver = _Questions(shop, engine, demands)
+    aims = {demand.serial: demand.due for demand in demands}
     limits = solver.promises | {serial: aims[serial] for serial in spared}
     for level in sorted(set(solver.priorities.values()))[:0:-1][:_MOST_LEVELS]:
         whole = {serial: aim for serial, aim in aims.items() if solver.priorities[serial] == level}
@@ -205,4 +204,4 @@ def spend_margins(
         else:
             too_little = span
         halve = not halve
-    return solver.windows({serial: max(aim, best[serial]) for serial, aim in aims.items()})
+    return solver.demands({serial: max(aim, best[serial]) for serial, aim in aims.items()})

@@ -8,9 +8,10 @@ from taktd.core.orders.policies.attendance import machines_to_count_on
 from taktd.core.orders.policies.claims import precedence
 from taktd.core.orders.policies.dating import promise, redate
 from taktd.core.orders.policies.following import can_follow, follow
+from taktd.core.orders.policies.recovery import keeping_their_place
+from taktd.core.orders.policies.remedy import find_remedy
 from taktd.core.orders.policies.restoring import restore
-from taktd.core.orders.policies.stretches import find_remedy
-from taktd.core.records import NO_MACHINE, Cause, Order
+from taktd.core.records import Cause, Order
 from taktd.core.shop import Shop
 
 
@@ -31,12 +32,14 @@ def replan(shop: Shop, cause: Cause) -> None:
 def _plan_afresh(shop: Shop, cause: Cause) -> None:
     shop.plan.clear(machines_to_count_on(shop))
     _review_fixed(shop, cause)
-    orders = shop.unfixed()
+    orders = []
+    for order in shop.unfixed():
+        if shop.plan.can_run(order):
+            orders.append(order)
+        elif order.status != "waiting":
+            waiting = order._replace(status="waiting", reason=reasons.no_machine(shop, order))
+            shop.orders.revise(waiting, cause)
     if not shop.plan.free:
-        for order in orders:
-            if order.status != "waiting":
-                waiting = order._replace(status="waiting", reason=NO_MACHINE)
-                shop.orders.revise(waiting, cause)
         return
 
     holders = list(filter(_holds_a_date, orders))
@@ -73,7 +76,7 @@ def _take_up(shop: Shop, order: Order, cause: Cause) -> None:
 def _review_fixed(shop: Shop, cause: Cause) -> None:
     """A fixed part's end is known, so the promise follows from it."""
     for order in shop.with_fixed_parts():
-        if not _holds_a_date(order) and shop.plan.keys(order):
+        if not _holds_a_date(order) and shop.machines.unfixed(order):
             continue  # It is admitted as a whole.
         if (end := shop.machines.fixed_end(order)) > (order.promised or order.deadline):
             redate(shop, order, end, cause)
@@ -88,10 +91,11 @@ def _holds_a_date(order: Order) -> bool:
 def _plan_promises(shop: Shop, ids: list[str], cause: Cause) -> list[Order]:
     """Plan the orders to their aims, or else spend margins, or else return those that must slip."""
     plan, orders = shop.plan, [shop.orders.open[order_id] for order_id in ids]
-    if plan.fill(aims := plan.aims(orders)):
+    if schedule := plan.solver.plan(aims := plan.aims(orders)):
+        plan.hold(schedule)
         return []
-    remedy = find_remedy(shop, orders, aims)
-    plan.hold(remedy.rolling, margins_spent=remedy.margins_spent)
+    remedy = find_remedy(shop, plan.solver, aims, keeping_their_place(orders))
+    plan.hold(remedy.schedule, is_eased=remedy.margins_spent)
     for order in remedy.slipped:
         shop.orders.revise(order, cause)
     return remedy.slipped

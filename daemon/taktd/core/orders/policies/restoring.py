@@ -3,8 +3,9 @@
 from collections.abc import Collection
 
 from taktd.core.orders import reasons
-from taktd.core.orders.policies.claims import Claim, precedence, settle
+from taktd.core.orders.policies.claims import precedence, settle
 from taktd.core.orders.policies.dating import promise
+from taktd.core.planning.demands import Demand
 from taktd.core.records import Cause, Order
 from taktd.core.shop import Shop
 
@@ -18,7 +19,7 @@ def restore(
     `hopeful` says that there may well be room for all.
     """
     time, plan = shop.time, shop.plan
-    claims: list[Claim] = []
+    claims: list[Demand] = []
     tried: list[tuple[Order, int, int | None]] = []
     for order in sorted(_worth_a_try(shop), key=precedence):
         if order.id in except_for:
@@ -31,10 +32,9 @@ def restore(
             plan.shut_out.try_again(order.serial)
             tried.append((order, margin, None))
             continue
-        if parts := len(plan.keys(order)):
+        if shop.machines.unfixed(order):
             aim = min(aim, time.before(order.promised or aim, order.margin))
-            release, due = plan.window(order, aim)
-            claims.append(Claim(due, order.serial, release, parts, order))
+            claims.append(plan.demand(order, aim))
         tried.append((order, margin, aim))
 
     denied = settle(shop, claims, hopeful=hopeful)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 _PASSES = 4
 
 
-class Demand(NamedTuple):
+class Queue(NamedTuple):
     """The tasks to place. Each list has one entry for each slot."""
 
     starts: list[int]
@@ -47,7 +47,7 @@ class Assignment:
     """Invariant: each task placed so far starts as soon as it can on its machine, and in time."""
 
     def __init__(
-        self, demand: Demand, supply: Supply, duration: int, next_start: Callable[[int], int] | None
+        self, demand: Queue, supply: Supply, duration: int, next_start: Callable[[int], int] | None
     ) -> None:
         self.machines: list[int] = []
         self.starts: list[int] = []
@@ -206,7 +206,7 @@ class Assignment:
 
 
 def assign(
-    demand: Demand, supply: Supply, duration: int, next_start: Callable[[int], int] | None
+    demand: Queue, supply: Supply, duration: int, next_start: Callable[[int], int] | None
 ) -> Assignment:
     """Place tasks until the lists are full and the rest can keep their slots, or none is left."""
     for _ in range(_PASSES):

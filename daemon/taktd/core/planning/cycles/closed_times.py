@@ -8,7 +8,7 @@ their own machines, and a slot goes to its task's own machine if that is idle th
 from collections.abc import Callable, Collection, Mapping
 from typing import TypeAlias
 
-from taktd.core.planning.solver import Place, Window
+from taktd.core.planning.cycles.keys import Place, Window
 
 IsOpen: TypeAlias = Callable[[str, int, int], bool]
 """Tells whether a task could run on a machine from a start to an end."""

@@ -13,7 +13,7 @@ from collections.abc import Collection
 from heapq import heappop, heappush
 from operator import itemgetter
 
-from taktd.core.planning.solver import Window
+from taktd.core.planning.cycles.keys import Window
 
 
 def late_first(

@@ -7,11 +7,12 @@ from math import inf
 from operator import itemgetter
 from typing import NamedTuple
 
-from taktd.core.planning.cycles.assignment import Demand, Supply, assign
+import carlier
+from taktd.core.planning.cycles.assignment import Queue, Supply, assign
 from taktd.core.planning.cycles.closed_times import arrange
+from taktd.core.planning.cycles.keys import Place, Window
 from taktd.core.planning.cycles.late_first import late_first
-from taktd.core.planning.plan import Plan, Slot
-from taktd.core.planning.solver import Window
+from taktd.core.planning.schedule import Vacancy
 from taktd.core.time.calendar import Axis
 
 # An urgent arrival moves a listed task back in the plan. It keeps its machine for as many slots
@@ -19,22 +20,38 @@ from taktd.core.time.calendar import Axis
 _SPANS_KEPT = 2
 
 
-class Vacancy(NamedTuple):
-    """What a machine's list can take."""
+class Slots(NamedTuple):
+    """A rolling plan, on the machines that it counts on."""
 
-    room: int
-    busy: bool
-    """Whether anything is fixed on it."""
-    returned: bool
-    """Whether the last lists were made without it. Its list then starts afresh."""
+    plan: carlier.RollingPlan[int]
+    free: Mapping[str, int]
+    closed: list[carlier.ClosedTimes] | None
+    axis: Axis
+
+    @property
+    def first_closed(self) -> int | None:
+        """When the first of the machines is next closed alone."""
+        pairs = zip(self.closed or (), self.free.values(), strict=False)
+        return min((c.start for times, free in pairs if (c := times.after(free))), default=None)
+
+    @property
+    def name_machines(self) -> bool:
+        """Whether closed times reach into the plan, so that a slot holds only on its machine."""
+        if not self.closed or (first := self.first_closed) is None:
+            return False
+        return any(start + self.axis.duration > first for _, start in self.plan.schedule(-1))
+
+    def places(self, first: int = 0, stop: int | None = None) -> list[Place]:
+        names = [*self.free]
+        return [(key, names[n], start, end) for key, n, start, end in self.plan.runs(first, stop)]
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
     """Invariant: `head`, followed by the plan's other slots in `turns`, is one valid schedule."""
 
-    lists: Mapping[str, list[Slot]]
-    """What each machine is told."""
+    lists: Mapping[str, list[tuple[int, int]]]
+    """What each machine is told, as (key, start)."""
     first_unlisted: int | None
     """The earliest start that is on no list."""
     head: Mapping[int, tuple[str, int]]
@@ -47,31 +64,33 @@ class Layout:
     """The part of the plan from which all this follows."""
     depth: int
     """How many slots that is, if the plan has so many."""
+    told: list[Place]
+    """The head with its ends, where slots name machines."""
 
-    def follows_from(self, plan: Plan) -> bool:
+    def follows_from(self, slots: Slots) -> bool:
         return (
-            self.lists.keys() == plan.free.keys()
-            and (self.turns is None) == plan.names_machines
-            and self.source == plan.snapshot(self.depth)
+            self.lists.keys() == slots.free.keys()
+            and (self.turns is None) == slots.name_machines
+            and self.source == slots.plan.snapshot(self.depth)
         )
 
-    def place(self, plan: Plan, key: int) -> tuple[str, int]:
+    def place(self, slots: Slots, key: int) -> tuple[str, int]:
         """Return the machine and the start of a part in the plan."""
         if key in self.head:
             return self.head[key]
-        slot = plan.index(key)
+        slot = slots.plan.index(key)
         if self.turns is None:
-            return plan.places(slot, slot + 1)[0][1:3]
+            return slots.places(slot, slot + 1)[0][1:3]
         if slot < len(self.order):
             slot = self.order.index(key)
-        return self._turn(slot), plan.schedule(slot, slot + 1)[0][1]
+        return self._turn(slot), slots.plan.schedule(slot, slot + 1)[0][1]
 
-    def places(self, plan: Plan) -> list[tuple[int, str, int]]:
+    def places(self, slots: Slots) -> list[tuple[int, str, int]]:
         """Return (key, machine, start) for the whole plan, in order of start."""
         places = [(key, *place) for key, place in self.head.items()]
         if self.turns is None:
-            return places + [place[:3] for place in plan.places(len(places))]
-        for slot, (key, start) in enumerate(plan.schedule(len(places)), len(places)):
+            return places + [place[:3] for place in slots.places(len(places))]
+        for slot, (key, start) in enumerate(slots.plan.schedule(len(places)), len(places)):
             moved = slot < len(self.order)
             places.append((self.order[slot] if moved else key, self._turn(slot), start))
         return sorted(places, key=itemgetter(2))
@@ -81,7 +100,7 @@ class Layout:
         return self.turns[(slot - len(self.head)) % len(self.turns)]
 
 
-NO_LAYOUT = Layout({}, None, {}, [], [], None, 0)
+NO_LAYOUT = Layout({}, None, {}, [], [], None, 0, [])
 
 
 def span_of(vacancies: Mapping[str, Vacancy]) -> int:
@@ -90,8 +109,7 @@ def span_of(vacancies: Mapping[str, Vacancy]) -> int:
 
 
 def lay_out(
-    plan: Plan,
-    axis: Axis,
+    slots: Slots,
     vacancies: Mapping[str, Vacancy],
     listed_on: Mapping[int, str],
     late: Collection[int],
@@ -100,28 +118,27 @@ def lay_out(
 ) -> Layout:
     """Make the lists of the machines in `vacancies`. For `floor` and `horizon` see `Supply`."""
     if not vacancies:
-        return NO_LAYOUT
-    if plan.names_machines:
-        return _lay_out_around_closed_times(plan, axis, vacancies, listed_on, late, floor)
-    plan.note_lists([])
+        return Layout({}, None, {}, [], [], slots.plan.snapshot(0), 0, [])
+    if slots.name_machines:
+        return _lay_out_around_closed_times(slots, vacancies, listed_on, late, floor)
+    plan, axis = slots.plan, slots.axis
     names, span = [*vacancies], span_of(vacancies)
-    free = [plan.free[name] for name in names]
+    free = [slots.free[name] for name in names]
     numbers = {name: number for number, name in enumerate(names) if not vacancies[name].returned}
     owner_of = {key: numbers.get(name) for key, name in listed_on.items()}
     reach, kept = _reach(plan, late, span, axis.duration), _SPANS_KEPT * span
     depth = max(reach, kept + span)
     while True:
-        slots, windows = plan.schedule(0, depth), plan.windows(0, depth)
-        starts = list(map(itemgetter(1), slots))
+        windows, starts = plan.tasks(0, depth), list(map(itemgetter(1), plan.schedule(0, depth)))
         order = late_first(windows[:reach], starts, late, span, axis.duration) + windows[reach:]
         demand = _demand(order, starts, kept, owner_of, late, free, axis.duration)
-        if (closed := plan.first_closed) is not None:
+        if (closed := slots.first_closed) is not None:
             demand.latest[:] = [min(start, closed - axis.duration) for start in demand.latest]
         listing = set(demand.owners)
         empty = [
             number
             for number, vacancy in enumerate(vacancies.values())
-            if vacancy.returned or not (vacancy.busy or number in listing)
+            if vacancy.returned or not (vacancy.busy_until or number in listing)
         ]
         supply = Supply(free, [vacancies[name].room for name in names], empty, floor, horizon)
         assignment = assign(demand, supply, axis.duration, axis.next_start)
@@ -148,29 +165,29 @@ def lay_out(
         keys[:reach],
         plan.snapshot(depth),
         depth,
+        [],
     )
 
 
 def _lay_out_around_closed_times(
-    plan: Plan,
-    axis: Axis,
+    slots: Slots,
     vacancies: Mapping[str, Vacancy],
     listed_on: Mapping[int, str],
     late: Collection[int],
     floor: int,
 ) -> Layout:
-    span, closed = span_of(vacancies), dict(zip(plan.free, plan.solver.closed or (), strict=True))
+    plan, axis = slots.plan, slots.axis
+    span, closed = span_of(vacancies), dict(zip(slots.free, slots.closed or (), strict=True))
     moved = max(_reach(plan, late, span, None), _SPANS_KEPT * span)
 
     def is_open(machine: str, start: int, end: int) -> bool:
         return closed[machine].first_run(start, axis.duration, axis.next_start) == (start, end)
 
-    places = plan.places(0, depth := moved + 1)
+    places = slots.places(0, depth := moved + 1)
     rest_starts = places[moved][2] if len(places) > moved else inf
-    windows = plan.windows(0, moved)
-    head = arrange(places[:moved], windows, plan.free, listed_on, late, is_open, rest_starts)
-    plan.note_lists(head)
-    lists: dict[str, list[Slot]] = {name: [] for name in vacancies}
+    windows = plan.tasks(0, moved)
+    head = arrange(places[:moved], windows, slots.free, listed_on, late, is_open, rest_starts)
+    lists: dict[str, list[tuple[int, int]]] = {name: [] for name in vacancies}
     unlisted: dict[str, int] = {}
     coming = head + places[moved:]
     # A machine that is closed for long has its next tasks far back in the plan.
@@ -180,7 +197,7 @@ def _lay_out_around_closed_times(
                 lists[name].append((key, start))
             else:
                 unlisted.setdefault(name, start)
-        coming = [] if len(unlisted) == len(lists) else plan.places(depth, depth := 2 * depth)
+        coming = [] if len(unlisted) == len(lists) else slots.places(depth, depth := 2 * depth)
     return Layout(
         lists,
         min(unlisted.values(), default=None),
@@ -189,10 +206,13 @@ def _lay_out_around_closed_times(
         [],
         plan.snapshot(depth),
         depth,
+        head,
     )
 
 
-def _reach(plan: Plan, late: Collection[int], span: int, duration: int | None) -> int:
+def _reach(
+    plan: carlier.RollingPlan[int], late: Collection[int], span: int, duration: int | None
+) -> int:
     """Return how many slots hold all the late tasks, or enough of them to fill the span.
 
     Given the `duration` of every slot, stop where the plan is too full for one to get past.
@@ -207,9 +227,9 @@ def _reach(plan: Plan, late: Collection[int], span: int, duration: int | None) -
     return found[-1] + 1
 
 
-def _full_until(plan: Plan, span: int, stop: int, duration: int) -> int | None:
+def _full_until(plan: carlier.RollingPlan[int], span: int, stop: int, duration: int) -> int | None:
     """Return how many slots, more than the span, hold only tasks that can have no later slot."""
-    dues = accumulate(map(itemgetter(2), plan.windows(0, stop)), max)
+    dues = accumulate(map(itemgetter(2), plan.tasks(0, stop)), max)
     for slot, (due, (_, following)) in enumerate(zip(dues, plan.schedule(1, stop), strict=False)):
         if due < following + duration and slot >= span:
             return slot + 1
@@ -224,7 +244,7 @@ def _demand(
     late: Collection[int],
     free: list[int],
     duration: int,
-) -> Demand:
+) -> Queue:
     """Say which of the first `kept` tasks may wait, and for which machine."""
     latest = starts.copy()
     owners: list[int | None] = [None] * len(order)
@@ -241,4 +261,4 @@ def _demand(
         # A machine that is away for longer than one task takes may stay away: do not wait for it.
         if (owner := owner_of.get(key)) is not None and free[owner] <= starts[slot] + duration:
             owners[slot] = owner
-    return Demand(starts, list(map(itemgetter(1), order)), latest, owners)
+    return Queue(starts, list(map(itemgetter(1), order)), latest, owners)

@@ -24,15 +24,15 @@ function askFailed(machine, task) {
 
 function tapStart(machine, task) {
   const onYes = () => makeTap(machine, "started", task), isNext = isSamePart(task, machine.first);
-  if (isNext && task.start - now() < board.line.duration) return onYes();
+  if (isNext && task.start - now() < task.duration) return onYes();
   const text = isNext ? `It is planned for ${board.times.brief(task.start)}.` : `${machine.first.id} is next on the list. Starting another may make orders late.`;
   openDialog(AskDialog, {title: `Start ${joined(task.id, partLabel(task))} ${isNext ? "already" : "out of turn"}?`, text, yes: "Yes, start it", tone: "accent", onYes});
 }
 
 function tapFinish(machine, task) {
   const ran = now() - task.began, onYes = () => makeTap(machine, "finished", task);
-  if (ran * 3 >= board.line.duration) return onYes();
-  const text = `It started only ${spellSpan(Math.max(ran, SECOND), ran < MINUTE ? SECOND : MINUTE)} ago, and a cycle takes ${spellSpan(board.line.duration, 1)}.`;
+  if (ran * 3 >= task.duration) return onYes();
+  const text = `It started only ${spellSpan(Math.max(ran, SECOND), ran < MINUTE ? SECOND : MINUTE)} ago, and a cycle takes ${spellSpan(task.duration, 1)}.`;
   openDialog(AskDialog, {title: `Is ${joined(task.id, partLabel(task))} finished already?`, text, yes: "Yes, it is finished", tone: "good", onYes});
 }
 

@@ -18,7 +18,7 @@ function afterTap(machine, {event, task, at, extra}) {
   const listing = tasks => ({...working, tasks, first: tasks[0] ?? null}), others = machine.tasks.filter(one => !isSamePart(one, task));
   const listed = machine.tasks.find(one => isSamePart(one, task));
   switch (event) {
-    case "started": return listed ? {...listing([{...listed, start: at, end: at + board.line.duration}, ...others]), began: at} : machine;
+    case "started": return listed ? {...listing([{...listed, start: at, end: at + listed.duration}, ...others]), began: at} : machine;
     case "finished": return listed ? {...listing(others), began: null, made: {...task, start: task.began, end: at}} : machine;
     case "failed": return task.wasMade ? {...machine, made: null} : {...working, began: null};
     case "paused": return stopped;

@@ -58,7 +58,7 @@ function TaskAtHand({machine, running}) {
   const isDue = !running && !machine.stop && task.start <= time;
   const heading = running ? `${state === "paused" ? "Paused" : "Running"} · started ${brief(running.began)}`
     : isDue ? "Due now · not started" : `Next · ${board.line.tracking === "reports" ? "start" : "starts"} ${brief(task.start)}`;
-  const left = Math.max(task.end - time, 0), share = running && 1 - Math.min(left / board.line.duration, 1);
+  const left = Math.max(task.end - time, 0), share = running && 1 - Math.min(left / task.duration, 1);
   return h("section", {id: "at-hand", class: `card task ${state} screen-only`, "data-state": state},
     h("h2", null, running && h(Icon, {name: state}), ` ${heading}`),
     h("p", {class: classes("name", task.id.length > 16 && "long")}, task.id),
@@ -66,14 +66,20 @@ function TaskAtHand({machine, running}) {
     state === "running" && h("progress", {value: share, "aria-label": "Time gone"}),
     state !== "paused" && h("p", null, `Should end ${brief(task.end)}`, state === "running" && left > 0 && `, in ${span(left)}`),
     h("p", null, `Deadline ${due(task.deadline)}`, task.late && [" ", h(Badge, {word: "late"})]),
-    h(Fields, {fields: task.fields}));
+    task.waits && !running && h("p", {class: "note plain"}, waitingFor(task)),
+    h(Fields, {fields: task.fields}), h(LoadingList, {task}));
 }
+
+// What goes into a shared load. On paper each row has a box to tick.
+const LoadingList = ({task}) => task.orders?.length > 0 && h("ul", {class: "loading", "aria-label": `Contents of ${task.id}`},
+  task.orders.map(order => h("li", {key: order.id}, h("b", null, order.id), ` ${amountOf(order.pieces)} `,
+    order.late && h(Badge, {word: "late"}), h(Fields, {fields: order.fields, class: "inline"}))));
 
 function ListedTask({task, doing, children}) {
   const {period, due} = board.times;
   return h("li", {class: classes("listed-task", doing)},
     h("div", null, h("b", null, task.id), " ", doing && h(Badge, {word: doing}), " ", task.late && h(Badge, {word: "late"}),
       partAndPieces(task) && h("p", null, capital(partAndPieces(task)))),
-    h("div", null, period(task.start, task.end), h("p", {class: "soft"}, `Deadline ${due(task.deadline)}`)),
-    h("div", null, h(Fields, {fields: task.fields, class: "inline"})), children);
+    h("div", null, period(task.start, task.end), h("p", {class: "soft"}, `Deadline ${due(task.deadline)}`), task.waits && h("p", null, waitingFor(task))),
+    h("div", null, h(Fields, {fields: task.fields, class: "inline"}), h(LoadingList, {task})), children);
 }

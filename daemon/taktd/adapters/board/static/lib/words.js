@@ -17,7 +17,7 @@ const LISTS = {
   "late": {title: "Late", holds: "These have a date that is after their deadline.", tone: "late"},
   "at-risk": {title: "At risk", holds: "Delays have used up more than half of the margin before their promised dates.", tone: "at-risk"},
   "changed": {title: "Dates changed", holds: "These no longer have the date that was first promised.", tone: "late"},
-  "waiting": {title: "Waiting", holds: "These have no date, because no machine is known to come back.", tone: "bad"},
+  "waiting": {title: "Waiting", holds: "These have no date, because no machine that can run them is known to come back.", tone: "bad"},
   "ended": {title: "Recently ended", holds: "The latest orders that were done, cancelled or rejected."},
 };
 
@@ -31,7 +31,14 @@ const entryKind = ({kind, machine}) => kind === "open" ? "Overtime" : machine ? 
 
 // Amendments can use up numbers, so a part's number may be above the count.
 const partLabel = ({part, parts}) => part && parts !== 1 && `part ${part}${part <= parts ? ` of ${parts}` : ""}`;
-const partAndPieces = task => [partLabel(task), task.pieces && counted(task.pieces, "piece")].filter(Boolean).join(", ");
+const amountOf = (quantity, unit = board.line?.unit) => unit ? `${number(quantity)} ${unit}` : counted(quantity, "piece");
+const fillOf = (quantity, capacity, unit) => `${number(quantity)} of ${amountOf(capacity, unit)}`;
+const partAndPieces = task => [
+  partLabel(task), task.capacity ? fillOf(task.pieces, task.capacity) : task.pieces && amountOf(task.pieces), task.recipe && `recipe ${task.recipe}`,
+].filter(Boolean).join(", ");
+
+const WAIT_LIMITS = {max_wait: "it has then waited as long as it may", promise: "a promise needs it then", closing: "the machine closes soon after"};
+const waitingFor = load => `Waiting for ${amountOf(load.lacks)} more, until ${board.times.brief(load.start)}: ${WAIT_LIMITS[load.waits]}.`;
 
 // By how much one date is after another, as both are shown.
 function spanBetween(early, late) {

@@ -115,9 +115,10 @@
       h("td", {class: "named wide"}, h("div", null, h("b", null, machine.name), h("b", null, share(machine.working_ms, machine.open_ms))),
         h(Bar, {parts: SPENT.map(([field, , look]) => [look, machine[field]]), whole: machine.open_ms})),
       cell("Open", hours(machine.open_ms)), SPENT.map(([field, name]) => cell(name, hours(machine[field]))),
-      cell("Parts", number(machine.parts)), cell("Failed", number(machine.failed)));
+      cell(board.line.share ? "Loads" : "Parts", number(board.line.share ? machine.loads : machine.parts)),
+      board.line.share && cell("Fill", machine.fill ? share(machine.fill, 1) : "–"), cell("Failed", number(machine.failed)));
     return h("section", {id: "use", class: "card stack"}, h("h2", null, "Use of each machine"),
-      h(Table, {headings: ["Machine", "Open", ...SPENT.map(([, name, look]) => h("th", null, h(Key, {look}), name)), "Parts", "Failed"]}, stats.machines.map(row)),
+      h(Table, {headings: ["Machine", "Open", ...SPENT.map(([, name, look]) => h("th", null, h(Key, {look}), name)), ...board.line.share ? ["Loads", "Fill"] : ["Parts"], "Failed"]}, stats.machines.map(row)),
       h("small", null, "Use is working time as a share of the time that the machine was open. Lost work went into parts that failed or were interrupted."));
   }
 

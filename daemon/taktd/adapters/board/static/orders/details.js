@@ -40,13 +40,24 @@ function OrderDetails({id, chart}) {
       ["Release", when(order.release, full)],
       ["Start", when(order.start, full)], ["End", when(order.end, full)],
       [order.machines.length > 1 ? "Machines" : "Machine", order.machines.join(", ")],
-      ["Quantity", order.quantity && counted(order.quantity, "piece") + (order.parts > 1 ? ` in ${order.parts} parts` : "")],
+      ["Quantity", order.quantity && amountOf(order.quantity, chart?.unit) + (order.parts > 1 ? ` in ${order.parts} parts` : "")],
       ["Done so far", order.made > 0 && !isDone && counted(order.made, "part")],
+      ["Recipe", order.recipe], ["Only on", order.only?.join(", ")], ["Split", order.split === false && "no: one load"],
       ["Priority", order.priority && String(order.priority)],
       ["This bar", part && part.start !== null && `${capital(partAndPieces(part))}, on ${chart.machines[part.row]}, ${period(part.start, part.end)}`],
     ]}),
+    (part ? [part] : chart?.orders.get(id) ?? []).filter(bar => bar.load).slice(0, LOADS_SHOWN).map(bar => h(LoadDetails, {bar, chart})),
     order.fields?.length > 0 && h("section", null, h("h3", null, "Data"), h(Fields, {fields: order.fields, class: "listed"})));
 }
+
+const LOADS_SHOWN = 5;
+
+const LoadDetails = ({bar: {load, row, start, end}, chart}) => h("section", {class: "load"},
+  h("h3", null, joined(load.id || "A later load", chart.machines[row], fillOf(load.quantity, load.capacity, chart.unit))),
+  h("p", null, board.times.period(start, end), load.waits && ". It waits for more until its start."),
+  h("ul", null, load.parts.map(part => h("li", {key: part.id},
+    h("a", {class: "link", href: "#", onClick(event) { event.preventDefault(); route.set({order: part.id, part: part.part}); }}, part.id),
+    ` ${amountOf(part.pieces, chart.unit)}`))));
 
 const EntryDetails = ({entry}) => h(Fragment, null,
   h(Facts, {rows: [

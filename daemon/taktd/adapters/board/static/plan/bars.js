@@ -66,11 +66,23 @@ function drawBar(pen, theme, bar, state, x, y, width, height, breaks = []) {
     left += size + 2;
   }
   if (bar.id === undefined) return;
+  if (bar.load) return drawLoad(pen, theme, bar, x, y, width, height, left, right);
   const caption = height > 2.2 * theme.rem && partLabel(bar), lift = caption ? .52 * theme.rem : 0;
   // Ids differ at their ends, so a narrow bar keeps the end.
   pen.fillText(fitted(pen, bar.id, right - left, {keepEnd: true}), left, y + height / 2 + 1 - lift);
   const ways = caption ? [caption.replace(" of ", "/"), caption.replace(" of ", "/").replace("part ", "")] : [];
   pen.fillText(ways.find(text => pen.measureText(text).width <= right - left) ?? "", left, y + height / 2 + 1 + lift);
+}
+
+// Its recipe, and how full it is: in figures, and as a strip along its foot.
+function drawLoad(pen, theme, {load, recipe, unit}, x, y, width, height, left, right) {
+  const share = load.quantity / load.capacity, percent = `${Math.round(100 * share)}%`, middle = y + height / 2;
+  pen.fillRect(x + 3, y + height - 4.5, (width - 6) * Math.min(share, 1), 2);
+  const name = recipe ?? counted(load.parts.length, "order");
+  if (height <= 2.2 * theme.rem) return pen.fillText(fitted(pen, `${name} ${percent}`, right - left), left, middle);
+  pen.fillText(fitted(pen, name, right - left), left, middle - .52 * theme.rem);
+  const ways = [joined(fillOf(load.quantity, load.capacity, unit), load.waits && "waits"), percent];
+  pen.fillText(ways.find(text => pen.measureText(text).width <= right - left) ?? "", left, middle + .52 * theme.rem);
 }
 
 function fitted(pen, text, room, {keepEnd = false} = {}) {

@@ -6,10 +6,20 @@ function toBar([id, row, start, end, status, state, standing, late, release, dea
 
 function readChart(source) {
   const chart = {...source, notes: new Map(source.notes), orders: new Map(), rows: source.machines.map(() => [])};
+  const loads = new Map();
   for (const bar of source.tasks.map(toBar)) {
     const parts = bar.quantity && chart.orders.get(bar.id);
     if (parts) parts.push(bar); else chart.orders.set(bar.id, [bar]);
-    chart.rows[bar.row]?.push(bar);
+    // The parts of a shared load are drawn as one bar, which is late if any of them is.
+    const place = `${bar.row}/${bar.start}`, shared = bar.load && loads.get(place);
+    if (shared) {
+      shared.parts.push(bar);
+      shared.drawn.late ||= bar.late;
+    } else if (bar.load) {
+      loads.set(place, {parts: [bar], drawn: {...bar, unit: source.unit}});
+      chart.rows[bar.row]?.push(loads.get(place).drawn);
+    } else chart.rows[bar.row]?.push(bar);
+    if (bar.load) bar.load.parts = loads.get(place).parts;
   }
   chart.rows.forEach(row => row.sort((a, b) => a.start - b.start));
   const used = chart.rows.filter(row => row.length);
@@ -24,7 +34,7 @@ function stateOf(bar, chart, time) {
   if (bar.status === "done") return "done";
   if (bar.state === "running" || bar.state === "paused") return bar.state;
   const byTheClock = board.line.tracking !== "reports" && !board.line.machines[bar.row]?.stop;
-  const isFirst = () => chart.rows[bar.row].find(other => other.status !== "done") === bar;
+  const isFirst = () => chart.rows[bar.row].find(other => other.status !== "done")?.start === bar.start;
   if (byTheClock && bar.start <= time && isFirst()) return "running";
   return bar.state ?? (bar.start < time + chart.freeze ? "fixed" : null);
 }

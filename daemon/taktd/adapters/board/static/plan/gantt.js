@@ -136,7 +136,7 @@ class Gantt {
         const bar = row[at], left = x(bar.start), width = x(bar.end) - left;
         if (left + width <= covered[+bar.late]) continue;
         covered[+bar.late] = left + Math.max(width, 1);
-        drawBar(pen, theme, bar, stateOf(bar, chart, time), left, y, width, rowHeight - 2 * inset, breaks);
+        drawBar(pen, theme, bar, stateOf(bar, chart, time), left, y, width, rowHeight - 2 * inset, chart.runsOn ? [] : breaks);
         this.drawn++;
       }
     });

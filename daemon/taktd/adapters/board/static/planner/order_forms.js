@@ -30,13 +30,22 @@ function RushInput() {
   return board.line.rush && h(Tick, {name: "rush", label: "Rush: it may make orders of a lower priority late", onChange});
 }
 
+function RecipeInput({value}) {
+  const {recipes, share} = board.line, options = ["", ...recipes];
+  if (!recipes.length) return share && h(Labelled, {label: "Recipe", hint: "optional"}, h("input", {name: "recipe", defaultValue: value}));
+  return h(Labelled, {label: "Recipe"},
+    h("select", {name: "recipe", required: true}, options.map(name => h("option", {value: name, defaultSelected: name === value}, name))));
+}
+
 const OrderInputs = ({order}) => h(Fragment, null,
   h("div", {class: "columns"},
     h(DeadlineInput, {order}),
     h(Labelled, {label: "Release", hint: "the earliest start, optional"}, h(TimeInput, {name: "release", time: order?.release})),
-    h(Labelled, {label: "Quantity", hint: `${number(board.line.capacity)} in a cycle${order?.quantity ? "" : ", optional"}`},
-      h("input", {name: "quantity", type: "number", min: 1, step: 1, required: Boolean(order?.quantity), defaultValue: String(order?.quantity ?? "")})),
-    h(PriorityInput, {value: order?.priority ?? 0})),
+    h(Labelled, {label: "Quantity", hint: `${number(board.line.capacity)}${board.line.unit ? ` ${board.line.unit}` : ""} in a cycle${order?.quantity ? "" : ", optional"}`},
+      h("input", {name: "quantity", type: "number", min: board.line.unit ? .001 : 1, step: board.line.unit ? .001 : 1,
+        required: Boolean(order?.quantity), defaultValue: String(order?.quantity ?? "")})),
+    h(PriorityInput, {value: order?.priority ?? 0}), h(RecipeInput, {value: order?.recipe ?? ""})),
+  board.line.share && h(Tick, {name: "whole", label: "All of it in one load", defaultChecked: order?.split === false}),
   h(RushInput));
 
 // Returns only what differs from `order`, so that an amendment undoes nobody else's.
@@ -48,6 +57,8 @@ function changesTyped(form, order = {}) {
   else if (isTouched("deadline")) changes.deadline = timeTyped("Deadline", form.deadline);
   if (isTouched("release")) changes.release = form.release ? timeTyped("Release", form.release) : LONG_AGO;
   for (const key of ["quantity", "priority"]) if (form[key] && Number(form[key]) !== (order[key] ?? 0)) changes[key] = Number(form[key]);
+  if (form.recipe && form.recipe !== order.recipe) changes.recipe = form.recipe;
+  if ("quantity" in form && board.line.share && Boolean(form.whole) !== (order.split === false)) changes.split = !form.whole;
   return form.rush ? {...changes, rush: true} : changes;
 }
 
