@@ -54,7 +54,7 @@ class OverloadedPlan(Generic[Label]):
         self._labels: dict[int, Label] = {}
         self._starts: dict[int, int] = {}
         """By key, in order of start."""
-        self.late: Set[Label] = frozenset()
+        self.late: Set[Label] = set()
         """The orders that have a late task."""
         self.proved = True
         """Whether no schedule is better."""
@@ -146,7 +146,7 @@ class OverloadedPlan(Generic[Label]):
             sorted(zip(result.starts, keys, tasks, strict=True)), machines
         )
         ends = ((labels[key], start + self._duration) for key, start in self._starts.items())
-        late = frozenset(label for label, end in ends if end > orders[label].deadline)
+        late = {label for label, end in ends if end > orders[label].deadline}
         touched = {*self._changes, *(late ^ self.late)}
         self._orders, self._labels, self._changes = orders, labels, {}
         self.late, self.proved = late, result.optimal

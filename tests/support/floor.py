@@ -29,6 +29,11 @@ def make_config(limits=None, **line):
     return Config.model_validate({"lines": {"oven": line}, "limits": limits or {}})
 
 
+def told(order, start):
+    """Return a list's entry for an order that has a load to itself."""
+    return Told(order, start, (Part(order),))
+
+
 def part_places(line):
     """Return where every open part is planned, by (order, part)."""
     loads = line.planned_loads()
@@ -96,11 +101,8 @@ class Floor:
         self._line |= changes
         self.config = make_config(**self._line)
         settings = self.config.settings("oven") if changes else None
-        told = {
-            machine: tuple(Told(name, start, (Part(name),)) for name, start in entries)
-            for machine, entries in (heard or {}).items()
-        }
-        return self._open(state, Resume(settings, told, connected=True))
+        lists = {name: tuple(told(*one) for one in own) for name, own in (heard or {}).items()}
+        return self._open(state, Resume(settings, lists, connected=True))
 
     def listed(self, machine="m1"):
         return [(t["id"], self.minutes(t["start"])) for t in self.lists[machine]["tasks"]]

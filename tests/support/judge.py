@@ -14,11 +14,14 @@ SMALL = 6
 
 
 class Judge:
+    POLICIES = "defer", "reject", "fewest-late", "least-tardiness"
+    BREAKS = None, None, "pause", "fit"
+
     def __init__(self, seed, **more_keys):
         self.rng = rng = random.Random(seed)
-        self.policy = ["defer", "reject", "fewest-late", "least-tardiness"][seed % 4]
+        self.policy = self.POLICIES[seed % 4]
         self.tracking = ["clock", rng.choice(["reports", "reports", "finishes"])][seed // 4 % 2]
-        self.reports, self.breaks = seed // 4 % 2, [None, None, "pause", "fit"][seed // 8 % 4]
+        self.reports, self.breaks = seed // 4 % 2, self.BREAKS[seed // 8 % 4]
         self.freeze, self.window = rng.choice([0, 0, 3, 25]) * MINUTE, rng.choice([1, 2, 20])
         self.margin = rng.choice([0, 0, 0, 4]) * MINUTE
         self.machines = [f"m{n}" for n in range(rng.randint(1, 3))]
@@ -33,6 +36,7 @@ class Judge:
             next=seed % 3 == 0,
             **({"shifts": SHIFTS, "breaks": self.breaks} if self.breaks else {}),
             **more_keys,
+            **self.equipment(),
         )
         self.promising = self.policy in ("defer", "reject")
         self.open, self.ended, self.down, self.fixed = {}, set(), {}, {}
@@ -42,6 +46,10 @@ class Judge:
         self.seq, self.count, self.seen = 0, 0, set()
         self.held_at_start = set()
         self.next = {}
+
+    def equipment(self):
+        """Return the keys that depend on the line's machines."""
+        return {}
 
     # The model
 

@@ -9,7 +9,7 @@ from collections import Counter, deque
 from contextlib import closing
 from itertools import count, cycle, product
 
-from support.floor import MINUTE, T0, ms, part_places
+from support.floor import MINUTE, T0, ms
 from support.model_broker import HangUpError, ModelBroker
 from taktd.adapters.recordings.export import export_journal
 from taktd.adapters.recordings.replay import Replay
@@ -29,7 +29,9 @@ class CrashError(Exception):
 
 
 class World:
-    def __init__(self, seed, *, acknowledge_early=False, new_store=scratch_store):
+    def __init__(self, seed, *, acknowledge_early=False, new_store=scratch_store, loads=False):
+        """With `loads`, orders have recipes, and a line mostly shares its loads."""
+        self.has_loads = loads
         self.rng, self.acknowledge_early = random.Random(seed), acknowledge_early
         self.keep = self.rng.choice(["30d", "2h"])
         self.has_orders = seed % 4 >= 2
@@ -52,7 +54,7 @@ class World:
 
     def random_line(self):
         rng = self.rng
-        return {
+        line = {
             "duration": rng.choice(["2m", "10m"]),
             "machines": ["m1", "m2", "m3"][: rng.randint(1, 3)],
             "policy": rng.choice(POLICIES),
@@ -63,7 +65,16 @@ class World:
             "capacity": rng.choice([2, 3]),
             "rush": True,
             "next": next(self.has_next),
-        } | self.tracking
+        }
+        return line | self.tracking | (self.random_equipment() if self.has_loads else {})
+
+    def random_equipment(self):
+        """New settings may take away sharing, recipes, or both."""
+        rng, recipes = self.rng, {"soft": {}, "deep": {"duration": "15m", "machines": ["m1"]}}
+        keys = {"policy": rng.choice(POLICIES[:2]), "machine_capacity": rng.choice([{}, {"m1": 4}])}
+        keys |= {"recipes": recipes} if rng.random() < 0.7 else {}
+        waiting = rng.choice([{}, {"min_fill": 0.7, "max_wait": "10m"}])
+        return keys | ({"share": True} | waiting if rng.random() < 0.8 else {})
 
     def clock(self):
         return Reading(self.now, self.stepped)
@@ -188,6 +199,9 @@ class World:
         if self.has_orders:
             dates |= {"quantity": rng.choice([None, 1, 5]), "priority": rng.randint(0, 2)}
             dates |= {"rush": rng.random() < 0.3}
+        if self.has_loads:
+            dates |= {"recipe": rng.choice(["soft", "soft", "deep"])}
+            dates |= {"machines": ["m1"]} if rng.random() < 0.1 else {}
         if self.has_orders and rng.random() < 0.1:
             asked = rng.choice(["submit", "put", "amend", f"report/{machine}"])
             fields = {"event": "down"} if "/" in asked else {"id": known} | dates
@@ -305,10 +319,9 @@ class World:
     def finish_one(self):
         """Where only a report ends a task, send one for the first of the plan."""
         for line, queue in self.plant.queues.items():
-            for part, place in part_places(queue.endpoint.line).items():
-                name, number = part
-                report = {"event": "finished", "task": name, "part": number}
-                self.publish(line, f"report/{place.machine}", **report)
+            for machine, load in queue.endpoint.line.planned_loads():
+                which = {"task": load.name, "part": load.parts[0].number}
+                self.publish(line, f"report/{machine}", event="finished", **which)
                 return True
         return False
 
@@ -333,8 +346,9 @@ class World:
             elif kind == "assignments":
                 newest[topic] = max(newest.get(topic, 0), fields.get("seq", 0))
                 listed |= {
-                    (line, fields["machine"], t["id"], ms(t["start"]), t.get("part"))
+                    (line, fields["machine"], order["id"], ms(t["start"]), part_name(t))
                     for t in fields.get("tasks", ())
+                    for order in t.get("orders", [t])
                 }
             elif kind == "decision" and is_change(fields):
                 assert decisions.setdefault((line, fields["seq"]), fields) == fields, "taken back"
@@ -393,7 +407,7 @@ class World:
         machines = {run[1] for run in runs if parts > 1 or run[3] in starts}
         assert done["machine"] in machines, "done, and never published"
         assert any(run[3] in starts for run in runs), "done, and never published"
-        assert len({run[4] or 1 for run in runs}) >= parts, "a part was never published"
+        assert len({run[4] for run in runs}) >= parts, "a part was never published"
 
     def check_export(self, decisions, next_tasks):
         """A replay of the export decides as the run did, from wherever pruning has left it."""
@@ -418,6 +432,10 @@ class World:
                     key: d for key, d in decisions.items() if key[0] == line and key[1] >= since
                 }
                 assert {key: d for key, d in replayed.items() if key[0] == line} == live
+
+
+def part_name(entry):
+    return entry["id"] if "orders" in entry else entry.get("part", 1)
 
 
 def as_sent(message):

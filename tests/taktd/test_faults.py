@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.floor import HOUR, Floor
+from support.floor import HOUR, Floor, told
 from taktd.core.requests import Resume
 
 
@@ -149,9 +149,9 @@ def test_a_pause_does_not_show_that_a_machine_had_its_list():
 def test_a_task_that_two_machines_were_told_of_ends_once_in_a_gap():
     floor = Floor(machines=["m1", "m2"])
     floor.submit("a", 100)
-    told = {"m1": (("a", floor.at(0)),), "m2": (("a", floor.at(30)),)}
+    lists = {"m1": (told("a", floor.at(0)),), "m2": (told("a", floor.at(30)),)}
     floor._note(
-        floor.endpoint.resume(Resume(confirmed_lists=told, reports_follow=True), floor.at(20))
+        floor.endpoint.resume(Resume(confirmed_lists=lists, reports_follow=True), floor.at(20))
     )
     floor.now = floor.at(20)
     floor.report("m1", "up")

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 from typer.testing import CliRunner
 
-from support.floor import MINUTE, T0, Floor
+from support.floor import MINUTE, T0, Floor, told
 from support.fuzz import damage
 from taktd.commands.main import app
 from taktd.core.requests import Resume
@@ -56,7 +56,7 @@ def pruned_export():
     floor.report("m1", "finished", "z")
     floor.report("m1", "started", "a")
     floor.report("m2", "down")
-    resume = codec.dump_resume(Resume(None, {"m1": (("a", T0 + 10 * MINUTE),)}))
+    resume = codec.dump_resume(Resume(None, {"m1": (told("a", T0 + 10 * MINUTE),)}))
     changed = codec.dump_resume(Resume(replace(floor.line.settings, freeze=MINUTE)))
     messages = [
         ("journal/resume", resume | {"state": codec.dump_state(floor.line.state())}),

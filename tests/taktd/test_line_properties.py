@@ -3,6 +3,7 @@
 import pytest
 
 from support.judge import Judge
+from support.load_judge import LoadJudge
 from support.order_judge import OrderJudge
 from support.seeds import soak_from
 
@@ -25,8 +26,18 @@ def test_so_do_orders_with_parts_rush_orders_and_the_calendar():
     assert seen >= {"displaced", "calendar", "restored", "done", "cancelled", "late", "rejected"}
 
 
+@pytest.mark.parametrize("first", soak_from(32, range(0, 64, 32)))
+def test_so_do_shared_loads_and_recipes(first):
+    seen = set()
+    for seed in range(first, first + 32):
+        print("seed", seed)
+        seen |= LoadJudge(seed).run(100)
+    assert seen >= {"displaced", "calendar", "restored", "done", "cancelled", "rejected"}
+    assert seen >= {"shared", "waits", "waiting", "breakdown"}
+
+
 @pytest.mark.soak
-@pytest.mark.parametrize("judge", [Judge, OrderJudge])
+@pytest.mark.parametrize("judge", [Judge, OrderJudge, LoadJudge])
 def test_the_invariants_over_many_seeds(judge):
     for seed in range(128, 928):
         try:

@@ -11,9 +11,9 @@ from carlier import RollingPlan
 from support.exhaustive import can_all_be_on_time, random_instance
 from support.floor import HOUR, MINUTE, Floor
 from support.seeds import soak_from
+from taktd.core.planning.cycles import deferred_parts
 from taktd.core.planning.cycles.assignment import Queue, Supply, assign
 from taktd.core.planning.cycles.late_first import late_first
-from taktd.core.planning.plan import Plan
 from taktd.core.time.calendar import Axis
 from taktd.core.time.timekeeper import Timekeeper
 
@@ -247,7 +247,9 @@ class Driver:
         """The whole plan is one tight schedule, the lists are its head, and nobody idles now."""
         state, plan = self.floor.line.state(), self.floor.line.whole_plan()
         axis, floor = Axis(state.settings), state.now + self.freeze
-        first_span = partial(Timekeeper(state.settings, state.now).first_span, "m1", duration=DURATION)
+        first_span = partial(
+            Timekeeper(state.settings, state.now).first_span, "m1", duration=DURATION
+        )
         assert len({entry.order.id for entry in plan}) == len(state.orders)
         fixed = {run.id for machine in state.machines for run in machine.fixed}
         unfixed = [entry for entry in plan if entry.order.id not in fixed]
@@ -311,9 +313,9 @@ def test_a_cancel_among_late_tasks_moves_only_the_last():
 
 
 def test_making_the_lists_looks_at_few_of_many_deferred_tasks(monkeypatch):
-    floor, looked_at, keys = Floor(window=2), [], Plan.keys
+    floor, looked_at, keys = Floor(window=2), [], deferred_parts.keys_of
     floor.send("submit", [{"id": n, "deadline": floor.at(10)} for n in range(500)])
-    monkeypatch.setattr(Plan, "keys", lambda plan, task: looked_at.append(task) or keys(plan, task))
+    monkeypatch.setattr(deferred_parts, "keys_of", lambda one: looked_at.append(one) or keys(one))
     floor.wait_until(10)
     assert floor.listed() == [("1", 10), ("2", 20)]
-    assert len(looked_at) < 20
+    assert 0 < len(looked_at) < 20

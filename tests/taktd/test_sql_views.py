@@ -73,6 +73,8 @@ def test_finished_orders(shift):
         "parts": 1,
         "priority": 0,
         "data": {"customer": "Müller", "odd": "\ufffd"},
+        "amount": None,
+        "recipe": None,
     }
     wanted = {"ended_at": 35, "deadline": 30, "on_time": False, "first_promise_kept": False}
     wanted |= {"date_chosen_by": "taktd", "quantity": 2, "parts": 2, "priority": 3, "data": None}
@@ -84,10 +86,10 @@ def test_cycles_and_stops(shift):
     assert [
         tuple(row.values()) for row in shift("SELECT * FROM taktd.cycles ORDER BY ended_at")
     ] == [
-        ("oven", "m1", ODD, 1, 0, 10, "made", None),
-        ("oven", "m1", "lot", 1, 10, 25, "made", 1),
-        ("oven", "m1", "lot", 2, 25, 30, "failed", None),
-        ("oven", "m1", "lot", 2, 30, 35, "made", 1),
+        ("oven", "m1", ODD, 1, 0, 10, "made", None, None, None, None, None),
+        ("oven", "m1", "lot", 1, 10, 25, "made", 1, 1, None, None, 1),
+        ("oven", "m1", "lot", 2, 25, 30, "failed", None, None, None, None, None),
+        ("oven", "m1", "lot", 2, 30, 35, "made", 1, 1, None, None, 1),
     ]
     lasting = pytest.approx(3 * 3600, abs=120)
     assert [tuple(row.values()) for row in shift("SELECT * FROM taktd.stops ORDER BY machine")] == [
@@ -99,7 +101,7 @@ def test_cycles_and_stops(shift):
 
 def test_the_page_names_every_column_and_its_queries_run(shift):
     page = PAGE.read_text()
-    for view in ("finished_orders", "cycles", "stops"):
+    for view in ("finished_orders", "cycles", "loads", "stops"):
         section = page.partition(f"## `taktd.{view}`")[2].partition("\n## ")[0]
         first_cells = "".join(re.findall(r"^\|([^|]*)\|", section, re.MULTILINE))
         assert re.findall(r"`(\w+)`", first_cells) == list(shift(f"SELECT * FROM taktd.{view}")[0])

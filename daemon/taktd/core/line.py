@@ -128,7 +128,10 @@ class Line:
             margin = self.summary.margin
         else:
             margin = policy_of(shop).present_margin(shop)
-        summary = Summary(shop.output.seq, counts, shop.plan.schedule.frontier, margin)
+        # The frontier also narrows as loads start, which alone is not worth a message.
+        last = self.summary if not shop.orders.changed else None
+        frontier = last.frontier if last else shop.plan.schedule.frontier
+        summary = Summary(shop.output.seq, counts, frontier, margin)
         if not self.summary or self.summary[1:] != summary[1:]:
             self.summary = summary
             shop.output.add(summary)

@@ -196,6 +196,16 @@ class Load(NamedTuple):
     def quantity(self) -> Quantity:
         return total(part.quantity for part in self.parts)
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether it has an id of its own. A fixed load stays as it is when `share` changes."""
+        return self.id != self.parts[0].own_load
+
+    @property
+    def name(self) -> str:
+        """The id that lists show."""
+        return self.id if self.is_shared else self.parts[0].order
+
     def holds(self, order_id: str) -> bool:
         return any(part.order == order_id for part in self.parts)
 

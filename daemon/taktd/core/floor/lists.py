@@ -64,10 +64,6 @@ class Lists:
         """Return the loads on the machine's last list."""
         return self._sent[machine].loads if machine in self._sent else ()
 
-    def name_of(self, load: Load) -> str:
-        """Return the id that lists show for a load."""
-        return load.id if self._time.settings.share else load.parts[0].order
-
     def new_id(self) -> str:
         while self._orders.find(name := f"L-{self._output.next_seq()}"):
             pass
@@ -179,7 +175,7 @@ class Lists:
 
     def _is_unrun(self, load: Load) -> bool:
         """Tell whether a load of the last lists is still to come. One that is run again is new."""
-        if load.id in self._machines.fixed_on or load.id == load.parts[0].own_load:
+        if load.id in self._machines.fixed_on or not load.is_shared:
             return False
         if not (moved := self._machines.moved.get(load.id)):
             return True
@@ -203,10 +199,10 @@ class Lists:
 
     def _to_send(self, machine: Machine, seq: int) -> _Sent:
         loads = machine.listed
-        if self._time.settings.share:
-            listed = [self._shared(machine.name, load) for load in loads]
-        else:
-            listed = [*map(self._single, loads)]
+        listed = [
+            self._shared(machine.name, load) if load.is_shared else self._single(load)
+            for load in loads
+        ]
         if machine.running and machine.began:
             listed[0] = listed[0]._replace(started=True)
         until = machine.until if machine.stopped else None

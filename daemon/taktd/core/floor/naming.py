@@ -22,15 +22,15 @@ class Found(NamedTuple):
     made: PastLoad | None = None
 
 
-def is_named(shop: Shop, load: Load, name: str | None) -> bool:
-    return (shop.settings.share and load.id == name) or load.holds(name or "")
+def is_named(load: Load, name: str | None) -> bool:
+    return load.name == name or load.holds(name or "")
 
 
 def find(shop: Shop, load: Load) -> Found:
     """Return what has become of a load that was once on a list."""
     if name := shop.machines.fixed_on.get(load.id):
         return Found(next(one for one in shop.machines[name].fixed if one.id == load.id))
-    if not shop.settings.share and (wanted := progress.still_wanted(shop, load)):
+    if not load.is_shared and (wanted := progress.still_wanted(shop, load)):
         return Found(wanted)
     if past := progress.made(shop, load.id):
         return Found(past.load, is_open=False, made=past)
@@ -40,12 +40,12 @@ def find(shop: Shop, load: Load) -> Found:
 
 def shared_load(shop: Shop, name: str) -> Found | None:
     """Return the shared load with this id, even if it has left the lists."""
-    if not shop.settings.share:
+    if name in shop.orders.open:
         return None
-    if load := next((load for load in _told(shop) if load.id == name), None):
+    if load := next((load for load in _told(shop) if load.id == name and load.is_shared), None):
         return find(shop, load)
     past = None if shop.orders.find(name) else shop.orders.past_load(name)
-    return find(shop, past.load) if past else None
+    return find(shop, past.load) if past and past.load.is_shared else None
 
 
 def load_meant(shop: Shop, order: Order, report: Report, at: int) -> Found | None:

@@ -26,7 +26,7 @@ def publish(shop: Shop, *, unchanged_too: bool) -> None:
             )
         elif not unchanged_too:
             continue
-        name = shop.lists.name_of(load) if load else ""
+        name = load.name if load else ""
         if shop.settings.share or shop.settings.recipes:
             recipe = recipe or ""
         shop.output.add(NextLoad(machine.name, name, start, sent.seq, recipe))

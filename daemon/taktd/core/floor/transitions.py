@@ -26,7 +26,7 @@ def _wake(shop: Shop, machine: Machine, report: Report, at: int) -> None:
     if report.event == "started" and report.task is None and machine.fixed and not machine.running:
         # The end of the silence takes that load off the list, so it is named first.
         load = machine.fixed[0]
-        report = replace(report, task=shop.lists.name_of(load), part=load.parts[0].number)
+        report = replace(report, task=load.name, part=load.parts[0].number)
     shop.machines.delay(machine._replace(silent=False, busy_until=0, overdue_since=None), shop.now)
     shop.plan.invalidate("overrun")
     take(shop, shop.machines[machine.name], report, at)

@@ -218,7 +218,7 @@ def _takes_back_scan(shop: Shop, machine: Machine, report: Report, at: int) -> b
     old, wrong, grace = machine.displaced, machine.running, shop.settings.grace
     if not (old and wrong) or machine.stopped:
         return False
-    if not naming.is_named(shop, old, report.task) or naming.is_named(shop, wrong, report.task):
+    if not naming.is_named(old, report.task) or naming.is_named(wrong, report.task):
         return False
     worked, found = shop.time.under_way_on(machine.name).worked, naming.find(shop, old)
     at_once = machine.began <= at and worked(machine.began, at) <= grace
@@ -278,9 +278,9 @@ def _running_elsewhere(shop: Shop, machine: Machine, load: Load) -> Machine | No
 
 
 def _refuse_second_machine(shop: Shop, report: Report, load: Load, first: Machine) -> None:
-    since, name = shop.settings.spelling.time(first.began), shop.lists.name_of(load)
+    since, name = shop.settings.spelling.time(first.began), load.name
     message = (
-        f"{report.machine} reports {report.event} for {'load' if shop.settings.share else 'order'} "
+        f"{report.machine} reports {report.event} for {'load' if load.is_shared else 'order'} "
         f"{name!r}, but {first.name} has been running it since {since}. If that is wrong, report "
         f"it as failed on {first.name}, and send this again, under a new request_id if it had one"
     )
@@ -292,7 +292,7 @@ def _refuse_ended(shop: Shop, report: Report, load: Load) -> None:
     order = shop.orders.find(order_id)
     if order and order.status in ("cancelled", "rejected"):
         what = f"an order that is {order.status}"
-    elif shop.settings.share:
+    elif load.is_shared:
         what = "a load whose orders are no longer to be made"
     else:
         what = f"part {number}, which {order_id!r} does not have"

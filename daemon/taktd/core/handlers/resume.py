@@ -1,6 +1,6 @@
 """Brings the books in line with the world after a gap: lost lists, a new clock, new settings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from taktd.core import steps
 from taktd.core.events import Withdrawn
@@ -53,10 +53,7 @@ def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[Told, ...]]) -> None
     reverted = [name for name in confirmed if name in shop.machines]
     for name in reverted:
         machine = shop.machines[name]
-        # By the clock, a pause marks the load as started without the machine's having named it.
-        named = machine.began or shop.settings.ends_are_reported
-        told = {entry[:2] for entry in confirmed[name]}
-        fixed = tuple(one for one in machine.fixed if (one.started and named) or one[:2] in told)
+        fixed = tuple(_known_to(shop, machine, confirmed[name]))
         if machine.stop and fixed[:1] != machine.fixed[:1]:
             machine = machine._replace(stop=machine.stop._replace(work_left=None))
         shop.machines.put(machine._replace(fixed=fixed, upcoming=()))
@@ -71,6 +68,20 @@ def _revert_lists(shop: Shop, confirmed: Mapping[str, tuple[Told, ...]]) -> None
             if load.start == entry.start >= max(ready, *releases):
                 upcoming.append(load)
         shop.machines.put(machine._replace(upcoming=tuple(upcoming)))
+
+
+def _known_to(shop: Shop, machine: Machine, entries: tuple[Told, ...]) -> Iterator[Load]:
+    """Yield the fixed loads that the machine has begun, or was told of just as they stand."""
+    # By the clock, a pause marks the load as started without the machine's having named it.
+    named = machine.began or shop.settings.ends_are_reported
+    told = {entry[:2]: entry.parts for entry in entries}
+    for load in machine.fixed:
+        if load.started and named:
+            yield load
+        elif parts := told.get(load[:2]):
+            if load.is_shared and parts != load.parts:
+                return  # It was filled differently since. The rest is taken from the old list.
+            yield load
 
 
 def _as_told(shop: Shop, machine: str, told: Told) -> Load | None:

@@ -37,9 +37,13 @@ class LoadSolver(Solver):
         ranks: Mapping[int, int] | None = None,
         keep: Collection[int] = (),
     ) -> Solution:
+        if not demands:
+            return Solution({}, optimal=True)
         equipment = self._equipment
         orders = [equipment.order(demand, patient=False) for demand in demands]
-        hints = [[*equipment.hint(slots)] for slots in (self._earlier(), self._hint(demands))]
+        # The latest schedule may be the only witness for the highest rank.
+        known = self._earlier(), *(slots for _, slots in self._found[-1:]), self._hint(demands)
+        hints = [[*equipment.hint(slots)] for slots in known]
         engine = equipment.engine(self.free, 0)
         if objective == "late-count":
             turns = {o.key: (-(ranks or {}).get(o.key, 0), o.key not in keep) for o in orders}
