@@ -29,9 +29,9 @@ def make_config(limits=None, **line):
     return Config.model_validate({"lines": {"oven": line}, "limits": limits or {}})
 
 
-def told(order, start):
-    """Return a list's entry for an order that has a load to itself."""
-    return Told(order, start, (Part(order),))
+def told(name, start, end=None, started=None, parts=None, *_):
+    """Return a list's entry, from an order that has a load to itself or from a load's fields."""
+    return Told(name, start, parts or (Part(name),))
 
 
 def part_places(line):

@@ -27,6 +27,9 @@ LINES = {
     "ranks": LINE | {"tracking": "clock", "policy": "fewest-late"},
     "margin": LINE | {"margin": "30m", "rush": True},
     "shop": LINE | {"tracking": "clock", "policy": "reject"},
+    "furnace": LINE
+    | {"share": True, "capacity": 800, "unit": "kg", "min_fill": 0.8, "max_wait": "12h"}
+    | {"recipes": {"soft": {"capacity": 500}, "deep": {"duration": "10h"}}},
 }
 
 
@@ -439,3 +442,38 @@ def test_a_planner_books_maintenance_and_hears_of_what_was_refused(daemon, page)
     page.locator(".tile", has_text=re.compile("^Refused1$")).click()
     expect(page.locator("#refused tbody tr")).to_have_text([re.compile("deadline is missing")])
     assert page.locator("img").count() == 0
+
+
+def test_a_shared_load_from_the_planner_to_the_operator(daemon, new_page):
+    line = Line(daemon, "furnace")
+    order = {"deadline": "+30h", "recipe": "deep", "quantity": 140.5, "data": {"Steel": HOSTILE}}
+    line.send("submit", [order | {"id": "WO-17"}, order | {"id": "WO-22", "quantity": 300}])
+    operator = line.open(new_page(TABLET), "machine=m1", REPORT)
+    at_hand = operator.locator("#at-hand")
+    for words in ("440.5 of 800 kg", "recipe deep", "Waiting for 199.5 kg more", HOSTILE):
+        expect(at_hand).to_contain_text(words)
+
+    planner = line.open(new_page(), "", WRITE)
+    press(planner, "New order")
+    planner.fill("[name=order]", "WO-30")
+    type_time(planner, "deadline", in_hours(30))
+    planner.fill("[name=quantity]", "250.25")
+    planner.select_option("[name=recipe]", "deep")
+    press(planner, "Quote")
+    press(planner, "Submit")
+    press(planner, "Close")
+    expect(at_hand).to_contain_text("690.75 of 800 kg")
+    expect(at_hand).not_to_contain_text("Waiting")
+    planner.fill("#wanted", "WO-22")
+    expect(planner.locator("aside .load")).to_contain_text("690.75 of 800 kg")
+
+    operator.emulate_media(media="print")
+    expect(operator.locator(".loading:visible li")).to_have_count(3)
+    operator.emulate_media(media="screen")
+    assert not overflows(operator)
+    operator.locator("#start").click()
+    expect(at_hand).to_contain_text("Running")
+    operator.locator("#finish").click()
+    press(operator, "Yes, it is finished")
+    eventually(lambda: line.order("WO-30")["status"] == "done", "the whole load")
+    assert [line.order(name)["quantity_done"] for name in ("WO-17", "WO-22")] == [140.5, 300]

@@ -23,6 +23,7 @@ VERSION_1 = Path(__file__).parent / "formats" / "1"
 VERSION_2 = VERSION_1.with_name("2")
 VERSION_3 = VERSION_1.with_name("3")
 VERSION_4 = VERSION_1.with_name("4")
+VERSION_5 = VERSION_1.with_name("5")
 STANDINGS = {"a": "promised", "b": "deferred", "c": "deferred", "d": "promised"}
 
 
@@ -128,6 +129,23 @@ def test_a_store_and_an_export_of_version_4(tmp_path):
     spent = [[machine[key] / MINUTE for key in times] for machine in figures["machines"]]
     assert spent == [[20, 0, 10, 7, 0], [15, 10, 0, 0, 2]]
     assert [stop["reason"] for stop in figures["stops"]] == ["belt", "door"]
+
+
+def test_a_store_and_an_export_of_version_5(tmp_path):
+    replay = Replay(load_config(VERSION_5 / "taktd.toml"))
+    assert list(replay.run(StreamReader(VERSION_5 / "export.jsonl", print)))
+    with open_sample(VERSION_5, tmp_path) as store:
+        stored, replayed = store.state("oven"), replay.endpoints["oven"].line.state()
+    for state in (stored, replayed):
+        assert [(o.id, o.recipe, o.left, o.split) for o in state.orders] == [
+            ("c", "deep", 60.25, False),
+            ("d", "deep", 10, True),
+            ("e", "soft", 5, True),
+        ]
+        assert [part.order for part in state.machines[0].running.parts] == ["c", "d"]
+        assert state.witness == (("m2", T0 + 72 * MINUTE, ((state.orders[2].serial, 5),)),)
+    figures = stats_of(VERSION_5, tmp_path, T0 + 20 * MINUTE)
+    assert (figures["done"], figures["loads"], figures["fill"]) == (2, 1, 0.9)
 
 
 def test_an_older_store_shows_its_orders_and_its_machines_from_the_upgrade(tmp_path):

@@ -9,6 +9,7 @@ from support.processes import free_port
 from taktd.commands.describe import describe_answer
 from taktd.commands.main import app
 from taktd.errors import InputError
+from taktd.formats.spelling import Spelling
 
 LINE = {
     "duration": "1h",
@@ -168,9 +169,22 @@ def test_bad_usage_sends_nothing(rig, words, cause):
 
 def test_an_answer_that_is_not_proved_says_so():
     answer = {"id": "A", "cause": "submit", "status": "rejected", "proved": False}
-    text = describe_answer(answer | {"quantity": 5, "parts": 5, "fits": 0}, None)
+    text = describe_answer(answer | {"quantity": 5, "parts": 5, "fits": 0}, Spelling())
     assert text.splitlines() == [
         "A: rejected; 5 pieces in 5 parts, not proved",
         "  None of the 5 pieces was found to fit in time.",
         "  The search used up the line's budget, so an earlier date may exist.",
     ]
+
+
+def test_recipes_by_flag_and_from_a_file(rig, tmp_path):
+    recipes = {"soft": {"capacity": 80}, "deep": {"duration": "2h"}}
+    line = LINE | {"share": True, "unit": "kg", "recipes": recipes}
+    desk, file = Desk(rig.running(lines={"oven": line})[0].config), tmp_path / "orders.csv"
+    file.write_text(f"Order,Recipe,Quantity,Due\nA,soft,40.5 kg,{DAY}\nB, deep ,60,{DAY}\n")
+    answers = desk.json("submit", file)
+    assert [(one["recipe"], one["quantity"]) for one in answers] == [("soft", 40.5), ("deep", 60)]
+    order = "submit", "--id", "C", *window(8, 11), "--recipe", "soft", "--quantity", "80.25"
+    assert "holds 80 kg" in desk.run(*order, "--no-split", status=2)
+    assert "80.25 kg in 2 parts, recipe soft" in desk.run(*order, "--machines", "m1")
+    assert "80.25 kg, recipe deep" in desk.run("amend", "C", "--recipe", "deep")

@@ -114,3 +114,27 @@ def test_flags_that_cannot_be(solve, flags, words):
     configure(**DAYS, **NARROW, breaks="fit")
     outcome = solve("id,deadline\na,+1h\n", f"{FLAGS} {flags}")
     assert (outcome.status, words in outcome.err) == (2, True)
+
+
+FURNACE = {
+    "share": True,
+    "unit": "kg",
+    "recipes": {"soft": {"capacity": 9}, "deep": {"duration": "5h"}},
+}
+
+
+def test_a_recipe_column_fills_shared_loads(solve):
+    configure(**FURNACE, machines=["m1"])
+    rows = ["a;soft;4,5", "b;deep;10", "c;soft;4,5", "d;soft;0,25"]
+    table = "Order;Recipe;Quantity;Deadline\n" + "".join(f"{r};2027-03-01 17:00\n" for r in rows)
+    outcome = solve(table, FLAGS)
+    assert "4 orders in 3 loads on 1 machine: 3 on time, 1 late." in outcome.out
+    rows = [row.split()[:4] for row in outcome.out.splitlines()[1:5]]
+    assert [" ".join(row) for row in rows] == [
+        "b 10 deep 1",
+        "a 4.5 soft 2",
+        "c 4.5 soft 2",
+        "d 0.25 soft 3",
+    ]
+    unknown = solve(table.replace("b;deep", "b;hard"), FLAGS)
+    assert "line 3: recipe: this line has no recipe 'hard'" in unknown.err

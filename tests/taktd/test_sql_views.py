@@ -10,7 +10,10 @@ import pytest
 
 from support.floor import HOUR
 from support.postgres_store import join
+from support.processes import eventually
 from support.stored_floor import StoredFloor
+from taktd.adapters.postgres import groups, schema
+from taktd.adapters.sql import tables
 from taktd.runtime.batch import Batch
 
 PAGE = Path(__file__).parents[2] / "docs" / "sql-views.md"
@@ -108,3 +111,32 @@ def test_the_page_names_every_column_and_its_queries_run(shift):
     queries = re.findall(r"```sql\n(SELECT.*?)```", page, re.DOTALL)
     assert len(queries) >= 2
     assert all(map(shift, queries))
+
+
+def test_a_group_of_format_4_is_upgraded_beside_one_that_is_not(
+    cleanup, url, tmp_path, monkeypatch
+):
+    with monkeypatch.context() as older:
+        for module in (tables, schema, groups):
+            older.setattr(module, "FORMAT_VERSION", 4)
+        join(cleanup, url, "kiln")
+        member, lease = join(cleanup, url)
+        with lease.store.database.transaction() as db:
+            db.run("INSERT INTO runs VALUES ('oven', 2000, 'm1', 'old', 1, 1000, 'made', 7)")
+        member.leave()
+    floor = StoredFloor(tmp_path, share=True, capacity=10, unit="kg")
+    for name, quantity in [("a", 2.5), ("b", 5)]:
+        floor.submit(name, 60, quantity=quantity, recipe="deep")
+    name = floor.lists["m1"]["tasks"][0]["id"]
+    floor.wait_until(10)
+    member, lease = join(cleanup, url)
+    store = (lease or eventually(lambda: member.try_lease(reaches_broker=True), "the lease")).store
+    store.commit(Batch([(outcome, []) for outcome in floor.unstored]))
+    ask = cleanup.enter_context(psycopg.connect(url, autocommit=True)).execute
+    assert ask("SELECT id, load, amount FROM taktd.cycles ORDER BY id").fetchall() == [
+        ("a", name, 2.5),
+        ("b", name, 5),
+        ("old", None, 7),
+    ]
+    query = "SELECT recipe, orders, fill FROM taktd.loads WHERE load IS NOT NULL"
+    assert ask(query).fetchall() == [("deep", 2, 0.75)]

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from taktd.adapters.mqtt.bus import Json
 from taktd.formats.quoting import printable
-from taktd.formats.spelling import Spelling, counted
+from taktd.formats.spelling import Spelling
 from taktd.formats.times import to_milliseconds
 from taktd.protocol.wording import status_word
 
@@ -37,7 +37,7 @@ def describe_answer(
         return text
     if brief:
         return text.replace(f" {spelling.day(time_of(answer, 'at'))} ", " ")
-    return "\n".join([text, *(f"  {printable(line)}" for line in _explanation(answer))])
+    return "\n".join([text, *(f"  {printable(line)}" for line in _explanation(answer, spelling))])
 
 
 def headline(answer: Json, spelling: Spelling, *, would: bool) -> str:
@@ -57,7 +57,7 @@ def headline(answer: Json, spelling: Spelling, *, would: bool) -> str:
     if "machine" in answer:
         first = " first" if answer.get("parts", 1) > 1 else ""
         text += f",{first} on {answer['machine']} from {spelling.time(time_of(answer, 'start'))}"
-    if facts := ", ".join(_order_facts(answer)):
+    if facts := ", ".join(_order_facts(answer, spelling)):
         text += f"; {facts}"
     if cause in _CAUSES:
         text += f" [{_CAUSES[cause]}]"
@@ -83,25 +83,27 @@ def _against_deadline(answer: Json, key: str, spelling: Spelling) -> str:
     return f"{fine.end(date)} (deadline {fine.end(deadline)})"
 
 
-def _order_facts(answer: Json) -> Iterator[str]:
+def _order_facts(answer: Json, spelling: Spelling) -> Iterator[str]:
     if quantity := answer.get("quantity"):
-        parts, pieces = answer.get("parts", 1), counted(quantity, "piece")
+        parts, pieces = answer.get("parts", 1), spelling.amount(quantity)
         yield f"{pieces} in {parts:,} parts" if parts > 1 else pieces
         if parts > 1 and answer.get("parts_done") and answer["status"] != "done":
             yield f"{answer['parts_done']:,} of them done"
+    if recipe := answer.get("recipe"):
+        yield f"recipe {recipe}"
     if answer.get("priority"):
         yield f"priority {answer['priority']}"
     if answer.get("proved") is False:
         yield "not proved"
 
 
-def _explanation(answer: Json) -> Iterator[str]:
+def _explanation(answer: Json, spelling: Spelling) -> Iterator[str]:
     if reason := answer.get("reason"):
         yield from filter(None, (reason["message"], reason.get("detail")))
-    if "fits" in answer and answer.get("quantity", 1) > 1:
+    if "fits" in answer and answer.get("quantity", 1) != 1:
         fits = f"{answer['fits']:,}" if answer["fits"] else "None"
         is_doubtful = not answer["fits"] and answer.get("proved") is False
         verdict = "was found to fit in time" if is_doubtful else "could be on time"
-        yield f"{fits} of the {answer['quantity']:,} pieces {verdict}."
+        yield f"{fits} of the {spelling.amount(answer['quantity'])} {verdict}."
     if answer.get("proved") is False:
         yield "The search used up the line's budget, so an earlier date may exist."

@@ -55,8 +55,8 @@ class Settings:
 
     @property
     def spelling(self) -> Spelling:
-        """How this line's times are written for people."""
-        return line_spelling(self.timezone, self.duration)
+        """How this line's times and amounts are written for people."""
+        return line_spelling(self.timezone, self.duration, self.unit)
 
     @property
     def starts_are_reported(self) -> bool:

@@ -23,6 +23,11 @@ class Spelling:
     zone: tzinfo = UTC
     step: int = 1
     """The finest that it shows, in milliseconds: a minute, a second or 1."""
+    unit: str | None = None
+
+    def amount(self, quantity: float) -> str:
+        """Spell `1 piece`, or `140.5 kg`."""
+        return f"{quantity:,} {self.unit}" if self.unit else counted(int(quantity), "piece")
 
     def time(self, ms: int) -> str:
         """Spell an instant as the clock on the wall shows it: `Mon 1 Mar 2027 08:00`."""
@@ -77,9 +82,9 @@ class Spelling:
 
 
 @lru_cache(maxsize=256)
-def line_spelling(timezone: str, cycle: int) -> Spelling:
+def line_spelling(timezone: str, cycle: int, unit: str | None = None) -> Spelling:
     """Return the spelling for a line: in its zone, and as fine as its cycle needs."""
-    return Spelling(ZoneInfo(timezone), step_for(cycle))
+    return Spelling(ZoneInfo(timezone), step_for(cycle), unit)
 
 
 def step_for(cycle: int) -> int:

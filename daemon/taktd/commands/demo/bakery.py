@@ -19,7 +19,7 @@ from taktd.formats.spelling import Spelling
 from taktd.runtime.clock import SystemClock
 
 LINE, OVENS, SECONDS = "oven", ("oven-1", "oven-2", "oven-3"), 3
-TEST_LINE = "test-bench"
+TEST_LINE, UNIT = "test-bench", "loaves"
 CAPACITY = 40
 """The loaves in one load."""
 REPAIR_SECONDS = 6
@@ -32,8 +32,9 @@ _UNRELIABLE = replace(
     _STEADY, breakdown_every=180 * SECOND, breakdown_lasts=REPAIR_SECONDS * SECOND
 )
 # The commentary goes by this computer's clock.
-_SPELLING = Spelling(datetime.now().astimezone().tzinfo or UTC, SECOND)
-_PRODUCTS = ("rye", "baguette", "brioche", "spelt", "ciabatta")
+_SPELLING = Spelling(datetime.now().astimezone().tzinfo or UTC, SECOND, UNIT)
+_RECIPES = ("rye", "baguette", "brioche")
+_SHOPS = ("Market Square", "Station", "Harbour", "Old Town")
 _NEWS = {
     "down": "breaks down. Its load starts over; margins are spent before a promise breaks.",
     "up": "is repaired. Late orders get their dates back where they fit.",
@@ -91,9 +92,10 @@ class Bakery:
             )
 
     async def _order(self, bus: Bus) -> None:
-        await bus.send(LINE, "submit", [self._task(f"+{6 + n}s") for n in range(15)])
+        say("*** Orders of one recipe share the ovens' loads.")
+        await bus.send(LINE, "submit", [self._task(f"+{6 + n // 2}s") for n in range(20)])
         for turn in count():
-            await asyncio.sleep(self._random.uniform(0.8, 2.1))
+            await asyncio.sleep(self._random.uniform(0.6, 1.6))
             deadline = "asap" if turn % 3 == 0 else f"+{self._random.randint(8, 24)}s"
             await bus.send(LINE, "submit", self._task(deadline))
             if turn % 5 == 0:
@@ -105,8 +107,8 @@ class Bakery:
         """What a planner adds to the daily orders, once a round."""
         for number in count(1):
             await asyncio.sleep(self._pace)
-            large = self._task("asap") | {"quantity": 100}
-            say(f"*** {large['id']} is 100 loaves. An oven takes {CAPACITY}: 3 loads, one promise.")
+            large = self._task("asap") | {"quantity": 100, "recipe": "baguette"}
+            say(f"*** {large['id']} is 100 loaves. An oven takes {CAPACITY}. It has one promise.")
             await bus.send(LINE, "submit", large)
 
             await asyncio.sleep(2 * self._pace)
@@ -121,9 +123,16 @@ class Bakery:
             await asyncio.sleep(self._pace)
             rush = self._task("+10s") | {"id": f"RUSH-{number}", "quantity": 3 * CAPACITY}
             say(f"*** {rush['id']} is a rush order. The fewest others give way, and each is told.")
-            await bus.send(LINE, "submit", rush | {"priority": 5, "rush": True})
+            await bus.send(
+                LINE, "submit", rush | {"priority": 5, "rush": True, "recipe": "baguette"}
+            )
             await asyncio.sleep(55)
 
     def _task(self, deadline: str) -> Json:
-        data = {"product": self._random.choice(_PRODUCTS)}
-        return {"id": f"WO-{next(self._numbers)}", "deadline": deadline, "data": data}
+        return {
+            "id": f"WO-{next(self._numbers)}",
+            "deadline": deadline,
+            "recipe": self._random.choice(_RECIPES),
+            "quantity": self._random.randint(6, 24),
+            "data": {"shop": self._random.choice(_SHOPS)},
+        }

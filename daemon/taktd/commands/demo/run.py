@@ -38,6 +38,9 @@ confidence = 0.9
 repair = "{repair}s"
 freeze = "1s"
 capacity = {bakery.CAPACITY}
+unit = "{bakery.UNIT}"
+share = true
+recipes = {{ rye = {{ duration = "4s" }}, baguette = {{}}, brioche = {{ capacity = 30 }} }}
 rush = true
 
 [lines.{bakery.TEST_LINE}]

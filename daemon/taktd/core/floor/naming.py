@@ -40,7 +40,7 @@ def find(shop: Shop, load: Load) -> Found:
 
 def shared_load(shop: Shop, name: str) -> Found | None:
     """Return the shared load with this id, even if it has left the lists."""
-    if name in shop.orders.open:
+    if name in shop.orders.open and not shop.settings.share:
         return None
     if load := next((load for load in _told(shop) if load.id == name and load.is_shared), None):
         return find(shop, load)

@@ -39,7 +39,7 @@ def needs_refused(
         refuse_machine(shop, unknown[0], asked.id, asked.request_id)
         return True
     recipes = ", ".join(recipe.name for recipe in settings.recipes)
-    sizes, unit = settings.capacities(order.recipe, order.machines), settings.unit or "pieces"
+    sizes, amount = settings.capacities(order.recipe, order.machines), settings.spelling.amount
     if settings.recipes and order.recipe is None and isinstance(asked, OrderRequest):
         message = f"recipe is missing; this line has {recipes}"
     elif not settings.recipe(order.recipe):
@@ -49,8 +49,8 @@ def needs_refused(
         message = f"machines: none of them can run the recipe {order.recipe!r}; only {able} can"
     elif not order.split and quantity > max(sizes.values()):
         message = (
-            f"split: {quantity} {unit} cannot go into one load; the largest that it can have "
-            f"holds {max(sizes.values())} {unit}"
+            f"split: {amount(quantity)} cannot go into one load; the largest that it can have "
+            f"holds {amount(max(sizes.values()))}"
         )
     else:
         return False

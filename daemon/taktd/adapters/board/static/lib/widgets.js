@@ -63,7 +63,7 @@ const Problem = ({children}) => children && h("p", {class: "note bad", role: "al
 function Reason({reason, fits, proved}) {
   const details = [
     reason?.detail,
-    fits > 0 && `${counted(fits, "piece")} could be on time.`,
+    fits > 0 && `${amountOf(fits)} could be on time.`,
     proved === false && "The date holds, but an earlier one may exist: the search ran out of its budget.",
   ].filter(Boolean);
   return h("div", {class: "reason"}, reason && h("p", null, reason.message),
