@@ -65,6 +65,13 @@ class Solver(ABC):
         Under "late-count" the late ones follow, by rank and due date, as early as the rest affords.
         """
 
+    def ends_with(self, on_time: Sequence[Demand], late: Sequence[Demand]) -> Ends:
+        """Keep some on time, and start the others, in this order, as soon as that allows."""
+        # `solve` does just that with late orders, so these get dates before any start.
+        long_ago = self.first_free - len(late)
+        hopeless = [demand.by(long_ago + rank) for rank, demand in enumerate(late)]
+        return self.solve([*on_time, *hopeless], "late-count").ends
+
     def is_hopeless(self, demand: Demand) -> bool:
         """Tell whether it would plainly be late even alone."""
         duration = self.time.settings.duration_of(demand.order.recipe)

@@ -11,6 +11,7 @@ recovery    For that: who gives way, and whose margin is spent
 rush        Who makes way for a rush order
 dating      A date with its margin
 optimising  `fewest-late` and `least-tardiness`
+exchange    For `fewest-late` on a long plan: whose place a new order takes
 attendance  Which machines a new plan counts on
 """
 

@@ -9,16 +9,19 @@ from typing import Literal
 
 from taktd.core.orders import reasons
 from taktd.core.orders.policies.attendance import machines_to_count_on
+from taktd.core.orders.policies.exchange import take_in
 from taktd.core.orders.policies.following import can_follow
 from taktd.core.planning.demands import Demand
 from taktd.core.planning.disturbance import Disturbance
+from taktd.core.planning.schedule import Schedule
+from taktd.core.planning.solver import Solution, Solver
 from taktd.core.records import Cause, Order, Status
 from taktd.core.shop import Shop
 
 _ON_TIME = ("planned", "promised")
 # A plan of up to so many parts gets the line's whole budget, and so is nearly always proved. A
-# longer one gets this share of it: more would cost every arrival, and gain about one part in 100.
-_FEW_PARTS, _BUDGET_SHARE = 16, 50
+# longer one gets one share of it for each order that changed, and goes on from what was on time.
+_FEW_PARTS, _SHARES, _ALONE = 16, 50, 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,16 +87,7 @@ class Optimising:
         if schedule := plan.solver.plan(demands):
             plan.hold(schedule)
         else:
-            is_short = sum(len(demand.parts) for demand in demands) <= _FEW_PARTS
-            solver = plan.solver.on_budget(
-                shop.settings.budget // (1 if is_short else _BUDGET_SHARE)
-            )
-            ends, optimal = solver.solve(
-                [self._as_counted(shop, demand) for demand in demands],
-                self.objective,
-                ranks={order.serial: order.priority for order in orders},
-                keep={order.serial for order in orders if order.status in _ON_TIME},
-            )
+            ends, optimal = self._solve(shop, [self._as_counted(shop, d) for d in demands])
             eased = [demand.by(max(demand.due, ends[demand.serial])) for demand in demands]
             plan.hold(plan.solver.plan(eased), is_eased=True)
             # Where the search was cut short, that plan may have more on time than it found.
@@ -108,10 +102,33 @@ class Optimising:
             status = "late" if order.serial in late else _by_fixed_parts(shop, order)
             _mark(shop, order, status, cause, proved=optimal)
 
+    def _solve(self, shop: Shop, demands: list[Demand]) -> Solution:
+        solver, changed = shop.plan.solver, len(shop.orders.changed)
+        parts = sum(len(demand.parts) for demand in demands)
+        ranks = {demand.serial: demand.order.priority for demand in demands}
+        on_time = [demand for demand in demands if demand.order.status in _ON_TIME]
+        if parts > _FEW_PARTS:
+            are_alike = parts == len(demands) and len({*ranks.values()}) == 1
+            if self.objective == "late-count" and changed == 1 and not are_alike:
+                new = [d for d in demands if d.order.id in shop.orders.changed]
+                if new and new[0].order.status == "late" and (kept := solver.plan(on_time)):
+                    return _late_behind(solver, take_in(kept, new[0], demands), demands)
+            # On one machine the search is short, and mostly ends with a proof.
+            shares = max(1, changed) * (_ALONE if len(solver.free) == 1 else 1)
+            solver = solver.on_budget(solver.budget * min(shares, _SHARES) // _SHARES)
+        keep = {demand.serial for demand in on_time}
+        return solver.solve(demands, self.objective, ranks=ranks, keep=keep)
+
     def _as_counted(self, shop: Shop, demand: Demand) -> Demand:
         """An order whose fixed parts are late is late anyway, and must cost no other its place."""
         is_lost = self.objective == "late-count" and _by_fixed_parts(shop, demand.order) == "late"
         return demand.by(demand.release) if is_lost else demand
+
+
+def _late_behind(solver: Solver, on_time: Schedule, demands: list[Demand]) -> Solution:
+    late = [demand for demand in demands if demand.serial not in on_time.demands]
+    late.sort(key=lambda demand: (-demand.order.priority, demand.due))
+    return Solution(solver.ends_with([*on_time.demands.values()], late), optimal=False)
 
 
 def _dated(shop: Shop, order: Order) -> Order:

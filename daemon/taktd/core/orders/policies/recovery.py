@@ -42,7 +42,7 @@ class _Questions:
     """About some orders, each given by its serial and a date for its unfixed parts to meet."""
 
     def __init__(self, shop: Shop, solver: Solver, aims: list[Demand]) -> None:
-        self._solver, self._first_free = solver, solver.first_free
+        self._solver = solver
         self._aims, due = {aim.serial: aim for aim in aims}, shop.time.axis.due
         self.promises = {a.serial: due(a.order.promised or a.order.deadline) for a in aims}
         self.priorities = {aim.serial: aim.order.priority for aim in aims}
@@ -77,10 +77,7 @@ class _Questions:
 
     def ends_with(self, dates: Dates, others: list[int]) -> Dates:
         """Meet the dates, and start the others, in this order, as soon as that allows."""
-        # The engine does just that with late orders, so these get dates before any start.
-        long_ago = self._first_free - len(others)
-        hopeless = {serial: long_ago + rank for rank, serial in enumerate(others)}
-        return self._solver.solve(self.demands(dates | hopeless), "late-count").ends
+        return self._solver.ends_with(self.demands(dates), [self._aims[s] for s in others])
 
 
 def keeping_their_place(orders: list[Order]) -> set[int]:
