@@ -16,6 +16,7 @@ from bench import (
     growth,
     http_floods,
     live,
+    loads,
     orders,
     overload,
     quality,
@@ -119,6 +120,7 @@ SECTIONS = {
     "recovery": recovery.section,
     "maintenance": orders.maintenance,
     "quantities": orders.quantities,
+    "loads": loads.section,
     "saturated": growth.saturated,
     "late-reports": growth.late_reports,
     "overloaded-day": overload.overloaded_day,
@@ -129,4 +131,4 @@ SECTIONS = {
 tune_interpreter()
 print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
 for section in sys.argv[1:] or SECTIONS:
-    (SECTIONS | dates.PARTS)[section]()
+    (SECTIONS | dates.PARTS | loads.PARTS)[section]()

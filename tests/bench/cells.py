@@ -117,12 +117,15 @@ class Fate(NamedTuple):
 
 
 def run(cell, seed):
-    """Return each order's fate, in order of arrival."""
-    config, fates = make_config(**cell.line), {}
+    worse = cell.worse and (cell.worse[0], cell.floors[1])
+    return play(make_config(**cell.line), cell.open_floor(seed, T0), [*cell.arrivals(seed)], worse)
+
+
+def play(config, floor, arrivals, worse=None):
+    """Return each order's fate, in order of arrival. `worse` is (which order, new conditions)."""
     # No id comes twice, so the line need not remember ended tasks.
-    line = Line(new_state(config.settings("oven")), SimpleNamespace(recall={}.get))
+    line, fates = Line(new_state(config.settings("oven")), SimpleNamespace(recall={}.get)), {}
     line.resume(Resume(connected=True), T0)
-    floor = cell.open_floor(seed, T0)
 
     def handle(request, now):
         events = line.handle(request, now).events
@@ -143,15 +146,15 @@ def run(cell, seed):
             elif report := floor.act(act):
                 handle(report, act)
 
-    for number, (at, payload) in enumerate(cell.arrivals(seed)):
+    for number, (at, payload) in enumerate(arrivals):
         work(T0 + at)
-        if cell.worse and number == cell.worse[0]:
-            floor.change(cell.floors[1], T0 + at)
+        if worse and number == worse[0]:
+            floor.change(worse[1], T0 + at)
         request, refusals = parse("submit", orjson.dumps(payload), "UTC", T0 + at, config.limits)
         assert not refusals, refusals
         handle(request, T0 + at)
     work(math.inf)
-    return [fates[str(number)] for number in range(cell.count)]
+    return [fates[payload["id"]] for _, payload in arrivals]
 
 
 def _note(fates, task):

@@ -9,7 +9,7 @@ from bench.workloads import D
 from carlier._feasibility.decide import sequence
 
 LIMIT = 20.0
-_NEAREST, _ROOM_SECONDS = 80, 3.0
+_NEAREST, _ROOM_SECONDS, _SPARE_LOADS = 80, 3.0, 2
 
 
 def _solve(model, intervals, machines):
@@ -90,3 +90,38 @@ def finds_room(planned, window, duration, closed):
     solver = cp_model.CpSolver()
     solver.parameters.num_workers, solver.parameters.max_time_in_seconds = 2, _ROOM_SECONDS
     return solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+
+
+def fill_loads(shop, question, seconds):
+    """Return whether orders fit into shared loads (None if it cannot tell), and the time taken.
+
+    Each machine has a row of loads, a few more than taktd's plan gave it. Times are in minutes.
+    """
+    model, horizon = cp_model.CpModel(), max(order.deadline for order in question.orders)
+    shares = {order.id: [] for order in question.orders}
+    for machine, free in question.free.items():
+        end, was_used = min(free, horizon), 1
+        for _ in range(question.loads[machine] + _SPARE_LOADS):
+            runs = {r: model.new_bool_var("") for r in shop.recipes if shop.size(machine, r)}
+            start = model.new_int_var(0, horizon, "")
+            model.add(start >= end)
+            model.add(sum(runs.values()) <= was_used)
+            was_used, end = sum(runs.values()), start + sum(shop.minutes(r) * runs[r] for r in runs)
+            for recipe, is_run in runs.items():
+                size, held = shop.size(machine, recipe), []
+                for order in (order for order in question.orders if order.recipe == recipe):
+                    holds, share = model.new_bool_var(""), model.new_int_var(0, size, "")
+                    model.add(share <= min(size, order.quantity) * holds)
+                    model.add_implication(holds, is_run)
+                    last = order.deadline - shop.minutes(recipe)
+                    model.add(start >= order.release).only_enforce_if(holds)
+                    model.add(start <= last).only_enforce_if(holds)
+                    held.append(share)
+                    shares[order.id].append(share)
+                model.add(sum(held) <= size * is_run)
+    for order in question.orders:
+        model.add(sum(shares[order.id]) == order.quantity)
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers, solver.parameters.max_time_in_seconds = 2, seconds
+    status = solver.solve(model)
+    return None if status == cp_model.UNKNOWN else status != cp_model.INFEASIBLE, solver.wall_time

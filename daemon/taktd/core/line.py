@@ -129,8 +129,9 @@ class Line:
         else:
             margin = policy_of(shop).present_margin(shop)
         # The frontier also narrows as loads start, which alone is not worth a message.
-        last = self.summary if not shop.orders.changed else None
-        frontier = last.frontier if last else shop.plan.schedule.frontier
+        frontier = shop.plan.schedule.frontier
+        if self.summary and not shop.orders.changed:
+            frontier = self.summary.frontier
         summary = Summary(shop.output.seq, counts, frontier, margin)
         if not self.summary or self.summary[1:] != summary[1:]:
             self.summary = summary

@@ -150,7 +150,7 @@ class Sweep:
                     elif alike_since + duration <= time:
                         old_starts[first:old], old_waiting[first:old] = starts, waiting
                         return True
-            elif pending[0] and is_alone:
+            elif pending[0] and (is_alone or _has_missed(waiting[-1], time + duration)):
                 return False
             time = self._next_visit(starts, base + 1, arrived)
 
@@ -236,6 +236,11 @@ class Sweep:
         starts = sweep.starts_of(first + index) + [end - duration for end in ends]
         widths = (n - bisect_right(changes, t - duration, 0, n) + 1 for n, t in enumerate(changes))
         return Slots(starts, by_urgency(jobs, starts), max(widths))
+
+
+def _has_missed(newest: Waiting, end: int) -> bool:
+    """If the most preferable schedule lacks a job that can no longer be on time, so do all."""
+    return bool(newest[0]) and newest[2][0] < end
 
 
 def by_urgency(jobs: Iterable[Job], starts: Iterable[int]) -> list[Job]:

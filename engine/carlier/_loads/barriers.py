@@ -86,7 +86,7 @@ class _Filling:
         if len(self._ready) != 1:
             return False
         ((kind, usable),) = self._usable.items()
-        span = min(self._free), max(self.coming).deadline
+        span = max(min(self._free), self.coming[0].release), max(self.coming).deadline
         return len({(kind.sizes[m], self._machines.hours(m, *span)) for m in usable}) == 1 and (
             not self._machines.share or all(o.split or o.quantity == 1 for o in self.coming)
         )

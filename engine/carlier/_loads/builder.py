@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from carlier._loads.barriers import Stuck, fill
+from carlier._loads.capacity import lacks_capacity
 from carlier._loads.machines import Machines
 from carlier._loads.overflow import overflows
 from carlier._loads.schedule import EMPTY, Pieces, Schedule, gathered, not_in
@@ -120,12 +121,17 @@ class Builder:
                 crowd = [o for o in crowd if release is None or o.release >= release]
                 if overflows(machines, crowd, self._free):
                     return Failure(crowd, proved=True)
+            if lacks_capacity(machines, orders, self._free):
+                return Failure(orders, proved=True)
             made = fill(machines, orders, free, self._homes)
             if not isinstance(made, Stuck):
                 return first, made
             if not made.proved:
                 stretches[first] = orders, free
-            elif not first:
+                continue
+            # Where barriers are exact, they also tell if the loads before the stretch are to blame.
+            alone = fill(machines, orders, self._free, {}) if first else made
+            if isinstance(alone, Stuck) and alone.proved:
                 return Failure(orders, proved=True)
         return self._search(stretches)
 

@@ -36,7 +36,9 @@ class IdenticalPlanner:
         """In the caller's order, which numbers the machines."""
         self._replanner = Replanner(Timeline(duration, free, next_start))
         self._sweep: Sweep | None = None
-        """Made when first needed after a load: a plan that is only read never needs it."""
+        """Kept from when `frontier` is first read after a load. A trial never needs it."""
+        self._unswept: dict[Job, bool] = {}
+        """Jobs that the sweep has yet to hear of, and whether each arrived or left."""
 
     @property
     def slots(self) -> Timeline:
@@ -44,13 +46,13 @@ class IdenticalPlanner:
 
     @property
     def frontier(self) -> tuple[int, int]:
-        sweep = self._kept_sweep()
-        return len(sweep.frontier) if sweep else 0, min(self.slots.duration, len(self.slots.order))
+        size = len(self._swept().frontier) if len(self.free) == 1 else 0
+        return size, min(self.slots.duration, len(self.slots.order))
 
     def copy(self) -> Self:
         twin = copy(self)
         twin._replanner = self._replanner.copy()
-        twin._sweep = self._sweep and self._sweep.copy()
+        twin._sweep, twin._unswept = None, {}
         return twin
 
     @property
@@ -100,11 +102,11 @@ class IdenticalPlanner:
         slots = sequence(jobs, timeline.duration, timeline.free, timeline.next_start)
         if slots is not None:
             self._replanner.load(slots)
-            self._sweep = None
+            self._sweep, self._unswept = None, {}
         return slots is not None
 
     def insert(self, parts: list[Job]) -> Blocked | None:
-        if (sweep := self._kept_sweep()) and not sweep.change((), parts):
+        if self._sweep and not self._swept().change((), parts):
             crowd = fit(self.slots, self._replanner.idling, parts)
             assert isinstance(crowd, Crowd), "both methods are exact"
             return obstacle(self.slots, self._replanner.idling, parts, crowd)
@@ -125,19 +127,24 @@ class IdenticalPlanner:
             self._follow(started, arriving)
         return follows
 
-    def _kept_sweep(self) -> Sweep | None:
-        if len(self.free) == 1 and not self._sweep:
+    def _swept(self) -> Sweep:
+        """Return the sweep, which has then heard of every change that the timeline has taken."""
+        if not self._sweep:
             self._sweep = Sweep(self.slots.duration, self.free[0], self.slots.next_start)
-            self._follow((), self.slots.order)
+            self._unswept = dict.fromkeys(self.slots.order, True)
+        changes, self._unswept = self._unswept, {}
+        leaving = [job for job, arrived in changes.items() if not arrived]
+        follows = self._sweep.change(leaving, [*filter(changes.get, changes)], self.free[0])
+        assert follows, "the timeline is a witness"
         return self._sweep
 
     def _follow(self, leaving: Collection[Job], arriving: Collection[Job]) -> None:
-        """Tell the sweep of a change that the timeline has taken."""
         if len(self.free) > 1:
             self._sweep = None
-        elif self._sweep:
-            follows = self._sweep.change(leaving, arriving, self.free[0])
-            assert follows, "the timeline is a witness"
+        for jobs, arrived in ((leaving, False), (arriving, True)) if self._sweep else ():
+            for job in jobs:
+                if self._unswept.pop(job, None) is None:
+                    self._unswept[job] = arrived
 
     def _trial(self, release: int, deadline: int, count: int) -> Placing | Crowd:
         return fit(self.slots, self._replanner.idling, [(deadline, FIRST, release)] * count)

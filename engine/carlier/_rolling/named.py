@@ -29,6 +29,9 @@ class NamedPlanner:
         twin._loads = self._loads.copy()
         return twin
 
+    def allow(self, budget: int) -> None:
+        self._loads.budget = budget
+
     @property
     def free(self) -> list[int]:
         return self._loads.free

@@ -63,10 +63,12 @@ class RollingPlan(Generic[Key]):
     def __contains__(self, key: Key) -> bool:
         return key in self._jobs
 
-    def copy(self) -> "RollingPlan[Key]":
-        """Return a plan on which anything can be tried."""
+    def copy(self, *, budget: int | None = None) -> "RollingPlan[Key]":
+        """Return a plan on which anything can be tried, perhaps on another budget."""
         twin = copy(self)
         twin._planner, twin._jobs = self._planner.copy(), self._jobs.copy()
+        if budget is not None and isinstance(twin._planner, Switch):
+            twin._planner.allow(integer(budget, "budget", least=0))
         return twin
 
     # Asking

@@ -41,6 +41,11 @@ class Switch:
         twin._planner = self._planner.copy()
         return twin
 
+    def allow(self, budget: int) -> None:
+        self._budget = budget
+        if isinstance(self._planner, NamedPlanner):
+            self._planner.allow(budget)
+
     def jobs(self, first: int = 0, stop: int | None = None) -> list[Job]:
         return self._planner.jobs(first, stop)
 

@@ -1,6 +1,6 @@
 """Keeps each machine's published list in step with the plan, and says where an order stands."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from copy import copy
 from typing import NamedTuple
 
@@ -110,7 +110,7 @@ class Lists:
 
     def whole_plan(self) -> list[Decision]:
         """Return every open order's present decision, in the order of the plan."""
-        orders, placed = self._orders.open, self._standings(self.planned_loads())
+        orders, placed = self._orders.open, self._standings(None)
         waiting = [order_id for order_id in orders if order_id not in placed]
         ordered = (orders[n] for n in [*placed, *waiting] if n not in self._orders.cancelled)
         located = (_located(order, placed.get(order.id)) for order in ordered)
@@ -126,11 +126,9 @@ class Lists:
             if not current or order.status in ("rejected", "cancelled"):
                 return order, order.ran
             if not placed and (are_many or current.open_parts > _FEW_LOOK_UPS):
-                placed.update(self._standings(self.planned_loads()))
+                placed.update(self._standings(None))
             if not (standing := placed.get(order.id)):
-                loads = [one[:2] for one in self._machines.fixed_parts(current)]
-                loads += self._plan.schedule.loads(current.serial)
-                standing = self._standings(loads).get(order.id)
+                standing = self._standings(current).get(order.id)
             if current.seq != order.seq:
                 return order, standing.placement if standing else None
             # A revision later in the step keeps the sequence number, and goes into this decision.
@@ -138,18 +136,28 @@ class Lists:
 
         return locate
 
-    def _standings(self, loads: Iterable[tuple[str, Load]]) -> dict[str, _Standing]:
-        """An order runs from its first part's start, on that part's machine, until all is ready."""
-        placed: dict[str, _Standing] = {}
-        for machine, load in loads:
-            place = Placement(machine, load.start, self._time.ready(load.end))
-            for order_id, _, _ in load.parts:
-                if known := placed.get(order_id):
-                    first = min(known.placement, place, key=lambda p: (p.start, p.machine))
-                    whole = first._replace(end=max(known.placement.end, place.end))
-                    placed[order_id] = _Standing(whole, known.parts + 1)
-                else:
-                    placed[order_id] = _Standing(place, 1)
+    def _standings(self, order: Order | None) -> dict[str, _Standing]:
+        """Return that of one order, or of all.
+
+        An order runs from its first part's start, on that part's machine, until all is ready.
+        """
+        machines, placed = self._machines, dict[str, _Standing]()
+        if order:
+            spans = [
+                (order.id, m, load.start, load.end) for m, load, _ in machines.fixed_parts(order)
+            ]
+        else:
+            fixed = ((m.name, load) for m in machines.all() for load in m.fixed)
+            spans = [(p.order, m, load.start, load.end) for m, load in fixed for p in load.parts]
+        spans += self._plan.schedule.spans(order.serial if order else None)
+        for order_id, machine, start, end in spans:
+            place = Placement(machine, start, self._time.ready(end))
+            if known := placed.get(order_id):
+                first = min(known.placement, place, key=lambda p: (p.start, p.machine))
+                whole = first._replace(end=max(known.placement.end, place.end))
+                placed[order_id] = _Standing(whole, known.parts + 1)
+            else:
+                placed[order_id] = _Standing(place, 1)
         return placed
 
     def _vacancies(self) -> dict[str, Vacancy]:

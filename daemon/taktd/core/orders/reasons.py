@@ -202,7 +202,8 @@ def _with_calendar(shop: Shop, reason: Reason, start: int, end: int) -> Reason:
 def _cause(shop: Shop, order: Order, proof: Obstacle | None) -> Reason:
     time, settings = shop.time, shop.settings
     start = max(order.release or 0, time.floor)
-    duration, able = settings.duration_of(order.recipe), no_machine(shop, order).machines
+    duration = settings.duration_of(order.recipe)
+    able = no_machine(shop, order).machines if order.machines or settings.loads_differ else ()
     machines = (able or settings.machines)[: None if time.hours.differ else 1]
     alone = time.ready(min(time.first_span(name, start, duration)[1] for name in machines))
     if start + duration + order.margin > order.deadline:

@@ -12,6 +12,8 @@ from taktd.core.time.timekeeper import Timekeeper
 
 Changes: TypeAlias = Mapping[int, Demand | None]
 """New demands by serial. None for an order that needs nothing more."""
+Span: TypeAlias = tuple[str, str, int, int]
+"""Of one part: (the order's id, machine, start, end)."""
 
 
 class Vacancy(NamedTuple):
@@ -139,5 +141,9 @@ class Schedule(ABC):
     def listed(self, machine: str) -> list[Load]: ...
 
     @abstractmethod
-    def loads(self, serial: int | None = None) -> list[tuple[str, Load]]:
-        """Return all its loads as laid out, or those of one order, each with its machine."""
+    def loads(self) -> list[tuple[str, Load]]:
+        """Return all its loads as laid out, each with its machine."""
+
+    @abstractmethod
+    def spans(self, serial: int | None = None) -> Iterator[Span]:
+        """Yield where all its parts are in those loads, or the parts of one order."""

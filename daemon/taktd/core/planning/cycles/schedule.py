@@ -12,7 +12,7 @@ from taktd.core.planning.cycles.deferred_parts import could_go_first, deferred_p
 from taktd.core.planning.cycles.keys import Place, key_of, keys_of, number_of, serial_of, windows_of
 from taktd.core.planning.cycles.layout import NO_LAYOUT, Slots, lay_out, span_of
 from taktd.core.planning.demands import Demand, Obstacle
-from taktd.core.planning.schedule import Changes, Schedule, Vacancy
+from taktd.core.planning.schedule import Changes, Schedule, Span, Vacancy
 from taktd.core.records import Load, Order, Slot
 from taktd.core.time.calendar import Axis
 from taktd.core.time.timekeeper import Timekeeper
@@ -40,22 +40,17 @@ class CycleSchedule(Schedule):
 
     def fill(self, hint: Iterable[tuple[int, int]], budget: int) -> bool:
         """Plan the demands, with this budget for the search. Later questions get the line's."""
-        self._rolling = self._empty(budget)
-        if not self._rolling.add_all(windows_of(self.demands.values()), hint):
-            return False
-        if self._closed and budget != self._time.settings.budget:
-            found = [(key, machine) for key, machine, _, _ in self._rolling.runs()]
-            return self.fill(found, self._time.settings.budget)
-        return True
-
-    def _empty(self, budget: int) -> carlier.RollingPlan[int]:
-        return carlier.RollingPlan(
+        self._rolling = carlier.RollingPlan[int](
             self._time.settings.duration,
             machines=[*self._free.values()] or [0],
             next_start=self._time.axis.next_start,
             closed=self._closed,
             budget=budget,
         )
+        fits = self._rolling.add_all(windows_of(self.demands.values()), hint)
+        if fits and self._closed:
+            self._rolling = self._rolling.copy(budget=self._time.settings.budget)
+        return fits
 
     def copy(self) -> Self:
         twin = copy(self)
@@ -211,13 +206,20 @@ class CycleSchedule(Schedule):
             self._load(key, machine, start) for key, start in self._layout.lists.get(machine, ())
         ]
 
-    def loads(self, serial: int | None = None) -> list[tuple[str, Load]]:
-        if serial is None:
-            places = self._layout.places(self._slots())
-        else:
-            slots, keys = self._slots(), keys_of(self.demands.get(serial))
-            places = [(key, *self._layout.place(slots, key)) for key in keys]
+    def loads(self) -> list[tuple[str, Load]]:
+        places = self._layout.places(self._slots())
         return [(machine, self._load(key, machine, start)) for key, machine, start in places]
+
+    def spans(self, serial: int | None = None) -> Iterator[Span]:
+        slots, time = self._slots(), self._time
+        if serial is None:
+            places = self._layout.places(slots)
+        else:
+            keys = keys_of(self.demands.get(serial))
+            places = [(key, *self._layout.place(slots, key)) for key in keys]
+        for key, machine, start in places:
+            name = self.demands[serial_of(key)].order.id
+            yield name, machine, *time.span(machine, start, time.axis.duration)
 
     def _load(self, key: int, machine: str, start: int) -> Load:
         order, time = self.demands[serial_of(key)].order, self._time

@@ -10,7 +10,7 @@ from taktd.core.lots import Part, Quantity
 from taktd.core.orders.book import OrderBook
 from taktd.core.planning.demands import Demand, Obstacle
 from taktd.core.planning.loads.equipment import Engine, Equipment, ends_of
-from taktd.core.planning.schedule import Changes, Schedule, Vacancy
+from taktd.core.planning.schedule import Changes, Schedule, Span, Vacancy
 from taktd.core.records import Load, Order, Slot
 from taktd.core.time.timekeeper import Timekeeper
 
@@ -179,8 +179,12 @@ class LoadSchedule(Schedule):
     def listed(self, machine: str) -> list[Load]:
         return self._lists.get(machine, [])
 
-    def loads(self, serial: int | None = None) -> list[tuple[str, Load]]:
-        if serial is None:
-            return self._loads
+    def loads(self) -> list[tuple[str, Load]]:
+        return self._loads
+
+    def spans(self, serial: int | None = None) -> Iterator[Span]:
         name = self.demands[serial].order.id if serial in self.demands else None
-        return [one for one in self._loads if any(part.order == name for part in one[1].parts)]
+        for machine, load in self._loads:
+            for part in load.parts:
+                if serial is None or part.order == name:
+                    yield part.order, machine, load.start, load.end
