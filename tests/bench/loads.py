@@ -91,7 +91,7 @@ def beside_rules():
     rules = {"First come": shops.first_come, "Planner's rule": shops.planners_rule}
     own = {"taktd": {}, "taktd, `min_fill`": WAITING, "taktd, `reject`": {"policy": "reject"}}
     fab = rules | {"Least load": shops.least_load, "taktd, `min_fill`": FAB}
-    cases = [("Hardening", HARDENING, load, rules | own) for load in (0.45, 0.7, 0.85)]
+    cases = [("Hardening", HARDENING, load, rules | own) for load in (0.45, 0.85, 1.0)]
     cases += [("FE_125", FE_125, 0.8, fab), ("FE_120", FE_120, 0.8, fab)]
     table("Shop", "Load", "Method", "On time", "Furnace hours", "Fill", "Lead time, h")
     with Pool() as pool:
@@ -164,7 +164,7 @@ def _questions(load, seed):
 def beside_cp_sat():
     from bench import peer  # Only this section needs OR-Tools.
 
-    questions, rng = [q for seed in SEEDS for q in _questions(0.85, seed)], random.Random(0)
+    questions, rng = [q for seed in SEEDS for q in _questions(1.0, seed)], random.Random(0)
     refusals = [question for question in questions if question.answer.status == "rejected"]
     headings = "Open", "taktd, ms", "CP-SAT, ms", "Ratio", "CP-SAT: room / none / cannot tell"
     table("Sample", *headings, caption=f"{len(refusals)} of {len(questions):,} were refused.")
@@ -205,7 +205,7 @@ def speed():
         "A breakdown",
         "Its repair",
     )
-    table("1,000 open", *costs, "All 1,000 in one array", caption="Processor time, in ms.")
+    table("1,000 open", *costs, "All in one array", "Deferred", caption="Processor time, in ms.")
     for name, (shop, load, keys, backlog) in lines.items():
         run, more, loading = _full_line(shop, load, keys, backlog=backlog)
         gc.collect()
@@ -216,7 +216,7 @@ def speed():
         report = f"report/{next(iter(shop.machines))}"
         faults = [run.timed(report, {"event": event})[1] for event in ("down", "up")]
         seconds = median(submits), max(submits), median(cancels), max(cancels), *faults, loading
-        row(name, *(f"{one * 1000:,.0f}" for one in seconds))
+        row(name, *(f"{one * 1000:,.0f}" for one in seconds), run.line.summary.counts["deferred"])
 
 
 PARTS = {

@@ -25,11 +25,14 @@ def overflows(machines: Machines, orders: Sequence[Pieces], free: Sequence[int])
         if sum(duration * count for (_, duration), count in loads.items()) > time:
             return True
         for (recipe, duration), count in loads.items():
-            sizes = [k.sizes for k in bound if k[:2] == (recipe, duration)]
-            quantity = pieces[recipe, duration]
-            runs = {m: machines.most_loads(m, ready[m], deadline, duration, quantity) for m in own}
-            room = sum(runs[m] * max(size[m] for size in sizes) for m in own)
-            if sum(runs.values()) < count or room < quantity:
+            alike = [k.sizes for k in bound if k[:2] == (recipe, duration)]
+            quantity, runs, room = pieces[recipe, duration], 0, 0
+            for machine in own:
+                if size := max(sizes[machine] for sizes in alike):
+                    enough = max(count, -(-quantity // size))
+                    more = machines.most_loads(machine, ready[machine], deadline, duration, enough)
+                    runs, room = runs + more, room + more * size
+            if runs < count or room < quantity:
                 return True
     return False
 

@@ -101,7 +101,7 @@ class Planner:
         alone = (
             size
             * self.machines.most_loads(
-                m, max(time, order.release), order.deadline, duration, order.quantity
+                m, max(time, order.release), order.deadline, duration, -(-order.quantity // size)
             )
             for m, (size, time) in enumerate(zip(sizes, self.free, strict=True))
             if size

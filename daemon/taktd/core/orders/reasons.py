@@ -42,6 +42,7 @@ def explain_all(
     """As `explain`, for many orders that share the work. `cause` is what gave them new dates."""
     absent, explained = _Absent(shop, [order for order, _ in refused], cause == "breakdown"), []
     counts_left = _FEW_COUNTS + shop.settings.budget // (_COUNT_WORK * shop.orders.open_parts + 1)
+    counts_left = min(counts_left, shop.plan.tries)
     for order, proof in refused:
         last = shop.machines.last_fixed(order)
         if last and shop.time.ready(last.load.end) > shop.time.before(order.deadline, order.margin):

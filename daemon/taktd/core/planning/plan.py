@@ -89,6 +89,11 @@ class Plan:
         """The machines that it counts on, and when each comes free."""
         return self._free
 
+    @property
+    def tries(self) -> int:
+        """How many orders one step can afford to try, one by one, for a date or for a reason."""
+        return 1 + self._time.settings.budget // (1 + self._kind.try_work * len(self._orders.open))
+
     def can_run(self, order: Order) -> bool:
         return self.solver.can_run(order)
 

@@ -26,6 +26,9 @@ class Solver(ABC):
     `earlier` gives the schedule that stood before, for when there is no better hint.
     """
 
+    try_work = 0
+    """The units of work, for each open order, that trying one takes. 0 if too few to ration."""
+
     def __init__(
         self, time: Timekeeper, free: Mapping[str, int], earlier: Callable[[], list[Slot]]
     ) -> None:

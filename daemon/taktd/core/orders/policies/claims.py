@@ -45,6 +45,10 @@ class Denial(NamedTuple):
     """It may name most of the plan, so it is kept only for an order that needs a reason."""
 
 
+UNTRIED = Denial(0, 0, None)
+"""For the claims that are left when the step's tries are spent."""
+
+
 def settle(shop: Shop, claims: list[Claim], *, hopeful: bool) -> dict[int, Denial]:
     """Tighten the plan for each claim that fits in its turn. Return the others, by serial.
 
@@ -55,7 +59,7 @@ def settle(shop: Shop, claims: list[Claim], *, hopeful: bool) -> dict[int, Denia
     if len(claims) <= _FEW + turns.tries_per_solve:
         while not turns.are_over:
             turns.take_one()
-        return turns.denied
+        return turns.outcome()
     turns.deny_the_hopeless()
     if hopeful and turns.grant_the_rest():
         return turns.denied
@@ -71,9 +75,9 @@ def settle(shop: Shop, claims: list[Claim], *, hopeful: bool) -> dict[int, Denia
             in_doubt = size
             continue
         elif not in_doubt and len(turns.denied) == denied and turns.grant_the_rest():
-            break
+            return turns.denied
         in_a_row, in_doubt = (in_a_row + size, max(0, in_doubt - size)) if holds else (0, 0)
-    return turns.denied
+    return turns.outcome()
 
 
 class _Turns:
@@ -84,7 +88,7 @@ class _Turns:
 
     def __init__(self, shop: Shop, claims: list[Claim]) -> None:
         self._shop, self._plan, self._claims = shop, shop.plan, claims
-        self._next = 0
+        self._next, self._tries = 0, shop.plan.tries
         self.denied: dict[int, Denial] = {}
         self._light: Schedule | None = None
         self._firm: Schedule | None = None
@@ -96,7 +100,10 @@ class _Turns:
 
     @property
     def are_over(self) -> bool:
-        return self._next == len(self._claims)
+        return self._next == len(self._claims) or self._tries <= 0
+
+    def outcome(self) -> dict[int, Denial]:
+        return {claim.serial: UNTRIED for claim in self._claims[self._next :]} | self.denied
 
     def deny_the_hopeless(self) -> None:
         """Those that are late even alone would spoil every try of many at once."""
@@ -152,6 +159,7 @@ class _Turns:
             self._next += 1
             if claim.serial in self.denied:
                 continue
+            self._tries -= 1
             if light is None:
                 return claim
             obstacle = light.add(claim)

@@ -58,7 +58,10 @@ def _plan_afresh(shop: Shop, cause: Cause) -> None:
 def _explain_and_restore(shop: Shop, cause: Cause, broken: list[Order], *, hopeful: bool) -> None:
     # A proof for each broken promise may name most of the plan. Past the budget, the search that
     # chose them has to do.
-    if len(broken) * len(shop.orders.open) <= shop.settings.budget:
+    if (
+        len(broken) * len(shop.orders.open) <= shop.settings.budget
+        and len(broken) <= shop.plan.tries
+    ):
         broken = []
     explained = reasons.gave_way(shop, broken, cause)
     for order, reason in zip(broken, explained, strict=True):

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from taktd.core.orders import reasons
-from taktd.core.orders.policies.claims import precedence, settle
+from taktd.core.orders.policies.claims import UNTRIED, precedence, settle
 from taktd.core.orders.policies.dating import promise
 from taktd.core.planning.demands import Demand
 from taktd.core.records import Cause, Order
@@ -39,7 +39,10 @@ def restore(
 
     denied = settle(shop, claims, hopeful=hopeful)
     for serial, denial in denied.items():
-        plan.shut_out.add(serial, denial.start, denial.end)
+        if denial is UNTRIED:
+            plan.shut_out.try_again(serial)
+        else:
+            plan.shut_out.add(serial, denial.start, denial.end)
     unexplained = []
     for order, margin, end in tried:
         if end is not None and order.serial not in denied:

@@ -42,7 +42,7 @@ def make_way(shop: Shop, rush: Order) -> bool:
 
     # Each earliest date costs a pass over the plan. Past the budget, the solution's ends must do.
     parts = sum(len(demand.parts) for demand in firm + promises)
-    one_by_one = len(displaced) * parts <= shop.settings.budget
+    one_by_one = len(displaced) * parts <= shop.settings.budget and len(displaced) <= plan.tries
     placed = [order for order in lower if order.serial not in late]
     for order in () if one_by_one else displaced:
         end = shop.time.axis.ready(ends[order.serial])

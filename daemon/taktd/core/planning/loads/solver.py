@@ -12,6 +12,8 @@ from taktd.core.time.timekeeper import Timekeeper
 
 
 class LoadSolver(Solver):
+    try_work = 300
+
     def __init__(
         self, time: Timekeeper, free: Mapping[str, int], earlier: Callable[[], list[Slot]]
     ) -> None:
