@@ -111,6 +111,8 @@ class LoadPlan(Generic[Key]):
         self._waits: dict[tuple[int, int], Waits] = {}
         """By machine and start."""
         self._loads: tuple[Load[Key], ...] | None = ()
+        self._lanes: dict[int, tuple[object, list[tuple[Row, Waits | None]]]] = {}
+        """By machine: what it was last given to run, and how that was timed. Copies share it."""
 
     def __len__(self) -> int:
         return len(self._orders)
@@ -250,8 +252,14 @@ class LoadPlan(Generic[Key]):
         """Start each load as early as it can, unless it waits."""
         machines, free = self._planner.machines, self._planner.free
         timed: list[tuple[Row, Waits | None]] = []
-        for time, lane in zip(free, schedule.lanes(len(free)), strict=True):
-            timed += let_wait(machines, time, in_turn(machines, time, lane), self._patience)
+        for machine, lane in enumerate(schedule.lanes(len(free))):
+            given = free[machine], [row[3] for row in lane]
+            # Most changes leave most machines as they were.
+            if (known := self._lanes.get(machine)) is None or known[0] != given:
+                turns = in_turn(machines, free[machine], lane)
+                rows = let_wait(machines, free[machine], turns, self._patience)
+                known = self._lanes[machine] = given, rows
+            timed += known[1]
         waits = {(row[2], row[0]): waits for row, waits in timed if waits}
         return Schedule.of(row for row, _ in timed), waits
 

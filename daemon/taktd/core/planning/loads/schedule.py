@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from copy import copy
-from itertools import chain
+from itertools import chain, compress, islice
 from typing import Self
 
 import carlier
@@ -27,7 +27,6 @@ class LoadSchedule(Schedule):
         self._engine, self._proved = engine.copy(budget=self._budget // _ARRIVAL_SHARE), True
         self._laid_out: object = None
         """The engine's loads, as they were when the rest was made from them."""
-        self._loads: list[tuple[str, Load]] = []
         self._lists: dict[str, list[Load]] = {}
 
     def copy(self) -> Self:
@@ -147,13 +146,17 @@ class LoadSchedule(Schedule):
                 # Material is staged for the listed loads, so only a machine that is back takes any.
                 self._engine.relieve(name, 0 if vacancy.returned else time.settings.window)
         before, self._lists = self._lists, {name: [] for name in vacancies}
-        self._laid_out, self._loads = self._engine.loads, [*self._real_loads()]
-        self.first_unlisted = None
-        for (name, load), planned in zip(self._loads, self._engine.loads, strict=True):
-            if len(self._lists[name]) < vacancies[name].room or load.start <= time.floor:
-                self._lists[name].append(load)
-            elif self.first_unlisted is None:
-                self.first_unlisted = planned.start
+        self._laid_out, self.first_unlisted = self._engine.loads, None
+        rooms, is_listed = {name: vacancy.room for name, vacancy in vacancies.items()}, []
+        floor = time.axis.of(time.floor)
+        for name, start, *_ in self._engine.loads:
+            rooms[name] -= 1
+            is_due = start <= floor and time.axis.start(start) <= time.floor
+            is_listed.append(rooms[name] >= 0 or is_due)
+            if not is_listed[-1] and self.first_unlisted is None:
+                self.first_unlisted = start
+        for name, load in islice(compress(self._real_loads(), is_listed), sum(is_listed)):
+            self._lists[name].append(load)
         return [name for name, loads in self._lists.items() if loads != before.get(name)]
 
     def _real_loads(self) -> Iterator[tuple[str, Load]]:
@@ -180,11 +183,11 @@ class LoadSchedule(Schedule):
         return self._lists.get(machine, [])
 
     def loads(self) -> list[tuple[str, Load]]:
-        return self._loads
+        return [*self._real_loads()]
 
     def spans(self, serial: int | None = None) -> Iterator[Span]:
-        name = self.demands[serial].order.id if serial in self.demands else None
-        for machine, load in self._loads:
-            for part in load.parts:
-                if serial is None or part.order == name:
-                    yield part.order, machine, load.start, load.end
+        axis = self._equipment.time.axis
+        for machine, start, end, contents, _ in self._engine.loads:
+            for key, _ in contents:
+                if serial is None or key == serial:
+                    yield self.demands[key].order.id, machine, axis.start(start), axis.end(end)
