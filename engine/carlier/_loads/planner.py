@@ -30,9 +30,10 @@ NEVER = 1 << 100
 
 # A plan that is loaded may have many hard places, so it gets a budget for each so many orders.
 _ORDERS_PER_BUDGET = 250
-# The search is for honest answers on small lines. In a plan of more than so many loads, a question
-# gets only this part of the budget.
-_SHORT_PLAN, _LONG_SHARE = 100, 4
+# The search is for honest answers on small lines. One question's share of the budget falls with
+# the square of the plan's length, counted in so many loads. Where each load holds one order, the
+# search also pays on a long plan, and so keeps at least this part.
+_SHORT_PLAN, _LEAST_SHARE = 100, 4
 # Each order that is added alone costs a pass over the plan. More than these are planned at once.
 _MOST_BOOKED = 50
 # Closing up behind an order that left is a nicety, and gets this fraction of the budget.
@@ -197,7 +198,8 @@ class Planner:
     # Trials
 
     def _work(self) -> Budget:
-        return Budget(self.budget // (_LONG_SHARE if len(self.schedule) > _SHORT_PLAN else 1))
+        share = (1 + len(self.schedule) // _SHORT_PLAN) ** 2
+        return Budget(self.budget // (share if self.machines.share else min(share, _LEAST_SHARE)))
 
     def _settle(self, outcome: Schedule | Failure, free: list[int]) -> bool:
         if isinstance(outcome, Failure):
