@@ -12,7 +12,7 @@ from support.exhaustive import can_all_be_on_time, random_instance
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize("page", ["closed-times.md", "library.md", "overload.md"])
+@pytest.mark.parametrize("page", ["named-machines.md", "library.md", "overload.md"])
 def test_the_examples_in_the_manual_run(page):
     # A closing fence would otherwise be read as expected output.
     text = (DOCS / page).read_text(encoding="utf-8").replace("```", "")
