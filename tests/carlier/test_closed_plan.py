@@ -206,3 +206,12 @@ def test_closed_times_that_do_not_reach_the_plan_change_nothing():
 def test_bad_closed_times_are_named(closed, message):
     with pytest.raises(ValueError, match=message):
         RollingPlan(10, machines=2, closed=closed)
+
+
+def test_a_refusal_beside_a_closed_time_is_proved_with_no_search():
+    plan = RollingPlan(10, machines=2, closed=[[(25, 60)], []], budget=0)
+    # Counted over their whole span, the two machines have time for one more.
+    windows = [(0, 12), (3, 15), (12, 24), (13, 26), (22, 36), (40, 90)]
+    assert not any(plan.add(key, *window) for key, window in enumerate(windows))
+    assert plan.add(9, 20, 40)
+    assert plan.proved

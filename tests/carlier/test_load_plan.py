@@ -150,3 +150,9 @@ def test_a_bad_order_is_named_and_changes_nothing(demand, message):
     with pytest.raises(ValueError, match=message):
         plan.add(demand)
     assert (len(plan), plan.loads) == (0, ())
+
+
+def test_the_work_depends_on_the_loads_and_not_on_the_unit_of_the_quantities():
+    plan, huge = LoadPlan({None: Recipe(10, {"a": 10**15})}), Demand("x", 0, 10, 2 * 10**15)
+    assert plan.add(huge)
+    assert (plan.room(huge), plan.earliest_end(huge), plan.proved) == (10**15, 20, True)

@@ -308,3 +308,15 @@ def test_statistics_count_loads_and_their_fill(tmp_path):
     figures = floor.stats()
     assert (figures["done"], figures["loads"], figures["fill"]) == (3, 2, 0.75)
     assert figures["machines"][0]["working_ms"] == 20 * 60_000
+
+
+def test_orders_that_one_request_cannot_afford_to_try_get_their_turn_at_the_next():
+    floor = Floor(**ONE, budget=1)
+    floor.submit("large", 10, quantity=10)
+    floor.submit("other", 500)
+    for name in "ab":
+        assert floor.submit(name, 10, quantity=5)["status"] == "deferred"
+    floor.ask("cancel", {"id": "large"})
+    assert [floor.standing(name)[0] for name in "ab"] == ["promised", "deferred"]
+    floor.ask("cancel", {"id": "other"})
+    assert floor.standing("b") == ("promised", 10, "restored")

@@ -87,3 +87,27 @@ def test_an_arrival_that_fits_beside_the_late_orders_changes_no_other(policy):
         ("loose", "planned")
     ]
     assert floor.line.whole_plan()[:-1] == before
+
+
+def late_ones(floor):
+    return {one.order.id for one in floor.line.whole_plan() if one.order.status == "late"}
+
+
+def test_on_a_long_plan_a_new_order_takes_the_place_of_one_lesser_order():
+    floor = Floor(policy="fewest-late")
+    for number in range(1, 41):
+        floor.submit(number, 10 * number, priority=int(number != 7))
+    assert floor.submit("equal", 200)["status"] == "late"
+    assert floor.submit("higher", 200, priority=2)["status"] == "planned"
+    assert late_ones(floor) == {"equal", "7"}
+
+
+def test_on_a_long_plan_a_large_order_gives_way_only_to_two_small_ones():
+    floor = Floor(policy="fewest-late")
+    floor.submit("large", 30, quantity=3)
+    for number in range(4, 41):
+        floor.submit(number, 10 * number)
+    floor.submit("a", 30)
+    assert late_ones(floor) == {"a"}
+    floor.submit("b", 30)
+    assert late_ones(floor) == {"large"}
