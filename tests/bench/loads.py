@@ -164,7 +164,7 @@ def _questions(load, seed):
 def beside_cp_sat():
     from bench import peer  # Only this section needs OR-Tools.
 
-    questions, rng = [q for seed in SEEDS for q in _questions(1.0, seed)], random.Random(0)
+    questions, rng = [q for seed in SEEDS for q in _questions(1.1, seed)], random.Random(0)
     refusals = [question for question in questions if question.answer.status == "rejected"]
     headings = "Open", "taktd, ms", "CP-SAT, ms", "Ratio", "CP-SAT: room / none / cannot tell"
     table("Sample", *headings, caption=f"{len(refusals)} of {len(questions):,} were refused.")

@@ -320,3 +320,35 @@ def test_orders_that_one_request_cannot_afford_to_try_get_their_turn_at_the_next
     assert [floor.standing(name)[0] for name in "ab"] == ["promised", "deferred"]
     floor.ask("cancel", {"id": "other"})
     assert floor.standing("b") == ("promised", 10, "restored")
+
+
+@pytest.mark.parametrize("by_id", [True, False])
+def test_a_machine_that_starts_very_late_runs_the_load_that_it_was_shown(by_id):
+    floor = Floor(**ONE, machines=["m1", "m2"], tracking="reports")
+    floor.submit("a", 500, quantity=2)
+    (shown,) = ids(floor)
+    floor.wait_until(3)
+    floor.submit("b", 500, quantity=3)
+    (other,) = ids(floor, "m2")
+    floor.wait_until(6)
+    assert [contents for _, contents in loads(floor, "m2")] == [{"a": 2, "b": 3}]
+    assert ids(floor, "m2") != [other], "its contents were final"
+    floor.restart()
+    floor.wait_until(6.5)
+    floor.report("m1", "started", shown if by_id else "a")
+    assert (loads(floor), loads(floor, "m2")) == ([(6.5, {"a": 2})], [(6.5, {"b": 3})])
+    floor.report("m1", "finished", shown if by_id else "a")
+    assert [floor.standing(name)[0] for name in "ab"] == ["done", "promised"]
+
+
+def test_switching_off_after_the_cycle_has_run_on_delays_nothing():
+    hours = {"duration": "10h", "shifts": ["08:00-16:00"], "breaks": "run-on"}
+    floor = Floor(**ONE, **hours, tracking="reports")
+    floor.ask("submit", {"id": "a", "deadline": "asap"})
+    for minutes, event in [(0, "started"), (700, "down"), (1445, "up"), (1450, "finished")]:
+        floor.wait_until(minutes)
+        floor.report("m1", event)
+    assert [one["status"] for one in floor.sent if one["kind"] == "decision"] == [
+        "promised",
+        "done",
+    ]

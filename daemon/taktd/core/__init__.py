@@ -8,5 +8,7 @@ floor/     Machines, their states, reports and lists
 time/      Shifts, the calendar and working time
 handlers/  One function for each request
 steps      What every request goes through, before and after its handler
-shop       What all of those work on
+shop       What all of those work on, with `output` for what a step says
+
+The records that they share: `settings`, `requests` in, `events` out, and `records` and `lots` kept.
 """

@@ -92,8 +92,11 @@ class Line:
     def knows(self, report: Report) -> bool:
         """Tell whether a report names nothing that is still to be submitted or configured."""
         shop, name = self._shop, report.task
-        is_known = name is None or shop.orders.find(name) or naming.shared_load(shop, name)
-        return bool(is_known) and report.machine in shop.machines
+        if not (machine := shop.machines.get(report.machine)):
+            return False
+        return name is None or bool(
+            shop.orders.find(name) or naming.shared_load(shop, machine, name)
+        )
 
     def whole_plan(self) -> list[Decision]:
         """Return every open order's present decision, in the order of the plan."""

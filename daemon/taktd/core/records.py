@@ -298,6 +298,8 @@ class Machine(NamedTuple):
     """Its last finish, if it then had its next load waiting."""
     sent_next: SentNext | None = None
     """None unless it has the topic `next`."""
+    withdrawn: Load | None = None
+    """A shared load that was due on it, and then left its list. It may be loaded all the same."""
 
     @property
     def state(self) -> MachineState:

@@ -74,7 +74,10 @@ class Settings:
 
     @property
     def loads_differ(self) -> bool:
-        """Whether the line is more than the paper's: one order in a load, and all loads alike."""
+        """Whether the line is more than the paper's: one order in a load, and all loads alike.
+
+        Under `run-on` they differ too, since a load's length does not count working time.
+        """
         if self.share or self.runs_on or self.machine_capacity:
             return True
         return any(

@@ -195,7 +195,7 @@ def _obstacle(order: Order, reason: Reason, spelling: Spelling) -> Iterator[str]
         yield f"The work takes {work}, and cannot start before {spelling.time(reason.first_start)}."
 
     if reason.kind == "closed":
-        yield f"Even on an empty line, a cycle would run until {spelling.end(reason.end_alone)}."
+        yield f"Even on an empty line, it is not ready before {spelling.end(reason.end_alone)}."
     elif reason.kind == "gave_way":
         yield "Not every promise could be kept, and this one had to give way."
     elif reason.kind == "booked" and reason.total:

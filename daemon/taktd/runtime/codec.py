@@ -118,6 +118,7 @@ def dump_machine(machine: Machine) -> Json:
         "upcoming": list(map(_dump_load, machine.upcoming)),
         "marks": list(map(tuple, machine.marks)),
         "displaced": machine.displaced and _dump_load(machine.displaced),
+        "withdrawn": machine.withdrawn and _dump_load(machine.withdrawn),
         "sent_next": machine.sent_next and tuple(machine.sent_next),
     }
     return machine._asdict() | runs | {"stop": machine.stop and machine.stop._asdict()}
@@ -129,8 +130,7 @@ def load_machine(fields: Json) -> Machine:
         # Format 1 knew of a start only from a report.
         runs["began"] = next((run.start for run in runs["fixed"] if run.started), 0)
     runs["marks"] = tuple(Mark(*mark) for mark in fields.get("marks", ()))
-    if displaced := fields.get("displaced"):
-        runs["displaced"] = _load_load(displaced)
+    runs |= {key: _load_load(fields[key]) for key in ("displaced", "withdrawn") if fields.get(key)}
     if sent := fields.get("sent_next"):
         runs["sent_next"] = SentNext(*sent)
     if stop := fields.get("stop"):

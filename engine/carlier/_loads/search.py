@@ -6,8 +6,8 @@ schedule, the one with the earliest starts is made of such steps. Orders that mu
 that name their machines, are also tried ahead of more urgent ones.
 
 A state is dropped if another has every machine ready as early, and has done as much of the urgent
-work. Of the rest, a layer keeps those that have wasted the least of the machines. Finding nothing
-is a proof only if nothing else was dropped.
+work. Of the rest, a layer keeps those that have wasted the least of the machines, and leave the
+least pressing work. Finding nothing is a proof only if nothing else was dropped.
 """
 
 from bisect import bisect_right
@@ -24,6 +24,9 @@ from carlier._problem import Budget
 _STEP_WORK = 25
 # Every choice among this many orders is tried ahead of the more urgent ones.
 _MOST_AHEAD = 5
+# In ranking the states, a unit of work counts for this much; for more, if only some machines can do
+# it. Against that, the time to spare of each recipe's next order counts once, up to so many cycles.
+_WORTH, _WORTH_IF_BOUND, _CYCLES_TO_SPARE = 10, 12, 3
 
 _Filling: TypeAlias = tuple[tuple[int, int], ...]
 """(rank, quantity) for each order in a load. Ranks number the orders by urgency."""
@@ -40,7 +43,7 @@ class _State(NamedTuple):
     done: int
     """For each order, a field: what is done of it, and of the more urgent ones like it."""
     used: int
-    """Quantity times duration, of all its loads."""
+    """Quantity times duration times worth, of all its loads."""
     chain: _Chain
 
 
@@ -191,7 +194,7 @@ class Search:
                 open_orders ^= 1 << rank
             counts_loads = not self._machines.share and self._can_swap(order)
             done += self._steps_up[rank] * (1 if counts_loads else quantity)
-            used += quantity * duration
+            used += quantity * duration * (_WORTH if all(order.kind.sizes) else _WORTH_IF_BOUND)
         return _State(times, open_orders, left, done, used, chain)
 
     def _is_lost(self, state: _State) -> bool:
@@ -208,6 +211,16 @@ class Search:
                     return True
         return False
 
+    def _cost(self, state: _State) -> int:
+        """Guess how badly placed a state is. Only differences mean anything."""
+        cost: int = _WORTH * sum(map(mul, state.times, self._sizes)) - state.used
+        now = min(state.times)
+        for members in self._classes:
+            if members := members & state.open:
+                deadline, _, _, _, (_, duration, sizes), *_ = self._orders[_first(members)]
+                cost -= min(deadline - duration - now, _CYCLES_TO_SPARE * duration) * max(sizes)
+        return cost
+
     def _best(self, states: list[_State], width: int) -> list[_State]:
         """Drop the states that another beats, and then those that are too many."""
         field, never, fields = self._field, self._never, len(self._orders) + len(self._free)
@@ -219,7 +232,7 @@ class Search:
             for group in self._alike:
                 for time in sorted([times[machine] for machine in group]):
                     packed = packed << field | max(0, never - time)
-            ranked.append((sum(map(mul, times, self._sizes)) - state.used, -packed, state))
+            ranked.append((self._cost(state), -packed, state))
         ranked.sort(key=itemgetter(0, 1))
         rivals: list[int] = []
         best: list[_State] = []

@@ -99,7 +99,7 @@ def read_state(fields: codec.Json) -> State:
     if len(set(names)) < len(names):
         raise InputError("it holds a machine twice")
     for machine in state.machines:
-        for load in filter(None, (*machine.listed, machine.displaced)):
+        for load in filter(None, (*machine.listed, machine.displaced, machine.withdrawn)):
             _check_load(load)
     loads = [load for machine in state.machines for load in machine.fixed]
     fixed = [part for load in loads for part in load.parts]

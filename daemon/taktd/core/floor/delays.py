@@ -53,7 +53,7 @@ def _overrun(shop: Shop, machine: Machine) -> None:
 
 
 def _missed_start(shop: Shop, machine: Machine) -> None:
-    if _waited(shop, machine, shop.now) >= _silence(shop) or _needs_rescue(shop, machine):
+    if _waited(shop, machine, shop.now) >= _silence(shop, machine) or _needs_rescue(shop, machine):
         machine = machine._replace(silent=True)
     if machine.silent and _others_present(shop, machine):
         # A cycle behind the others, it is never first in line for urgent work.
@@ -112,15 +112,15 @@ def _patience(shop: Shop, machine: Machine, start: int) -> int:
     """Return how long after a planned start to look whether it came: longer with each miss."""
     settings, waited = shop.settings, _waited(shop, machine, start)
     if not machine.silent:
-        longest = _silence(shop) - waited
+        longest = _silence(shop, machine) - waited
     else:
         longest = 0 if _others_present(shop, machine) else max(settings.duration, _SLOWEST_LOOK)
     return max(settings.grace, min(waited, longest))
 
 
-def _silence(shop: Shop) -> int:
+def _silence(shop: Shop, machine: Machine) -> int:
     """Half a cycle is past any changeover, and one late start alone never makes a silence."""
-    return max(shop.settings.duration // 2, 2 * shop.settings.grace)
+    return max(machine.listed[0].duration // 2, 2 * shop.settings.grace)
 
 
 def _waited(shop: Shop, machine: Machine, time: int) -> int:

@@ -38,6 +38,8 @@ def retime_held(shop: Shop, machine: Machine, back: int) -> Machine:
     """Let the load that kept its progress go on from `back`."""
     if not machine.stop or machine.stop.work_left is None:
         return machine
+    if shop.settings.runs_on and not machine.stop.work_left:
+        return machine  # Its cycle has ended, and it only waits to be taken out.
     run = machine.fixed[0]._replace(
         end=shop.time.under_way_on(machine.name).after(back, machine.stop.work_left)
     )
@@ -49,6 +51,8 @@ def is_worth_waiting(shop: Shop, machine: Machine, until: int) -> bool:
     stop, settings = machine.stop, shop.settings
     if not (stop and stop.after_hours):
         return False
+    if settings.runs_on and stop.work_left == 0:
+        return True
     progress = 0 if stop.work_left is None else machine.fixed[0].duration - stop.work_left
     return shop.time.on(machine.name).worked(stop.since, until) <= max(progress, settings.grace)
 

@@ -177,9 +177,13 @@ class Lists:
         before = [
             (name, load) for name in lists for load in self.told(name) if self._is_unrun(load)
         ]
-        for machine, load in name_loads(lists, before, self.new_id):
+        floor = self._time.floor
+        for machine, load in name_loads(lists, before, self.new_id, floor):
             # Its machine may yet report it, if it began it just as the list changed.
             self._orders.remember_load(PastLoad(load, machine, made=False))
+        for name, load in reversed(before):
+            if load.start < floor and all(load.id != other.id for other in lists[name]):
+                self._machines.put(self._machines[name]._replace(withdrawn=load))
 
     def _is_unrun(self, load: Load) -> bool:
         """Tell whether a load of the last lists is still to come. One that is run again is new."""

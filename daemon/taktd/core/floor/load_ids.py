@@ -2,6 +2,7 @@
 
 The plan has no ids, so a load that is listed now takes that of the load before which is most like
 it: first one with the same contents, then one on its machine that shares an order with it.
+A load that was fixed may have been loaded, so its id never stands for other contents.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -23,7 +24,10 @@ _LIKENESSES: tuple[_Likeness, ...] = (
 
 
 def name_loads(
-    lists: Mapping[str, list[Load]], before: list[tuple[str, Load]], new_id: Callable[[], str]
+    lists: Mapping[str, list[Load]],
+    before: list[tuple[str, Load]],
+    new_id: Callable[[], str],
+    fixed_before: int,
 ) -> list[tuple[str, Load]]:
     """Give every load in the lists its id. Return those from before that have left the lists."""
     left = {load.id: (machine, load) for machine, load in before}
@@ -31,7 +35,8 @@ def name_loads(
     for likeness in _LIKENESSES:
         ids: dict[Hashable, list[str]] = {}
         for machine, load in left.values() if unnamed else ():
-            for mark in likeness(machine, load):
+            is_final = load.start < fixed_before and likeness is _LIKENESSES[-1]
+            for mark in () if is_final else likeness(machine, load):
                 ids.setdefault(mark, []).append(load.id)
         for name, index in unnamed:
             load = lists[name][index]

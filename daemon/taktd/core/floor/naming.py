@@ -38,14 +38,18 @@ def find(shop: Shop, load: Load) -> Found:
     return Found(wanted) if wanted else Found(load, is_open=False)
 
 
-def shared_load(shop: Shop, name: str) -> Found | None:
-    """Return the shared load with this id, even if it has left the lists."""
+def shared_load(shop: Shop, machine: Machine, name: str) -> Load | None:
+    """Return the shared load that a machine means by this name, even if it has left the lists."""
     if name in shop.orders.open and not shop.settings.share:
         return None
+    if machine.withdrawn and is_named(machine.withdrawn, name):
+        is_listed = any(is_named(load, name) for load in machine.listed)
+        if not is_listed and progress.orders_in(shop, machine.withdrawn):
+            return machine.withdrawn
     if load := next((load for load in _told(shop) if load.id == name and load.is_shared), None):
-        return find(shop, load)
+        return load
     past = None if shop.orders.find(name) else shop.orders.past_load(name)
-    return find(shop, past.load) if past and past.load.is_shared else None
+    return past.load if past and past.load.is_shared else None
 
 
 def load_meant(shop: Shop, order: Order, report: Report, at: int) -> Found | None:

@@ -2,11 +2,13 @@
 
     idle ──started──▶ running ──finished, failed──▶ idle
     either ──paused──▶ paused ──resumed, up──▶ as it was; the load keeps its progress
+    paused ──finished, failed──▶ idle, if that is about the paused load
     any ──down──▶ down ──up, resumed──▶ idle; the load starts over
     idle ──listed work stays unstarted──▶ silent ──any report──▶ idle
 
 Reports overtake each other. One that tells of a stop from before the machine's latest news takes
-the row "late", which changes the past and leaves the present state as it is.
+the row "late", which changes the past and leaves the present state as it is. Where the clock
+starts and ends the loads, `take` reads `started` and `finished` as no more than the end of a pause.
 """
 
 from collections.abc import Callable

@@ -99,8 +99,10 @@ def fail(shop: Shop, machine: Machine, report: Report, at: int) -> None:
 def _reported(shop: Shop, report: Report, at: int, obvious: Load | None) -> Found | None:
     """Return the load that a report is about, open or not; or refuse the report."""
     if report.task is not None:
-        if found := naming.shared_load(shop, report.task):
-            return found
+        if load := naming.shared_load(shop, shop.machines[report.machine], report.task):
+            if report.event != "failed":
+                _take_orders_back(shop, load)
+            return naming.find(shop, load)
         order = shop.orders.require(report.task, report.request_id)
         return order and naming.load_meant(shop, order, report, at)
     if obvious:
@@ -108,6 +110,19 @@ def _reported(shop: Shop, report: Report, at: int, obvious: Load | None) -> Foun
     message = f"{report.machine} reports {report.event}, but of which order? Give its id as 'task'"
     shop.output.refuse("unknown_task", message, None, report.request_id)
     return None
+
+
+def _take_orders_back(shop: Shop, load: Load) -> None:
+    """A machine runs a load that has left its list. Free unstarted ones that have its orders."""
+    fixed = [
+        one for order in progress.orders_in(shop, load) for one in shop.machines.fixed_parts(order)
+    ]
+    stands = any((one.load.id, one.load.parts) == (load.id, load.parts) for one in fixed)
+    if stands or progress.made(shop, load.id) or progress.still_wanted(shop, load) == load:
+        return
+    for other in (one.load for one in fixed if not one.load.started):
+        shop.machines.unfix(other.id)
+        shop.plan.invalidate("overrun")
 
 
 def _open_load(shop: Shop, report: Report, at: int, obvious: Load | None) -> Load | None:
@@ -137,6 +152,7 @@ def _start(shop: Shop, machine: Machine, load: Load, at: int) -> None:
     first = machine.listed[0] if machine.listed and not machine.stopped else None
     here = shop.machines.fixed_on.get(load.id, machine.name) == machine.name
     up_at, load = max(at, machine.up_at), load._replace(started=True, waits=None)
+    machine = machine._replace(withdrawn=None)
     progress.cut_for(shop, load)
     if first and first.id == load.id and here and _within_grace(shop, first.start, at):
         if not machine.fixed:
@@ -168,7 +184,9 @@ def _finish(shop: Shop, name: str, load: Load, at: int, began: int | None = None
     if head and head.started:
         began = machine.began or head.start
     ran = load._replace(start=min(began or time.before(at, load.duration), at), end=at)
-    shop.machines.put(machine._replace(cleared_at=max(ran.start, machine.cleared_at)))
+    shop.machines.put(
+        machine._replace(cleared_at=max(ran.start, machine.cleared_at), withdrawn=None)
+    )
     shop.machines.unlist(load)
     after = shop.machines[name]
     is_as_planned = head and _within_grace(shop, head.end, at)
@@ -293,7 +311,7 @@ def _refuse_ended(shop: Shop, report: Report, load: Load) -> None:
     if order and order.status in ("cancelled", "rejected"):
         what = f"an order that is {order.status}"
     elif load.is_shared:
-        what = "a load whose orders are no longer to be made"
+        what = "a load whose orders have since been made, started elsewhere or called off"
     else:
         what = f"part {number}, which {order_id!r} does not have"
     message = f"{report.machine} reports {report.event} for {what}"

@@ -1,4 +1,8 @@
-"""One handler for each request, and the stage of `process` at which it runs."""
+"""One handler for each request, and the stage of `process` at which it runs: see `HANDLERS`.
+
+resume, conditions         Going on after a gap, and `may_slip`
+refusals, refused_reports  The errors that several handlers share, and those that are said again
+"""
 
 from collections.abc import Callable
 from enum import Enum, auto
