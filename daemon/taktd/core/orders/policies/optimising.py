@@ -19,9 +19,11 @@ from taktd.core.records import Cause, Order, Status
 from taktd.core.shop import Shop
 
 _ON_TIME = ("planned", "promised")
-# A plan of up to so many parts gets the line's whole budget, and so is nearly always proved. A
-# longer one gets one share of it for each order that changed, and goes on from what was on time.
-_FEW_PARTS, _SHARES, _ALONE = 16, 50, 8
+# A plan of up to so many parts gets the line's whole budget, and so is nearly always proved.
+_FEW_PARTS = 16
+# A longer one gets a share for each order that changed; more if it is shorter than `_LONG` parts,
+# and more on one machine, where the search mostly ends early with a proof.
+_SHARES, _LONG, _ON_ONE_MACHINE = 50, 1000, 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,18 +105,18 @@ class Optimising:
             _mark(shop, order, status, cause, proved=optimal)
 
     def _solve(self, shop: Shop, demands: list[Demand]) -> Solution:
-        solver, changed = shop.plan.solver, len(shop.orders.changed)
+        solver, changed = shop.plan.solver, shop.orders.changed
         parts = sum(len(demand.parts) for demand in demands)
         ranks = {demand.serial: demand.order.priority for demand in demands}
         on_time = [demand for demand in demands if demand.order.status in _ON_TIME]
         if parts > _FEW_PARTS:
             are_alike = parts == len(demands) and len({*ranks.values()}) == 1
-            if self.objective == "late-count" and changed == 1 and not are_alike:
-                new = [d for d in demands if d.order.id in shop.orders.changed]
-                if new and new[0].order.status == "late" and (kept := solver.plan(on_time)):
+            if self.objective == "late-count" and len(changed) == 1 and not are_alike:
+                new = [d for d in demands if d.order.id in changed and d.order.status == "late"]
+                if new and (kept := solver.plan(on_time)):
                     return _late_behind(solver, take_in(kept, new[0], demands), demands)
-            # On one machine the search is short, and mostly ends with a proof.
-            shares = max(1, changed) * (_ALONE if len(solver.free) == 1 else 1)
+            shares = max(1, len(changed)) * max(1, _LONG // parts)
+            shares *= _ON_ONE_MACHINE if len(solver.free) == 1 else 1
             solver = solver.on_budget(solver.budget * min(shares, _SHARES) // _SHARES)
         keep = {demand.serial for demand in on_time}
         return solver.solve(demands, self.objective, ranks=ranks, keep=keep)
