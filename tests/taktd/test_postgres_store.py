@@ -69,6 +69,7 @@ class Twins:
 def test_both_stores_hold_and_answer_the_same_through_the_simulation(cleanup, url, seeds):
     store = join(cleanup, url)[1].store
     simulate(range(seeds), new_store=lambda: Twins(store))
+    simulate(range(seeds // 2), new_store=lambda: Twins(store), loads=True)
 
 
 def test_both_have_the_columns_that_a_backup_copies(cleanup, url):

@@ -175,3 +175,13 @@ def test_spellings_of_a_percentage(replay, spelling):
 def test_a_bad_flag_is_named(replay, flags, words):
     with pytest.raises(InputError, match=words):
         replay(THREE, *flags.split())
+
+
+def test_a_replay_shows_the_hours_that_waiting_for_full_loads_saves(replay, tmp_path):
+    keys = 'share = true\ncapacity = 10\nmax_wait = "8h"\nrecipes.deep.duration = "1h"\n'
+    (tmp_path / "taktd.toml").write_text(CONFIG + keys)
+    fields = {"deadline": "+12h", "recipe": "deep", "quantity": 2}
+    stream = "".join(message(90 * n, "submit", id=n, **fields) for n in range(8))
+    assert rows(replay(stream, *EXACT))["Loads"] == "8: 20% full, 8 machine hours"
+    waiting = rows(replay(stream, *EXACT, "--set", "lines.oven.min_fill=0.8"))
+    assert (waiting["Loads"], waiting["Lateness"]) == ("2: 80% full, 2 machine hours", "none")
