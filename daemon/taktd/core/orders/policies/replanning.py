@@ -9,7 +9,7 @@ from taktd.core.orders.policies.claims import precedence
 from taktd.core.orders.policies.dating import promise, redate
 from taktd.core.orders.policies.following import can_follow, follow
 from taktd.core.orders.policies.recovery import keeping_their_place
-from taktd.core.orders.policies.remedy import find_remedy
+from taktd.core.orders.policies.remedy import find_remedy, remedy_at_head
 from taktd.core.orders.policies.restoring import restore
 from taktd.core.records import Cause, Order
 from taktd.core.shop import Shop
@@ -97,7 +97,9 @@ def _plan_promises(shop: Shop, ids: list[str], cause: Cause) -> list[Order]:
     if schedule := plan.solver.plan(aims := plan.aims(orders)):
         plan.hold(schedule)
         return []
-    remedy = find_remedy(shop, plan.solver, aims, keeping_their_place(orders))
+    keep_place = keeping_their_place(orders)
+    remedy = remedy_at_head(shop, plan.solver, aims, keep_place) if cause == "calendar" else None
+    remedy = remedy or find_remedy(shop, plan.solver, aims, keep_place)
     plan.hold(remedy.schedule, is_eased=remedy.margins_spent)
     for order in remedy.slipped:
         shop.orders.revise(order, cause)
