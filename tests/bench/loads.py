@@ -168,8 +168,7 @@ def beside_cp_sat():
     refusals = [question for question in questions if question.answer.status == "rejected"]
     headings = "Open", "taktd, ms", "CP-SAT, ms", "Ratio", "CP-SAT: room / none / cannot tell"
     table("Sample", *headings, caption=f"{len(refusals)} of {len(questions):,} were refused.")
-    for name, among in [("All orders", questions), ("Refusals", refusals)]:
-        sample = rng.sample(among, min(SAMPLE, len(among)))
+    for name, sample in [("Any order", rng.sample(questions, SAMPLE)), ("Refusals", refusals)]:
         answers = [peer.fill_loads(HARDENING, question, SOLVER_SECONDS) for question in sample]
         ours, theirs = median(q.seconds for q in sample), median(seconds for _, seconds in answers)
         verdicts = Counter(fits for fits, _ in answers)

@@ -11,7 +11,7 @@ least pressing work. Finding nothing is a proof only if nothing else was dropped
 """
 
 from bisect import bisect_right
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import accumulate, combinations
 from operator import itemgetter, mul, or_
 from typing import NamedTuple, TypeAlias
@@ -161,26 +161,34 @@ class Search:
         if not self._machines.share:
             rank = _first(ready)
             return {((rank, min(size, state.left.get(rank, orders[rank].quantity))),)}
-        waiting = {rank: state.left.get(rank, orders[rank].quantity) for rank in _ranks(ready)}
-        if sum(waiting.values()) <= size:
-            return {tuple(waiting.items())}
         classes = [members for members in self._classes if members & ready]
         loose = [members for members in classes if self._can_swap(orders[_first(members)])]
+        if len(classes) == len(loose) == 1:
+            return {self._filled(state, size, _ranks(ready))}
+        if sum(state.left.get(rank, orders[rank].quantity) for rank in _ranks(ready)) <= size:
+            return {self._filled(state, size, _ranks(ready))}
         # The orders with the most machines are the ones that can best be left for another.
         plain = max(loose, key=lambda c: sum(map(bool, orders[_first(c)].kind.sizes)), default=0)
         special = [*_ranks(ready & ~plain)]
         self.complete &= len(loose) < 2 and len(special) <= _MOST_AHEAD
-        special, fillings = special[:_MOST_AHEAD], set()
-        rest = [rank for rank in waiting if orders[rank].split or rank not in special]
-        for count in range(len(special) + 1):
-            for ahead in combinations(special, count):
-                room, taken = size, {}
-                for rank in (*ahead, *rest):
-                    if room and rank not in taken and (orders[rank].split or waiting[rank] <= room):
-                        taken[rank] = min(room, waiting[rank])
-                        room -= taken[rank]
-                fillings.add(tuple(sorted(taken.items())))
-        return fillings - {()}
+        special = special[:_MOST_AHEAD]
+        rest = [rank for rank in _ranks(ready) if orders[rank].split or rank not in special]
+        return {
+            self._filled(state, size, dict.fromkeys([*ahead, *rest]))
+            for count in range(len(special) + 1)
+            for ahead in combinations(special, count)
+        } - {()}
+
+    def _filled(self, state: _State, room: int, ranks: Iterable[int]) -> _Filling:
+        """Fill a load from these orders in turn."""
+        taken = []
+        for rank in ranks:
+            order = self._orders[rank]
+            if (left := state.left.get(rank, order.quantity)) <= room or order.split:
+                taken.append((rank, min(room, left)))
+                if (room := room - left) <= 0:
+                    break
+        return tuple(sorted(taken))
 
     def _after(
         self, state: _State, times: tuple[int, ...], filling: _Filling, duration: int, chain: _Chain
@@ -217,8 +225,10 @@ class Search:
         now = min(state.times)
         for members in self._classes:
             if members := members & state.open:
-                deadline, _, _, _, (_, duration, sizes), *_ = self._orders[_first(members)]
-                cost -= min(deadline - duration - now, _CYCLES_TO_SPARE * duration) * max(sizes)
+                order = self._orders[_first(members)]
+                _, duration, sizes = order.kind
+                spare = min(order.deadline - duration - now, _CYCLES_TO_SPARE * duration)
+                cost -= spare * max(sizes)
         return cost
 
     def _best(self, states: list[_State], width: int) -> list[_State]:

@@ -16,6 +16,7 @@ from taktd.core.time.timekeeper import Timekeeper
 
 # The parts of the line's budget that one search may spend: for an arrival, whose sender waits for
 # three answers; and for a plan of many orders or a side question, of which one step can ask dozens.
+# A longer search finds room for a few more orders, which then shut out more than they were.
 _ARRIVAL_SHARE = 4
 AFRESH_SHARE = 50
 
