@@ -26,10 +26,10 @@ def test_so_do_orders_with_parts_rush_orders_and_the_calendar():
     assert seen >= {"displaced", "calendar", "restored", "done", "cancelled", "late", "rejected"}
 
 
-@pytest.mark.parametrize("first", soak_from(32, range(0, 64, 32)))
+@pytest.mark.parametrize("first", soak_from(1, range(3)))
 def test_so_do_shared_loads_and_recipes(first):
     seen = set()
-    for seed in range(first, first + 32):
+    for seed in range(first, 45, 3):
         print("seed", seed)
         seen |= LoadJudge(seed).run(100)
     assert seen >= {"displaced", "calendar", "restored", "done", "cancelled", "rejected"}

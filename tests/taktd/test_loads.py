@@ -262,7 +262,7 @@ def test_a_rush_order_displaces_only_the_lower_priority():
 
 
 def test_promises_outlive_a_restart_that_could_not_find_their_loads_again():
-    floor = Floor(**SHOP, policy="reject")
+    floor = Floor(**SHOP, policy="reject", budget=50_000)
     for number in range(60):
         recipe, release = ["soft", "deep"][number % 3 == 0], number * 7 % 90
         order = {"recipe": recipe, "quantity": 10 + number * 13 % 40, "split": number % 2 == 0}

@@ -122,7 +122,7 @@ def test_a_new_id_needs_no_question_and_an_old_one_is_always_found(cleanup, url,
         assert all(store.recall("oven", key) for key in keys[::50] if int(key[5:]) < 4900)
         eventually(lambda: store._keys.is_complete)
     assert all(store.recall("oven", key) for key in keys[::7])
-    store._read = lambda *query: asked.append(query)
+    store._read = lambda *query: asked.append(query) or []
     assert not any(store.recall("oven", f"task:new-{number}") for number in range(1000))
     assert len(asked) < 10
 

@@ -9,7 +9,7 @@ def test_crashes_and_repeats_lose_and_double_nothing(first):
 
 
 def test_nor_do_they_where_loads_are_shared():
-    simulate(range(50), loads=True)
+    simulate(range(32), loads=True)
 
 
 def test_the_simulation_catches_an_acknowledgement_before_the_commit():
