@@ -145,6 +145,11 @@ class Judge:
         for machine, shown in floor.next.items():
             tasks = floor.lists[machine]["tasks"]
             by_clock = tasks and self.tracking != "reports" and ms(tasks[0]["start"]) < floor.now
+            # What was held is over once another task heads the list.
+            heads = [task["id"] for task in tasks[:1]]
+            self.held_at_start -= {
+                h for h in self.held_at_start if h[0] == machine and h[1] not in heads
+            }
             if tasks and self.tracking != "reports" and ms(tasks[0]["start"]) == floor.now:
                 # A pause at the very moment of its start holds a task, which has then begun.
                 head, end = (machine, tasks[0]["id"], floor.now), ms(tasks[0]["end"])

@@ -352,3 +352,11 @@ def test_switching_off_after_the_cycle_has_run_on_delays_nothing():
         "promised",
         "done",
     ]
+
+
+def test_the_next_load_gets_a_new_seq_when_the_line_gains_recipes():
+    floor = Floor(next=True)
+    before = floor.next["m1"]
+    floor.restart(share=True)
+    assert (floor.next["m1"]["recipe"], "recipe" in before) == ("", False)
+    assert floor.next["m1"]["seq"] > before["seq"]

@@ -18,6 +18,8 @@ def publish(shop: Shop, *, unchanged_too: bool) -> None:
     for machine in shop.machines.all() if shop.settings.next else ():
         load, sent = _first_unstarted(shop, machine), machine.sent_next
         load_id, start, recipe = (load.id, load.start // _SECOND, load.recipe) if load else _NOTHING
+        if shop.settings.share or shop.settings.recipes:
+            recipe = recipe or ""
         if not sent or (sent.load, sent.start, sent.recipe) != (load_id, start, recipe):
             # As with an empty list, a first word of nothing to do is no change on the line.
             seq = shop.output.next_seq() if sent or load else shop.output.seq
@@ -27,8 +29,6 @@ def publish(shop: Shop, *, unchanged_too: bool) -> None:
         elif not unchanged_too:
             continue
         name = load.name if load else ""
-        if shop.settings.share or shop.settings.recipes:
-            recipe = recipe or ""
         shop.output.add(NextLoad(machine.name, name, start, sent.seq, recipe))
 
 
