@@ -360,3 +360,13 @@ def test_the_next_load_gets_a_new_seq_when_the_line_gains_recipes():
     floor.restart(share=True)
     assert (floor.next["m1"]["recipe"], "recipe" in before) == ("", False)
     assert floor.next["m1"]["seq"] > before["seq"]
+
+
+def test_a_part_of_a_waiting_order_is_started_on_a_machine_that_it_does_not_name():
+    floor = Floor(**ONE, machines=["m1", "m2"], tracking="reports")
+    floor.submit("a", 100, quantity=15, machines=["m2"])
+    floor.report("m2", "down")
+    floor.report("m1", "started", "a")
+    assert (loads(floor), floor.standing("a")[0]) == ([(0, {"a": 10})], "waiting")
+    floor.report("m2", "up")
+    assert (loads(floor, "m2"), floor.standing("a")[0]) == ([(0, {"a": 5})], "promised")

@@ -120,6 +120,8 @@ class LoadSchedule(Schedule):
 
     def advance(self, free: Mapping[str, int], changes: Changes, hint: Iterable[Slot]) -> bool:
         equipment, trial = self._equipment, self._aside()
+        if not all(equipment.can_run(d.order, d.quantity) for d in changes.values() if d):
+            return False
         if changes:
             demands = filter(None, {**self.demands, **changes}.values())
             holds = trial.replan(map(equipment.order, demands), free, equipment.hint(hint))
