@@ -370,3 +370,17 @@ def test_a_part_of_a_waiting_order_is_started_on_a_machine_that_it_does_not_name
     assert (loads(floor), floor.standing("a")[0]) == ([(0, {"a": 10})], "waiting")
     floor.report("m2", "up")
     assert (loads(floor, "m2"), floor.standing("a")[0]) == ([(0, {"a": 5})], "promised")
+
+
+def test_a_paused_load_keeps_its_progress_when_only_a_later_list_was_lost():
+    floor = Floor(**ONE)
+    floor.submit("a", 100, quantity=4)
+    ((_, load),) = floor.line.planned_loads()
+    floor.wait_until(6)
+    floor.report("m1", "paused", until=20)
+    # A list does not give the parts' numbers.
+    as_listed = load._replace(parts=tuple(part._replace(number=0) for part in load.parts))
+    floor.restart(12, heard={"m1": [as_listed]})
+    floor.wait_until(24)
+    assert floor.standing("a")[0] == "done"
+    assert floor.minutes(floor.decisions["a"]["end"]) == 24

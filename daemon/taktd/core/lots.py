@@ -48,6 +48,11 @@ class Part(NamedTuple):
         return self.order if self.number == 1 else f"{self.order}\x1f{self.number}"
 
 
+def contents_of(parts: Iterable[Part]) -> frozenset[tuple[str, Quantity]]:
+    """Return what a list shows of a shared load's parts: each order and its quantity."""
+    return frozenset((part.order, part.quantity) for part in parts)
+
+
 class Made(NamedTuple):
     machine: str
     part: int

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
-from taktd.core.lots import Lot, Part, Quantity, total
+from taktd.core.lots import Lot, Part, Quantity, contents_of, total
 from taktd.core.settings import Settings
 
 Status = Literal[
@@ -205,6 +205,10 @@ class Load(NamedTuple):
     def name(self) -> str:
         """The id that lists show."""
         return self.id if self.is_shared else self.parts[0].order
+
+    @property
+    def contents(self) -> frozenset[tuple[str, Quantity]]:
+        return contents_of(self.parts)
 
     def holds(self, order_id: str) -> bool:
         return any(part.order == order_id for part in self.parts)

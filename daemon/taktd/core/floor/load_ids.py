@@ -12,13 +12,9 @@ from taktd.core.records import Load
 _Likeness = Callable[[str, Load], Sequence[Hashable]]
 
 
-def _contents(load: Load) -> Hashable:
-    return frozenset((part.order, part.quantity) for part in load.parts)
-
-
 _LIKENESSES: tuple[_Likeness, ...] = (
-    lambda machine, load: [(machine, load.recipe, _contents(load))],
-    lambda machine, load: [(load.recipe, _contents(load))],
+    lambda machine, load: [(machine, load.recipe, load.contents)],
+    lambda machine, load: [(load.recipe, load.contents)],
     lambda machine, load: [(machine, load.recipe, part.order) for part in load.parts],
 )
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from taktd.core import steps
 from taktd.core.events import Withdrawn
 from taktd.core.floor import naming, next_loads, tracking
+from taktd.core.lots import contents_of
 from taktd.core.orders import progress
 from taktd.core.records import Load, Machine, Order, Told
 from taktd.core.requests import Resume
@@ -79,7 +80,7 @@ def _known_to(shop: Shop, machine: Machine, entries: tuple[Told, ...]) -> Iterat
         if load.started and named:
             yield load
         elif parts := told.get(load[:2]):
-            if load.is_shared and parts != load.parts:
+            if load.is_shared and contents_of(parts) != load.contents:
                 return  # It was filled differently since. The rest is taken from the old list.
             yield load
 
